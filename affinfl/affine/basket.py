@@ -1,0 +1,84 @@
+"""Options on a sum of powers of one variable, sum_i a_i exp(p_i Y) / E[exp(p_i Y)], 0 <= p_i <= 1.
+
+The sum changes sign at one level k of Y. Its positive part then has the transform
+sum_i a_i p_i exp((p_i - z) k) / (z (z - p_i)), whose poles lie where a plain call's do.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from affinfl.affine.arrays import Array
+from affinfl.affine.contour import integrate
+from affinfl.affine.fourier import Inverter, Transforms, parameter_slopes
+from affinfl.affine.laws import LawFamily
+
+_COMPLEX_STEP = 1e-20
+
+
+@dataclass(frozen=True)
+class Baskets:
+    """A law and a row of powers for each basket, with the powers' parameter derivatives."""
+
+    family: LawFamily
+    powers: Array
+    power_gradient: Array
+
+
+@dataclass(frozen=True)
+class BasketValues:
+    time_value: Array
+    failed: Array
+    gradient: Array
+
+
+def basket_time_values(inverter: Inverter, baskets: Baskets, amounts: Array) -> BasketValues:
+    """The time value of each basket's positive part, which is also that of its negative part."""
+    powers = baskets.powers
+    points = np.column_stack([np.ones(len(powers)), powers]) + 1j * _COMPLEX_STEP
+    with np.errstate(all="ignore"):
+        raw, raw_gradient = baskets.family(np.arange(len(powers))).cumulant_and_gradient(points)
+    at_one = raw[:, :1].real
+    scaled = amounts * np.exp(powers * at_one - raw[:, 1:].real)
+    tilted_mean = raw[:, 1:].imag / _COMPLEX_STEP - at_one
+    norm_gradient = raw_gradient[:, :, 1:].real - powers[:, None] * raw_gradient[:, :, :1].real
+    level, crosses = _exercise_level(scaled, powers)
+    at_level = np.where(crosses[:, None], scaled * np.exp(powers * level[:, None]), 0.0)
+
+    def payoff(transforms: Transforms) -> BasketValues:
+        contours = transforms.contours
+        row, z = contours.row, contours.nodes[contours.row]
+        base = np.exp(transforms.cumulant[row] - level[:, None] * z) * contours.weights[row]
+        poles = 1 / (z[:, None, :] - powers[:, :, None])
+        terms = base / z * np.einsum("of,ofn->on", at_level * powers, poles)
+        value, error = integrate(terms)
+        intrinsic = np.maximum(np.where(contours.right[row], 1, -1) * amounts.sum(axis=1), 0) * crosses
+        tolerance = contours.tolerance[row] * np.maximum(abs(amounts).sum(axis=1), 1)
+        passed = transforms.valid[row] & (error <= tolerance) & (value - intrinsic >= -tolerance)
+        gradient = np.zeros((len(value), transforms.gradient.shape[1]))
+        if gradient.size:
+            # The level is optimal, so it may stay put while amounts and powers move.
+            exercised = at_level * np.einsum("on,ofn->of", base, poles).real
+            by_power = at_level * np.einsum("on,ofn->of", base, poles * poles).real
+            by_power += exercised * (level[:, None] - tilted_mean)
+            gradient = parameter_slopes(transforms, terms) - np.einsum("of,opf->op", exercised, norm_gradient)
+            gradient += np.einsum("of,opf->op", by_power, baskets.power_gradient)
+        return BasketValues(np.maximum(value - intrinsic, 0), ~passed, gradient)
+
+    return inverter.invert(baskets.family, level, payoff)
+
+
+def _exercise_level(amounts: Array, powers: Array) -> tuple[Array, Array]:
+    """The level of Y where each sum is zero, and whether there is one within reach."""
+    level = np.zeros(len(amounts))
+    gains, losses = np.maximum(amounts, 0), np.maximum(-amounts, 0)
+    for _ in range(50):
+        growth = np.exp(powers * level[:, None])
+        gain, loss = (gains * growth).sum(axis=1) + 1e-300, (losses * growth).sum(axis=1) + 1e-300
+        slope = (gains * growth * powers).sum(axis=1) / gain - (losses * growth * powers).sum(axis=1) / loss
+        previous, level = level, np.clip(level - np.log(gain / loss) / np.maximum(slope, 1e-3), -30, 30)
+        if not (abs(level - previous) > 1e-14).any():
+            break
+    return level, ~(abs(level) >= 30)

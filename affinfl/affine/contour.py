@@ -1,0 +1,113 @@
+"""Bent integration contours for Fourier inversion.
+
+All singularities of these laws lie on the real axis, so the line of integration can bend, which
+turns slow oscillating decay into fast decay (Boyarchenko and Levendorskii's sinh-acceleration):
+
+    z(y) = apex + b (i sinh y cos w +- (cosh y - 1) sin w),  w = pi / 8.
+
+A contour bends right, and prices a call, for strikes above the law's drift; left, and a put, for
+those below. All strikes on one side of a law share its nodes.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from affinfl.affine.arrays import Array
+from affinfl.affine.laws import Laws
+
+_COS, _SIN = np.cos(np.pi / 8), np.sin(np.pi / 8)
+_RADII = 8.0 ** np.arange(14)
+_LADDER = 1.5 ** np.arange(-18.0, 40.0)
+
+
+@dataclass(frozen=True)
+class Accuracy:
+    step: float
+    tolerance: float
+    """The largest accepted error estimate, as a fraction of the law's width."""
+
+
+EXACT = Accuracy(step=0.08, tolerance=2e-9)
+ROUGH = Accuracy(step=0.15, tolerance=1e-4)
+
+
+@dataclass(frozen=True)
+class Contours:
+    """One contour in each row; `row` gives the contour of each option."""
+
+    law: Array
+    right: Array
+    nodes: Array
+    weights: Array
+    """Trapezoid weights with dz / (2 pi i), doubled for the mirror half of the contour."""
+    guard: Array
+    """A real point past the apex. The contour is valid while the law's strip holds it."""
+    tolerance: Array
+    row: Array
+
+
+def lay_contours(laws: Laws, count: int, law: Array, log_strike: Array, accuracy: Accuracy, effort: int) -> Contours:
+    """Contours for options on exp(Y) / E[exp(Y)]. Each unit of `effort` halves the step."""
+    depth = np.log(300 / accuracy.tolerance) + 3 * effort
+    width, reach, drift = _survey(laws, count, depth)
+    gap = log_strike - drift[law]
+    groups, row = np.unique(2 * law + (gap >= 0), return_inverse=True)
+    owner, right = groups // 2, groups % 2 == 1
+    side = np.where(right, 1.0, -1.0)
+
+    inside = laws.finite(np.broadcast_to(np.concatenate([-_LADDER, 1 + _LADDER]), (count, 2 * len(_LADDER))))
+    rungs = inside.reshape(count, 2, -1).sum(axis=2)[owner, groups % 2]
+    room = np.where(rungs > 0, _LADDER[rungs - 1], np.nan)
+    distance = np.minimum(1.5 / width[owner], room / 2)
+    apex = right + side * distance
+
+    nearest = np.full(len(groups), np.inf)
+    np.minimum.at(nearest, row, abs(gap))
+    radius = np.minimum(1.5 * reach[owner], 1.3 * depth / (_SIN * nearest + 1e-300) + 6 / width[owner])
+    scale = 1.25 * distance
+    span = np.arcsinh(radius * 1.5**effort / scale)
+    longest = np.max(span, initial=1.0, where=np.isfinite(span))
+    intervals = 2 * int(np.ceil(longest / accuracy.step * 2.0 ** (effort - 1)))
+    step = np.maximum(span, 1.0)[:, None] / intervals
+    y = step * np.arange(intervals + 1)
+    sinh, cosh = scale[:, None] * np.sinh(y), scale[:, None] * np.cosh(y)
+    bend = _SIN * side[:, None]
+    nodes = apex[:, None] + bend * (cosh - scale[:, None]) + 1j * _COS * sinh
+    weights = (step / np.pi) * (_COS * cosh - 1j * bend * sinh)
+    weights[:, 0] /= 2
+    tolerance = accuracy.tolerance * np.minimum(width[owner], 0.1) + 1e-14
+    return Contours(owner, right, nodes, weights, apex + 0.4 * side * distance, tolerance, row)
+
+
+def _survey(laws: Laws, count: int, depth: float) -> tuple[Array, Array, Array]:
+    """Each law's width, the radius where its integrand has died, and its drift at that radius.
+
+    That drift is the mean for a Gaussian law and the lower bound for a CIR law. Bending by the
+    mean alone diverges in the second case, and by the bound alone overflows close to the first.
+    """
+    probe = laws.cumulant(np.broadcast_to(np.append(1j * _RADII, 1.0), (count, len(_RADII) + 1)))
+    decay = np.maximum.accumulate(np.maximum(-probe[:, :-1].real, 1e-300), axis=1)
+    width = np.maximum(np.sqrt(2 * decay[:, 0]), 1e-9)
+    needed = np.maximum(depth - np.log(np.maximum(_RADII * width[:, None], 1)), 1e-3)
+    excess = np.log(decay / needed)
+    after = np.clip((excess < 0).sum(axis=1), 1, len(_RADII) - 1)
+    below, above = excess[np.arange(count), after - 1], excess[np.arange(count), after]
+    reach = _RADII[after - 1] * 8.0 ** np.clip(-below / np.maximum(above - below, 1e-12), 0, 1)
+    phase = laws.cumulant(1j * reach[:, None] * np.array([1.0, 1.05])).imag
+    return width, reach, (phase[:, 1] - phase[:, 0]) / (0.05 * reach) - probe[:, -1].real
+
+
+def integrate(terms: Array) -> tuple[Array, Array]:
+    """The trapezoid sums of weighted terms, and an estimate of their errors.
+
+    Doubling the step gives a far larger error. In theory halving it squares the relative error;
+    the estimate credits only the power 3/2, and adds truncation and rounding.
+    """
+    real = terms.real
+    even, odd = real[:, ::2].sum(axis=1), real[:, 1::2].sum(axis=1)
+    size = abs(real).sum(axis=1) + 1e-300
+    coarse = abs(even - odd)
+    return even + odd, coarse * np.sqrt(coarse / size) + 8 * abs(terms[:, -1]) + 1e-15 * size

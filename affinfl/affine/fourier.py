@@ -1,0 +1,127 @@
+"""Options on exp(Y) by Fourier inversion (Waldenberger 2015, the call formula of section 2.1)."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol, TypeVar
+
+import numpy as np
+
+from affinfl.affine.arrays import Array
+from affinfl.affine.contour import Accuracy, Contours, integrate, lay_contours
+from affinfl.affine.laws import LawFamily
+
+_EFFORTS = 4
+_BLOCK = 16_000
+
+
+@dataclass(frozen=True)
+class OptionValues:
+    """Time values per unit of forward. Where `failed` is set, the numbers mean nothing."""
+
+    time_value: Array
+    error: Array
+    failed: Array
+    forward_slope: Array
+    """The derivative of the time value, in currency per unit of forward, in the log forward."""
+    gradient: Array
+
+
+@dataclass(frozen=True)
+class Transforms:
+    """Cumulants of Y - ln E[exp(Y)] on a set of contours, with their parameter derivatives."""
+
+    contours: Contours
+    cumulant: Array
+    gradient: Array
+    valid: Array
+
+
+class _Result(Protocol):
+    @property
+    def failed(self) -> Array: ...
+
+
+Result = TypeVar("Result", bound=_Result)
+
+
+class Inverter:
+    """Prices a fixed list of options, again and again as their laws and strikes move.
+
+    It keeps its contours for as long as they pass the error test, so that repeated prices are a
+    smooth function of the parameters, and it keeps the cumulants while the laws are the same.
+    """
+
+    def __init__(self, law: Array, accuracy: Accuracy) -> None:
+        self._laws, self._law = np.unique(law, return_inverse=True)
+        self._accuracy = accuracy
+        self._transforms: Transforms | None = None
+        self._family: LawFamily | None = None
+
+    def vanilla(self, family: LawFamily, log_strike: Array) -> OptionValues:
+        """Options on exp(Y) / E[exp(Y)], struck at exp(log_strike)."""
+        return self.invert(family, log_strike, lambda transforms: _vanilla(transforms, log_strike))
+
+    def invert(self, family: LawFamily, log_strike: Array, payoff: Callable[[Transforms], Result]) -> Result:
+        """Apply `payoff` to ever finer contours, until no option fails or the effort is spent."""
+        with np.errstate(all="ignore"):
+            if self._transforms is not None:
+                if family is not self._family:
+                    self._transforms, self._family = self._transform(family, self._transforms.contours), family
+                result = payoff(self._transforms)
+                if not result.failed.any():
+                    return result
+            laws = family(self._laws)
+            for effort in range(_EFFORTS):
+                contours = lay_contours(laws, len(self._laws), self._law, log_strike, self._accuracy, effort)
+                self._transforms, self._family = self._transform(family, contours), family
+                result = payoff(self._transforms)
+                if not (result.failed & self._transforms.valid[contours.row]).any():
+                    break
+            return result
+
+    def _transform(self, family: LawFamily, contours: Contours) -> Transforms:
+        laws, nodes = family(self._laws[contours.law]), contours.nodes
+        ones = np.ones(len(nodes))
+        valid = laws.finite(np.column_stack([contours.guard, ones])).all(axis=1)
+        value, gradient = laws.cumulant_and_gradient(np.column_stack([ones, nodes]))
+        return Transforms(contours, value[:, 1:] - nodes * value[:, :1].real, gradient, valid)
+
+
+def parameter_slopes(transforms: Transforms, terms: Array) -> Array:
+    """The derivative of each option's sum of terms: the same sum times the cumulant's derivative."""
+    row, gradient = transforms.contours.row, transforms.gradient
+    order = np.argsort(row, kind="stable")
+    slot = np.empty_like(row)
+    slot[order] = np.arange(len(row)) - np.searchsorted(row[order], row[order])
+    padded = np.zeros((len(gradient), slot.max() + 1, gradient.shape[2]), dtype=complex)
+    # The first column of the gradient is at z = 1, and carries the normalisation.
+    padded[row, slot, 0] = -(terms * transforms.contours.nodes[row]).real.sum(axis=1)
+    padded[row, slot, 1:] = terms.conj()
+    slopes: Array = (padded.view(float) @ gradient.view(float).transpose(0, 2, 1))[row, slot]
+    return slopes
+
+
+def _vanilla(transforms: Transforms, log_strike: Array) -> OptionValues:
+    contours, count = transforms.contours, len(log_strike)
+    row, nodes = contours.row, contours.nodes
+    kernel = contours.weights / (nodes * (nodes - 1))
+    parameters = transforms.gradient.shape[1]
+    value, error, slope = np.empty(count), np.empty(count), np.zeros(count)
+    gradient = np.zeros((count, parameters))
+    block = count if parameters else max(1, _BLOCK // nodes.shape[1])
+    for start in range(0, count, block):
+        part = slice(start, start + block)
+        z = nodes[row[part]]
+        terms = np.exp(transforms.cumulant[row[part]] + log_strike[part, None] * (1 - z))
+        terms *= kernel[row[part]]
+        value[part], error[part] = integrate(terms)
+        if parameters:
+            slope, gradient = (terms * z).real.sum(axis=1), parameter_slopes(transforms, terms)
+    side = np.where(contours.right[row], 1.0, -1.0)
+    intrinsic = np.maximum(-side * np.expm1(log_strike), 0)
+    time_value = value - intrinsic
+    tolerance = contours.tolerance[row]
+    passed = transforms.valid[row] & (error <= tolerance) & (time_value >= -tolerance)
+    return OptionValues(np.maximum(time_value, 0), error, ~passed, slope - side * (intrinsic > 0), gradient)

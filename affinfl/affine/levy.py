@@ -1,0 +1,185 @@
+"""Integrals of deterministic kernels against a Levy process with piecewise constant parameters.
+
+The process L is a Brownian motion plus compensated exponential jumps up and down. Its exponent
+
+    k(u) = u^2 / 2 * (diffusion + up / (1 - up_size u) + down / (1 + down_size u))
+
+is rational, where diffusion, up and down are the three variance rates. So
+ln E[exp(int g dL)] = int k(g(s)) ds, which Gauss-Legendre panels integrate to rounding error.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cache, cached_property
+
+import numpy as np
+
+from affinfl.affine.arrays import Array, run_starts, sum_by
+from affinfl.affine.processes import poisson_arrivals
+
+DRIVER_PARAMETERS = ("vol", "up_weight", "down_weight", "up_size", "down_size")
+_BLOCK = 12_000  # complex numbers in one temporary array, so that it stays in the cache
+
+
+@dataclass(frozen=True, eq=False)
+class Driver:
+    """`values` has a row of DRIVER_PARAMETERS for each piece; the last piece never ends.
+
+    `vol` is the total volatility, and a weight is a jump variance over the diffusion variance.
+    """
+
+    ends: Array
+    values: Array
+
+    def piece(self, s: Array) -> Array:
+        return np.searchsorted(self.ends[:-1], s)
+
+    @cached_property
+    def coefficients(self) -> Array:
+        """Rows of diffusion, up, down, up_size and down_size, with a column per piece."""
+        vol, up, down, up_size, down_size = self.values.T
+        diffusion = vol**2 / (1 + up + down)
+        return np.array([diffusion, diffusion * up, diffusion * down, up_size, down_size])
+
+    def sample(
+        self, piece: int, step: float, kernels: Callable[[Array], Array], paths: int, rng: np.random.Generator
+    ) -> Array:
+        """Exact joint draws of int f(time left) dL over one step, for the rows f of `kernels`."""
+        diffusion, up, down, up_size, down_size = self.coefficients[:, piece]
+        nodes, weights = gauss_rule(16)
+        shapes = kernels(step * nodes)
+        spectrum, axes = np.linalg.eigh(step * (shapes * weights) @ shapes.T)
+        root = axes * np.sqrt(diffusion * np.maximum(spectrum, 0))
+        draws: Array = root @ rng.standard_normal((len(shapes), paths))
+        for variance, size in ((up, up_size), (down, -down_size)):
+            rate = variance / (2 * size**2)
+            path, left = poisson_arrivals(rate, step, paths, rng)
+            jumps = size * rng.standard_exponential(len(path)) * kernels(left)
+            for row, shape in enumerate(shapes):
+                draws[row] += np.bincount(path, jumps[row], paths) - rate * size * step * (shape @ weights)
+        return draws
+
+
+@cache
+def gauss_rule(order: int) -> tuple[Array, Array]:
+    """Gauss-Legendre nodes and weights on [0, 1]."""
+    nodes, weights = np.polynomial.legendre.leggauss(order)
+    return (nodes + 1) / 2, weights / 2
+
+
+@dataclass(frozen=True)
+class Panels:
+    """Quadrature panels in time, sorted by law and then by time. Nodes lie on the first axis."""
+
+    law: Array
+    middle: Array
+    times: Array
+    weights: Array
+
+
+def lay_panels(edges: Array, ends: Array, order: int) -> Panels:
+    """Cut each law's interval [0, end] at its row of `edges`."""
+    cuts = np.sort(np.clip(np.column_stack([np.zeros(len(ends)), edges, ends]), 0, ends[:, None]), axis=1)
+    widths = cuts[:, 1:] - cuts[:, :-1]
+    law, position = np.nonzero(widths > 1e-13)
+    start, width = cuts[law, position], widths[law, position]
+    nodes, weights = gauss_rule(order)
+    return Panels(law, start + width / 2, start + width * nodes[:, None], width * weights[:, None])
+
+
+@dataclass(frozen=True)
+class KernelChange:
+    """How the tilt and the slope move with one parameter, whose column may differ by panel."""
+
+    column: Array | int
+    tilt: Array | None
+    slope: Array
+
+
+@dataclass(frozen=True)
+class LevyPart:
+    """int slope dL, under the measure with density proportional to exp(int tilt dL)."""
+
+    driver: Driver
+    panels: Panels
+    tilt: Array
+    slope: Array
+    first_column: int | None = None
+    """Where the logs of the driver's own parameters begin in the gradient."""
+    changes: Sequence[KernelChange] = ()
+
+    @cached_property
+    def _piece(self) -> Array:
+        return self.driver.piece(self.panels.middle)
+
+    def cumulant(self, z: Array, gradient: Array | None) -> Array:
+        law = self.panels.law
+        with_origin = np.column_stack([np.zeros(len(z), dtype=z.dtype), z])
+        own = gradient is not None and self.first_column is not None
+        changes = self.changes if gradient is not None else ()
+        sums = np.empty((1 + 4 * own + len(changes), len(law), with_origin.shape[1]), dtype=z.dtype)
+        block = max(1, _BLOCK // (len(self.slope) * with_origin.shape[1]))
+        for start in range(0, len(law), block):
+            rows = slice(start, start + block)
+            self._integrate(rows, with_origin[law[rows]], own, changes, sums[:, rows])
+        terms = sums[:, :, 1:] - sums[:, :, :1]
+        if gradient is not None and len(law):
+            if self.first_column is not None:
+                self._add_own_gradient(terms[:5], self.first_column, gradient)
+            for change, term in zip(changes, terms[1 + 4 * own :], strict=True):
+                column = np.broadcast_to(change.column, law.shape)
+                starts = run_starts(law * gradient.shape[1] + column)
+                gradient[law[starts], column[starts]] += np.add.reduceat(term, starts, axis=0)
+        return sum_by(law, terms[0], len(z))
+
+    def _integrate(self, rows: slice, z: Array, own: bool, changes: Sequence[KernelChange], out: Array) -> None:
+        """Fill `out` with the exponent, its four jump terms if `own`, and each kernel change."""
+        diffusion, up, down, up_size, down_size = self.driver.coefficients[:, self._piece[rows], None]
+        weights = self.panels.weights[:, rows, None]
+        u = self.slope[:, rows, None] * z
+        u += self.tilt[:, rows, None]
+        up_gap, down_gap = 1 - up_size * u, 1 + down_size * u
+        inverse = np.reciprocal(up_gap * down_gap)
+        up_pole, down_pole = down_gap * inverse, up_gap * inverse
+        up_rate, down_rate = up * up_pole, down * down_pole
+        rate = up_rate + down_rate
+        rate += diffusion
+        half_weighted = (0.5 * weights) * u
+        square = half_weighted * u
+        np.sum(square * rate, axis=0, out=out[0])
+        if not (own or changes):
+            return
+        # d(pole) / d ln(size) = pole (pole - 1), for jumps in either direction.
+        up_bend, down_bend = up_rate * (up_pole - 1), down_rate * (down_pole - 1)
+        if own:
+            for index, term in enumerate((up_rate, down_rate, up_bend, down_bend), start=1):
+                np.sum(square * term, axis=0, out=out[index])
+        if changes:
+            derivative = half_weighted * (rate + rate + up_bend + down_bend)
+            for change, target in zip(changes, out[1 + 4 * own :], strict=True):
+                np.multiply(z, np.sum(derivative * change.slope[:, rows, None], axis=0), out=target)
+                if change.tilt is not None:
+                    target += np.sum(derivative * change.tilt[:, rows, None], axis=0)
+
+    def _add_own_gradient(self, terms: Array, first_column: int, gradient: Array) -> None:
+        starts = run_starts(self.panels.law * len(self.driver.ends) + self._piece)
+        law, piece = self.panels.law[starts], self._piece[starts]
+        sums = np.add.reduceat(terms, starts, axis=1) if len(starts) < terms.shape[1] else terms.copy()
+        shares = self.driver.coefficients[1:3] / self.driver.values[:, 0] ** 2
+        sums[1:3] -= shares[:, piece, None] * sums[0]
+        sums[0] *= 2
+        gradient[law, first_column + 5 * piece + np.arange(5)[:, None]] += sums
+
+    def finite(self, x: Array) -> Array:
+        up_size, down_size = self.driver.coefficients[3:, self._piece]
+        up_room, down_room = 1 / up_size - self.tilt, 1 / down_size + self.tilt
+        # The reciprocals of the strip's two edges, which are zero where there is no edge.
+        ratios = np.concatenate([self.slope / up_room, -self.slope / down_room])
+        broken = (np.minimum(up_room, down_room) <= 0).any(axis=0)
+        right, left = np.zeros(len(x)), np.zeros(len(x))
+        np.maximum.at(right, self.panels.law, np.where(broken, np.inf, ratios.max(axis=0)))
+        np.minimum.at(left, self.panels.law, np.where(broken, -np.inf, ratios.min(axis=0)))
+        inside: Array = (x * right[:, None] < 1) & (x * left[:, None] < 1)
+        return inside

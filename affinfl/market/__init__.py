@@ -1,0 +1,1 @@
+"""Curves, quotes, contract conventions, and the Black and Bachelier formulas."""

@@ -1,0 +1,67 @@
+"""Discount and forward index curves: natural cubic splines through the logs of their nodes."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from affinfl.affine.arrays import Array
+
+
+@dataclass(frozen=True, eq=False)
+class LogCurve:
+    """exp of a natural cubic spline, continued in a straight line past either end."""
+
+    times: Array
+    logs: Array
+
+    @cached_property
+    def _curvature(self) -> Array:
+        widths = np.diff(self.times)
+        curvature = np.zeros(len(self.times))
+        if len(widths) > 1:
+            system = np.diag(2 * (widths[:-1] + widths[1:])) + np.diag(widths[1:-1], 1) + np.diag(widths[1:-1], -1)
+            curvature[1:-1] = np.linalg.solve(system, 6 * np.diff(np.diff(self.logs) / widths))
+        return curvature
+
+    def log(self, t: ArrayLike) -> Array:
+        inner = np.clip(t, self.times[0], self.times[-1])
+        i = np.minimum(np.searchsorted(self.times, inner, side="right"), len(self.times) - 1) - 1
+        width = self.times[i + 1] - self.times[i]
+        b = (inner - self.times[i]) / width
+        a = 1 - b
+        left, right = self._curvature[i] * width / 6, self._curvature[i + 1] * width / 6
+        value = a * self.logs[i] + b * self.logs[i + 1] + width * ((a**3 - a) * left + (b**3 - b) * right)
+        slope = (self.logs[i + 1] - self.logs[i]) / width + (1 - 3 * a * a) * left + (3 * b * b - 1) * right
+        result: Array = value + slope * (np.asarray(t) - inner)
+        return result
+
+    def __call__(self, t: ArrayLike) -> Array:
+        result: Array = np.exp(self.log(t))
+        return result
+
+
+@dataclass(frozen=True, eq=False)
+class IndexCurve:
+    """Forward index levels without seasonality, by observation time.
+
+    A forward depends on when it is paid. These are for payment `delays` after observation, as in
+    the quoted swaps, so that those swaps carry no convexity whatever the model's parameters.
+    """
+
+    trend: LogCurve
+    delays: Array
+
+    def payment_time(self, observed: Array) -> Array:
+        result: Array = observed + np.interp(observed, self.trend.times[1:], self.delays)
+        return result
+
+
+@dataclass(frozen=True, eq=False)
+class Curves:
+    discount: LogCurve
+    projection: LogCurve
+    index: IndexCurve | None = None

@@ -1,0 +1,78 @@
+"""Published index prints and seasonality. A month is numbered year * 12 + month - 1."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from datetime import date
+
+import numpy as np
+
+from affinfl.errors import ContractError
+from affinfl.market.conventions import days_in_month
+
+NO_SEASONALITY = (1.0,) * 12
+_SEASONAL_YEARS = 10
+
+
+def month_of(day: date) -> int:
+    return day.year * 12 + day.month - 1
+
+
+def month_label(month: int) -> str:
+    return f"{month // 12:04d}-{month % 12 + 1:02d}"
+
+
+def first_day(month: int) -> date:
+    return date(month // 12, month % 12 + 1, 1)
+
+
+def known_prints(prints: Mapping[int, float], today: date, publication_day: int) -> dict[int, float]:
+    """The prints that can have been published by `today`."""
+    last = month_of(today) - (1 if today.day >= publication_day else 2)
+    return {month: value for month, value in sorted(prints.items()) if month <= last}
+
+
+def reference_months(day: date, lag: int, interpolation: str) -> list[tuple[int, float]]:
+    """The months behind a day's reference index, with their weights. None has a weight of zero."""
+    month = month_of(day) - lag
+    weight = (day.day - 1) / days_in_month(day.year, day.month) if interpolation == "daily" else 0.0
+    return [(month, 1 - weight), (month + 1, weight)] if weight else [(month, 1.0)]
+
+
+def published(prints: Mapping[int, float], month: int, fallback: str) -> float:
+    """A past month's print, or the contractual substitute for one that was never published."""
+    if month in prints:
+        return prints[month]
+    last = max((m for m in prints if m < month), default=None)
+    label = month_label(month)
+    if last is None:
+        raise ContractError(f"the fixings have no print for {label}; add it, or give the trade's base_index")
+    if fallback == "none":
+        raise ContractError(
+            f"the fixings have no print for {label}; add it or, if it was never published, "
+            "set index: {fallback: us_treasury} or isda"
+        )
+    year_before = last - 12 if fallback == "us_treasury" else month - 12
+    if last - 12 not in prints or year_before not in prints or month - last > 12:
+        raise ContractError(f"the fallback for {label} needs the prints of the year before it")
+    if fallback == "us_treasury":
+        return round(float(prints[last] * (prints[last] / prints[last - 12]) ** ((month - last) / 12)), 3)
+    return round(prints[month - 12] * prints[last] / prints[last - 12], 3)
+
+
+def normalised(factors: Sequence[float]) -> tuple[float, ...]:
+    """Seasonal factors scaled to multiply to one."""
+    logs = np.log(factors)
+    return tuple(np.exp(logs - logs.mean()).tolist())
+
+
+def estimate_seasonality(prints: Mapping[int, float]) -> tuple[float, ...]:
+    """Each calendar month's median deviation from a centred 12-month average, over ten years."""
+    last = max(prints, default=0)
+    months = np.arange(last - 12 * _SEASONAL_YEARS - 11, last + 1)
+    logs = np.log([prints.get(int(month), np.nan) for month in months])
+    deviation = logs[6:-6] - np.convolve(logs, np.array([0.5, *[1] * 11, 0.5]) / 12, "valid")
+    samples = [deviation[(months[6:-6] % 12 == month) & np.isfinite(deviation)] for month in range(12)]
+    if min(map(len, samples)) < 2:
+        raise ContractError("estimating seasonality needs at least three years of monthly fixings")
+    return normalised([float(np.exp(np.median(sample))) for sample in samples])

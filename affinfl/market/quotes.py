@@ -1,0 +1,98 @@
+"""A day's market, as plain data in decimals and years."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from affinfl.market.black import VolConvention
+from affinfl.market.clock import Clock
+from affinfl.market.conventions import tenor_label
+
+NOMINAL_FAMILIES = ("cap", "caplet", "swaption")
+INFLATION_FAMILIES = ("yoy", "yoy_optionlet", "zc")
+STAGE_FAMILIES = {"nominal": NOMINAL_FAMILIES, "inflation": INFLATION_FAMILIES}
+
+
+class CurveQuote(NamedTuple):
+    """A `zero` rate, compounded continuously, or a `deposit`, `fra`, `swap` or `ois` par rate."""
+
+    instrument: str
+    tenor: str
+    years: float
+    rate: float
+    line: int = 0
+
+
+@dataclass(frozen=True)
+class CurveQuotes:
+    file: str
+    quotes: tuple[CurveQuote, ...]
+
+
+class SwapQuote(NamedTuple):
+    """A `zciis` or `yyiis` rate."""
+
+    family: str
+    maturity: float
+    rate: float
+    file: str = ""
+    line: int = 0
+    used: bool = True
+    note: str = ""
+
+
+class OptionQuote(NamedTuple):
+    """A volatility or a premium per unit of notional, according to its family's `Quoting`."""
+
+    family: str
+    maturity: float
+    strike: float | None
+    """None for at the money."""
+    type: str
+    value: float
+    tenor: float | None = None
+    weight: float = 1.0
+    spread: float | None = None
+    """Ask minus bid, in the unit of `value`."""
+    forced: bool | None = None
+    """The user's word on whether to fit it, which overrules the checks."""
+    line: int = 0
+    used: bool = True
+    note: str = ""
+
+    @property
+    def bucket(self) -> str:
+        term = tenor_label(self.maturity) + (f"x{tenor_label(self.tenor)}" if self.tenor else "")
+        return f"{self.family} {term}"
+
+    @property
+    def name(self) -> str:
+        strike = "ATM" if self.strike is None else f"{self.strike * 100:.4g}%"
+        return f"{self.bucket} {strike}" + (f" {self.type}" if self.family in INFLATION_FAMILIES else "")
+
+
+@dataclass(frozen=True)
+class Quoting:
+    """How one family of options is quoted."""
+
+    file: str = ""
+    vol: VolConvention | None = None
+    """None where the quotes are premia."""
+    undiscounted: bool = False
+    parity_forward: bool = False
+
+
+@dataclass(frozen=True)
+class Market:
+    clock: Clock
+    curve: CurveQuotes
+    projection: CurveQuotes | None = None
+    swaps: tuple[SwapQuote, ...] = ()
+    options: tuple[OptionQuote, ...] = ()
+    quoting: dict[str, Quoting] = field(default_factory=dict)
+
+    @property
+    def curve_swaps(self) -> list[SwapQuote]:
+        """The swaps that the index curve goes through: the ZCIIS if there are any."""
+        return [s for s in self.swaps if s.family == "zciis"] or list(self.swaps)

@@ -1,0 +1,1 @@
+"""The paper and persistent structures, behind one interface."""

@@ -1,0 +1,120 @@
+"""The interface between products and model structures.
+
+A structure knows only shocks: the random parts of log bond prices and of the log index. Products
+scale them to today's curves, which is the paper's multipliers c_k and d_k for every date at once.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import ClassVar, NamedTuple, Protocol, Self
+
+import numpy as np
+
+from affinfl.affine.arrays import Array
+from affinfl.affine.basket import Baskets
+from affinfl.affine.contour import EXACT, ROUGH, Accuracy
+from affinfl.affine.laws import Laws
+from affinfl.market.black import VolConvention
+from affinfl.market.clock import Clock
+from affinfl.market.curves import Curves
+
+STAGES = ("nominal", "inflation")
+
+
+@dataclass(frozen=True)
+class Mode:
+    """How laws are built: at fitting accuracy or in full, and differentiable in which stages."""
+
+    rough: bool = False
+    stages: tuple[str, ...] = ()
+
+    @property
+    def accuracy(self) -> Accuracy:
+        return ROUGH if self.rough else EXACT
+
+    def columns(self, dynamics: Dynamics) -> tuple[dict[str, int], int]:
+        """Where each stage's log parameters begin in a gradient, and the gradient's length."""
+        first, total = {}, 0
+        for stage in self.stages:
+            first[stage] = total
+            total += len(dynamics.vector(stage))
+        return first, total
+
+
+class Parameter(NamedTuple):
+    factor: str
+    period: str
+    name: str
+    value: float
+
+    @property
+    def label(self) -> str:
+        return " ".join(part for part in (self.factor, self.period, self.name) if part)
+
+
+class PathState(Protocol):
+    """Simulated paths at one time."""
+
+    def bond(self, maturity: float) -> Array:
+        """A zero bond in units of the numeraire, over its value today: a martingale with mean 1."""
+
+    def index_shock(self) -> Array:
+        """The variable of `Dynamics.index_laws`, for this time."""
+
+
+class Dynamics(Protocol):
+    structure: ClassVar[str]
+    caveats: ClassVar[Mapping[str, str]]
+    """By family of options: what to know when pricing one that the fit had no quotes for."""
+
+    def index_laws(self, times: Array, weights: Array, pay: Array, mode: Mode) -> Laws:
+        """Laws of sum_j weights[j] * (shock to the log index at times[j]), under pay-forward measures."""
+
+    def rate_laws(self, fixing: Array, start: Array, end: Array, overnight: bool, mode: Mode) -> Laws:
+        """Laws of the shock to ln(1 + accrual * rate), under the end-forward measures."""
+
+    def bond_baskets(self, expiry: Array, maturities: Array, values: Array, mode: Mode) -> Baskets:
+        """Bonds at expiry as powers of one variable, the one that moves sum(values * bonds) most."""
+
+    def forward_exposures(self, t: float, rates: Array, indices: Array) -> Array:
+        """Exposures at t to independent unit shocks, with a row for each log forward.
+
+        The rows are the rates over the (start, end) rows of `rates`, the forward indices at
+        indices[1:], and the forward inflation rates between neighbouring `indices`.
+        """
+
+    def paths(self, times: Array, count: int, rng: np.random.Generator) -> Iterator[PathState]:
+        """An exact simulation, through the increasing `times`."""
+
+    def vector(self, stage: str) -> Array:
+        """The logs of the parameters that a stage fits."""
+
+    def with_vector(self, stage: str, vector: Array) -> Self: ...
+
+    def with_curves(self, curves: Curves) -> Self:
+        """The same parameters on other curves; the same object if its shocks do not depend on them."""
+
+    def fitted_parameters(self, stage: str) -> list[Parameter]:
+        """The parameters of `vector`, in its order."""
+
+    def other_parameters(self) -> list[Parameter]:
+        """The parameters that are fixed, or follow from the curves."""
+
+    def remarks(self) -> list[str]:
+        """What a user should know about how the structure met today's curves."""
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """All that pricing needs."""
+
+    clock: Clock
+    curves: Curves
+    dynamics: Dynamics
+    horizon: float
+    vols: Mapping[str, VolConvention] = field(default_factory=dict)
+    """The convention of each family's implied vols."""
+    fitted_to: Mapping[str, float] = field(default_factory=dict)
+    """The last fitted maturity of each family of options."""
