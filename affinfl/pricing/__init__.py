@@ -1,0 +1,1 @@
+"""From trades to prices. No product knows which structure prices it."""

@@ -1,0 +1,78 @@
+"""Forwards, bonds and correlations that the model implies."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from affinfl.affine.arrays import Array
+from affinfl.models.base import Mode, Model
+from affinfl.pricing.book import price_book
+from affinfl.pricing.contracts import Book, Contract
+from affinfl.pricing.flows import Flows
+from affinfl.pricing.schedules import Scheduler
+
+
+def inflation_years(model: Model) -> int:
+    """The number of whole years for which inflation products can be priced."""
+    if model.curves.index is None:
+        return 0
+    clock, end = model.clock, model.curves.index.trend.times[-1] + 0.1
+    years = range(1, int(model.horizon) + 1)
+    return sum(clock.reference(clock.day(float(year), clock.index), clock.index).time <= end for year in years)
+
+
+def at_the_money_vols(model: Model, kind: str, years: range) -> Array:
+    """The implied vol of each single year's option of this type, struck at its forward."""
+    length = 1.0 if kind == "yoy_caplet" else model.clock.rates.months / 12
+    contracts = [Contract(kind, year - length, float(year)) for year in years]
+    count = len(contracts)
+
+    def priced(strikes: Array) -> dict[str, Any]:
+        return price_book(Book([""] * count, [kind] * count, contracts, np.arange(count), np.ones(count), strikes), model)
+
+    scheduler = Scheduler(model.clock)
+    flows = Flows([scheduler.schedule(contract).flows for contract in contracts], np.arange(count), np.zeros(count), Mode())
+    vols: Array = priced(flows.naive_par_rates(model.curves))["implied_vol"]
+    return vols
+
+
+def term_structure(model: Model) -> dict[str, Array]:
+    """A row for each whole year. Inflation columns are empty past the last inflation swap."""
+    years = np.arange(1.0, max(int(model.horizon), 1) + 1)
+    discount, projection = model.curves.discount, model.curves.projection
+    table = {
+        "maturity": years,
+        "discount_factor": discount(years),
+        "zero_rate": -discount.log(years) / years,
+        "forward_rate": projection(years - 1) / projection(years) - 1,
+    }
+    if count := inflation_years(model):
+        scheduler, own = Scheduler(model.clock), years[:count].tolist()
+        contracts = [Contract("zciis", None, t) for t in own] + [Contract("yyiis", t - 1, t) for t in own]
+        flows = Flows([scheduler.schedule(c).flows for c in contracts], np.arange(2 * count), np.zeros(2 * count), Mode())
+        values = flows.flow_values(model)
+        index = flows.periods.levels(model.curves)[flows.period[:count], 1]  # type: ignore[union-attr]
+        inflation = {
+            "zciis_rate": flows.par_rates(values)[:count],
+            "forward_index": index,
+            "real_zero_bond": (values.discount * values.forward)[:count],
+            "linked_zero_bond": values.discount[:count] * index,
+            "naive_forward_inflation": values.naive_forward[count:] - 1,
+            "forward_inflation": values.forward[count:] - 1,
+        }
+        table |= {name: np.append(column, np.full(len(years) - count, np.nan)) for name, column in inflation.items()}
+    return table
+
+
+def correlations(model: Model, t: float = 0.5) -> tuple[list[str], Array]:
+    """Correlations at time t among log forward rates, forward indices and forward inflation."""
+    last, linked = max(int(model.horizon), 1), inflation_years(model)
+    ends = np.unique(np.round(np.linspace(1, last, min(last, 10))))
+    exposures = model.dynamics.forward_exposures(t, np.column_stack([ends - 0.5, ends]), np.arange(linked + 1.0))
+    shown = ends[ends <= linked].astype(int)
+    rows = np.concatenate([np.arange(len(ends)), len(ends) + shown - 1, len(ends) + linked + shown - 1])
+    labels = [f"rate {end:g}Y" for end in ends] + [f"{name} {end}Y" for name in ("index", "YoY") for end in shown]
+    unit = exposures[rows] / np.maximum(np.linalg.norm(exposures[rows], axis=1, keepdims=True), 1e-300)
+    return labels, unit @ unit.T

@@ -1,0 +1,111 @@
+"""A book, cut into batches that one pricer can value in bounded memory."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from datetime import date
+
+import numpy as np
+
+from affinfl.affine.arrays import Array
+from affinfl.errors import ContractError
+from affinfl.models.base import Mode, Model
+from affinfl.pricing import lpi
+from affinfl.pricing.contracts import PRODUCTS, Book, Contract
+from affinfl.pricing.flows import Flows
+from affinfl.pricing.periods import IndexPeriod, Period
+from affinfl.pricing.schedules import Schedule, Scheduler
+from affinfl.pricing.swaptions import Swaptions
+
+_MOST_PERIODS = 400
+_MOST_NUMBERS = 400_000
+_MOST_SWAPTIONS = 100
+_DAYS_OF_GRACE = 0.1
+
+
+@dataclass(frozen=True)
+class Batch:
+    trades: Array
+    family: str
+    pricer: Flows | Swaptions
+
+
+@dataclass
+class Plan:
+    """Each contract's schedule, or the reason why it has none."""
+
+    book: Book
+    model: Model
+    schedules: dict[int, Schedule] = field(default_factory=dict)
+    refusals: dict[int, str] = field(default_factory=dict)
+    standard_errors: dict[int, float] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        self.scheduler = Scheduler(self.model.clock)
+        self._last_payment = self.model.clock.latest_time(self.model.horizon)
+        for number, contract in enumerate(self.book.contracts):
+            try:
+                schedule = self.scheduler.schedule(contract)
+                self._check_reach(schedule)
+                if contract.type == "lpi" and schedule.flows:
+                    schedule, self.standard_errors[number] = lpi.replicate(contract, schedule, self.model)
+                self.schedules[number] = schedule
+            except ContractError as error:
+                self.refusals[number] = str(error)
+            except (OverflowError, ValueError):
+                self.refusals[number] = "its dates lie outside the calendar"
+
+    def _check_reach(self, schedule: Schedule) -> None:
+        last = schedule.flows[-1].period if schedule.flows else None
+        ends = schedule.swaption.fixed[-1] if schedule.swaption else last.pay if last else 0.0
+        if ends > self._last_payment + 1e-9:
+            raise ContractError(
+                f"it ends in {ends:.4g} years, past the model's horizon of {self.model.horizon:g}; raise model.horizon"
+            )
+        if isinstance(last, IndexPeriod):
+            index = self.model.curves.index
+            if index is None:
+                raise ContractError("the model is nominal only; calibrate with zciis or yyiis quotes")
+            if last.end.time > index.trend.times[-1] + _DAYS_OF_GRACE:
+                raise ContractError("it observes the index after the last quoted inflation swap")
+
+    def batches(self, mode: Mode) -> Iterator[Batch]:
+        book = self.book
+        order = np.argsort(book.contract, kind="stable")
+        edges = np.searchsorted(book.contract[order], np.arange(len(book.contracts) + 1))
+        most_flows = _MOST_NUMBERS // (1 + mode.columns(self.model.dynamics)[1] // 10)
+        for family in ("cap", "swaption", "zc", "yoy"):
+            numbers = [n for n in self.schedules if PRODUCTS[book.contracts[n].type].family == family]
+            pending: list[Array] = []
+            periods: set[Period] = set()
+            flows = 0
+            # Contracts that start on the same day share their periods, so they go together.
+            for number in sorted(numbers, key=lambda n: _anniversary(book.contracts[n])):
+                schedule = self.schedules[number]
+                if not (schedule.flows or schedule.swaption):
+                    continue
+                cost = len(schedule.flows) or most_flows // _MOST_SWAPTIONS
+                step = max(1, most_flows // cost)
+                for first in range(edges[number], edges[number + 1], step):
+                    pending.append(order[first : min(first + step, edges[number + 1])])
+                    periods.update(flow.period for flow in schedule.flows)
+                    flows += cost * len(pending[-1])
+                    if flows >= most_flows or len(periods) > _MOST_PERIODS:
+                        yield self._batch(np.concatenate(pending), family, mode)
+                        pending, periods, flows = [], set(), 0
+            if pending:
+                yield self._batch(np.concatenate(pending), family, mode)
+
+    def _batch(self, trades: Array, family: str, mode: Mode) -> Batch:
+        numbers, which = np.unique(self.book.contract[trades], return_inverse=True)
+        schedules, strikes = [self.schedules[number] for number in numbers.tolist()], self.book.strike[trades]
+        if family == "swaption":
+            swaptions = [swaption for i in which if (swaption := schedules[i].swaption)]
+            return Batch(trades, family, Swaptions(swaptions, strikes, mode))
+        return Batch(trades, family, Flows([schedule.flows for schedule in schedules], which, strikes, mode))
+
+
+def _anniversary(contract: Contract) -> tuple[float, float]:
+    start = contract.start
+    return (start.month, start.day) if isinstance(start, date) else (0, (start or 0.0) % 1)

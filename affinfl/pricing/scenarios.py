@@ -1,0 +1,93 @@
+"""Exactly simulated paths of the index, inflation, rates and the deflator, a chunk at a time."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from affinfl.affine.arrays import Array
+from affinfl.market.clock import Reference
+from affinfl.models.base import Mode, Model
+from affinfl.pricing.analytics import inflation_years
+from affinfl.pricing.periods import IndexPeriod, IndexPeriods
+
+CHUNK = 2_000
+_FAN_PATHS = 20_000
+
+
+class Scenarios:
+    """Dates are the ends of standard inflation swaps, so `index` is their reference index."""
+
+    def __init__(self, model: Model, steps_per_year: int) -> None:
+        self._model, self._steps, clock = model, steps_per_year, model.clock
+        self.has_index = inflation_years(model) > 0
+        years = inflation_years(model) if self.has_index else model.horizon
+        self.terms = np.arange(1, max(int(years * steps_per_year), 1) + 1) / steps_per_year
+        days = [clock.day(term, clock.index) for term in self.terms.tolist()]
+        self.times = np.array([clock.time(clock.adjust(day, clock.index)) for day in days])
+        self._last = clock.latest_time(model.horizon)
+        self.expected = {"zero bond": model.curves.discount(self.times)}
+        if self.has_index:
+            base = clock.reference(clock.day(0.0, clock.index), clock.index)
+            ends = [clock.reference(day, clock.index) for day in days]
+            self._periods = IndexPeriods([IndexPeriod(t, Reference(1.0), end) for t, end in zip(self.times, ends, strict=True)])
+            forward = self._periods.naive_forward(model.curves)
+            self._log_index = np.log(forward) - self._periods.drift(model, np.arange(len(ends)), Mode())[0]
+            self._base = float(IndexPeriods([IndexPeriod(0.0, base, base)]).levels(model.curves)[0, 0])
+            convexity = np.exp(self._periods.convexity(model, Mode())[0])
+            self.expected["linked bond"] = self.expected["zero bond"] * forward * convexity / self._base
+        self._sums = {name: np.zeros((2, len(self.times))) for name in self.expected}
+        self._count = 0
+        self.sample: list[dict[str, Array]] = []
+        """The first chunks, for the fan chart."""
+
+    def chunks(self, paths: int, seed: int) -> Iterator[dict[str, Array]]:
+        """Arrays of dates by paths. A path does not depend on how many are asked for."""
+        for number, first in enumerate(range(0, paths, CHUNK)):
+            whole = self._simulate(np.random.default_rng([seed, number]))
+            chunk = {name: values[:, : paths - first] for name, values in whole.items()}
+            payoffs = {"zero bond": chunk["deflator"]}
+            if self.has_index:
+                payoffs["linked bond"] = chunk["deflator"] * chunk["index"] / self._base
+            for name, payoff in payoffs.items():
+                self._sums[name] += [payoff.sum(axis=1), (payoff**2).sum(axis=1)]
+            self._count += chunk["deflator"].shape[1]
+            if first < _FAN_PATHS:
+                self.sample.append(chunk)
+            yield chunk
+
+    def martingale_test(self) -> dict[str, list[object]]:
+        """Each deflated bond's simulated mean against today's price, at up to ten dates."""
+        shown = np.unique(np.linspace(0, len(self.times) - 1, 10).round().astype(int))
+        rows: list[tuple[object, ...]] = []
+        for name, expected in self.expected.items():
+            mean, square = self._sums[name] / self._count
+            error = np.sqrt(np.maximum(square - mean**2, 0) / max(self._count - 1, 1))
+            score = np.where(error > 1e-7 * mean, (mean - expected) / np.maximum(error, 1e-300), np.nan)
+            rows += [(name, self.terms[i], expected[i], mean[i], error[i], score[i]) for i in shown]
+        names = ("asset", "time", "price", "simulated", "std_error", "z")
+        return {name: [row[i] for row in rows] for i, name in enumerate(names)}
+
+    def _simulate(self, rng: np.random.Generator) -> dict[str, Array]:
+        discount, shape = self._model.curves.discount, (len(self.times), CHUNK)
+        deflator, short, long, logs = np.empty(shape), np.full(shape, np.nan), np.full(shape, np.nan), np.zeros(shape)
+        times = self.times
+        if self.has_index:
+            shock_times, weights = self._periods.shock_times[:, 1], self._periods.shock_weights[:, 1]
+            times = np.union1d(times, shock_times[weights > 0])
+        for t, state in zip(times, self._model.dynamics.paths(times, CHUNK, rng), strict=True):
+            if self.has_index and (exposure := (weights * (shock_times == t)).sum(axis=1)).any():
+                logs[exposure > 0] += exposure[exposure > 0, None] * state.index_shock()
+            for i in np.flatnonzero(self.times == t):
+                deflator[i] = discount(t) * state.bond(t)
+                for rates, tenor in ((short, 1.0), (long, 10.0)):
+                    if t + tenor <= self._last + 0.02:
+                        rates[i] = np.log(deflator[i] / (discount(t + tenor) * state.bond(t + tenor))) / tenor
+        result = {"rate_1y": short, "rate_10y": long, "deflator": deflator}
+        if not self.has_index:
+            return result
+        index = np.exp(self._log_index[:, None] + logs)
+        yoy = np.full(shape, np.nan)
+        yoy[self._steps - 1 :] = index[self._steps - 1 :] / np.vstack([np.full(CHUNK, self._base), index[: -self._steps]]) - 1
+        return {"index": index, "yoy": yoy, **result}

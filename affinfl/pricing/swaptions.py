@@ -1,0 +1,76 @@
+"""Swaptions, as options on a basket of zero bonds."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from affinfl.affine.arrays import Array
+from affinfl.affine.basket import Baskets, basket_time_values
+from affinfl.affine.fourier import Inverter
+from affinfl.market.black import Strips
+from affinfl.market.curves import Curves
+from affinfl.models.base import Mode, Model
+from affinfl.pricing.flows import Values
+from affinfl.pricing.schedules import Swaption
+
+
+class Swaptions:
+    """A strike of NaN is at the money, wherever the curves are."""
+
+    def __init__(self, swaptions: Sequence[Swaption], strikes: Array, mode: Mode) -> None:
+        self._mode, self._strikes, self.count = mode, strikes, len(swaptions)
+        self._expiry = np.array([swaption.expiry for swaption in swaptions])
+        self._sign = np.array([swaption.sign for swaption in swaptions])
+        dates = [np.union1d(swaption.floating, swaption.fixed) for swaption in swaptions]
+        width = max(map(len, dates))
+        self._times = np.array([np.pad(row, (0, width - len(row)), "edge") for row in dates])
+        self._accruals = np.zeros(self._times.shape)
+        for i, swaption in enumerate(swaptions):
+            self._accruals[i, np.searchsorted(dates[i], swaption.fixed)] = swaption.accruals
+        self._live = np.flatnonzero(self._expiry > 0)
+        self._inverter = Inverter(np.arange(len(self._live)), mode.accuracy)
+        self._seen: tuple[object, Baskets] | None = None
+
+    def _legs(self, curves: Curves) -> tuple[Array, Array]:
+        """Today's value of each date's part of the floating leg, and of the annuity.
+
+        A floating coupon is a bond at its start, scaled by the fixed basis, less one at its end.
+        """
+        bonds = curves.discount(self._times)
+        basis = np.exp(np.diff(curves.discount.log(self._times) - curves.projection.log(self._times), axis=1))
+        floating = np.zeros(bonds.shape)
+        exists = np.diff(self._times, axis=1) > 0
+        floating[:, :-1] += basis * exists
+        floating[:, 1:] -= exists
+        return floating * bonds, self._accruals * bonds
+
+    def naive_par_rates(self, curves: Curves) -> Array:
+        floating, annuity = self._legs(curves)
+        rates: Array = floating.sum(axis=1) / annuity.sum(axis=1)
+        return rates
+
+    def strips(self, curves: Curves) -> tuple[Strips, Array]:
+        forward, annuity = self.naive_par_rates(curves), self._legs(curves)[1].sum(axis=1)
+        strike = np.where(np.isnan(self._strikes), forward, self._strikes)
+        strips = Strips(self.count, np.arange(self.count), annuity, forward, strike, self._expiry, self._sign)
+        return strips.select(self._live), strips.intrinsic() * (self._expiry <= 0)
+
+    def values(self, model: Model) -> Values:
+        floating, annuity = self._legs(model.curves)
+        strike = np.where(np.isnan(self._strikes), floating.sum(axis=1) / annuity.sum(axis=1), self._strikes)
+        receiver = strike[:, None] * annuity - floating
+        pv = np.maximum(-self._sign * receiver.sum(axis=1), 0)
+        failed = np.zeros(self.count, dtype=bool)
+        gradient = np.zeros((self.count, self._mode.columns(model.dynamics)[1]))
+        if len(live := self._live):
+            discount = model.curves.discount(self._expiry[live])
+            amounts = receiver[live] / discount[:, None]
+            if self._seen is None or self._seen[0] is not model.dynamics:
+                baskets = model.dynamics.bond_baskets(self._expiry[live], self._times[live], amounts, self._mode)
+                self._seen = model.dynamics, baskets
+            values = basket_time_values(self._inverter, self._seen[1], amounts)
+            pv[live] += discount * values.time_value
+            failed[live], gradient[live] = values.failed, discount[:, None] * values.gradient
+        return Values(pv, failed, gradient)
