@@ -45,7 +45,9 @@ def _bootstrap(source: CurveQuotes, today: int, rates: RateConvention, discount:
         days = np.unique(np.concatenate([np.round(discount.times * 365), np.arange(0, 40_000, 400)])).astype(int)
         days = days[(days > discount.times[-1] * 365 + 1) | np.isin(days, np.round(discount.times * 365))]
         dates = [ql_date(today + int(day)) for day in days]
-        handle = ql.YieldTermStructureHandle(ql.NaturalLogCubicDiscountCurve(dates, discount(days / 365).tolist(), actual))
+        handle = ql.YieldTermStructureHandle(
+            ql.NaturalLogCubicDiscountCurve(dates, discount(days / 365).tolist(), actual)
+        )
     helpers = [_helper(quote, rates, handle) for quote in source.quotes]
     pillars: dict[int, CurveQuote] = {}
     for quote, helper in zip(source.quotes, helpers, strict=True):
@@ -70,6 +72,10 @@ def _helper(quote: CurveQuote, rates: RateConvention, discount: Any) -> Any:
     if quote.instrument == "ois":
         overnight = ql.OvernightIndex("overnight", 0, ql.EURCurrency(), calendar, day_count)
         return ql.OISRateHelper(lag, tenor, rate, overnight, discount, True)
-    index = ql.IborIndex("term", ql.Period(rates.months, ql.Months), lag, ql.EURCurrency(), calendar, roll, False, day_count)
+    index = ql.IborIndex(
+        "term", ql.Period(rates.months, ql.Months), lag, ql.EURCurrency(), calendar, roll, False, day_count
+    )
     fixed = ql_day_count(rates.fixed_day_count)
-    return ql.SwapRateHelper(rate, tenor, calendar, ql.Annual, roll, fixed, index, ql.QuoteHandle(), ql.Period(0, ql.Days), discount)
+    return ql.SwapRateHelper(
+        rate, tenor, calendar, ql.Annual, roll, fixed, index, ql.QuoteHandle(), ql.Period(0, ql.Days), discount
+    )

@@ -108,7 +108,9 @@ class Factors:
         """The same factors, carrying derivatives in the logs of each one's own parameters."""
         if "_dual" not in vars(self):
             names = FITTED[self.name]
-            seeds = {n: Dual(self.values[n], np.eye(len(names))[:, i, None] * self.values[n]) for i, n in enumerate(names)}
+            seeds = {
+                n: Dual(self.values[n], np.eye(len(names))[:, i, None] * self.values[n]) for i, n in enumerate(names)
+            }
             seeded = replace(self, values={**self.values, **seeds})
             root, slope = self._solution
             moved = seeded.process.cumulant(self.grid.end, root).slope
@@ -157,7 +159,11 @@ class Factors:
 
     def _shares(self, factor: Array, dates: Array, t: Array) -> tuple[Array, Array, Array]:
         place = self.grid.position(dates, t) - 2 * factor[:, None]
-        return np.maximum(1 - np.maximum(place, 0), 0), np.maximum(1 - abs(place - 1), 0), np.maximum(1 - abs(place - 2), 0)
+        return (
+            np.maximum(1 - np.maximum(place, 0), 0),
+            np.maximum(1 - abs(place - 1), 0),
+            np.maximum(1 - abs(place - 2), 0),
+        )
 
     def _blend(self, factor: Array, shares: tuple[Array, Array, Array]) -> Num:
         own = self.loadings[factor]
@@ -178,7 +184,9 @@ class CommonFactor(Factors):
         return self.bond_loading(factor, t) * (1 + self.inflation_loading * self.grid.position(self.grid.prints, t))
 
     def index_exposure(self, process: Process, factor: Array, t: Array) -> Num:
-        return process.psi(self.grid.end - t, self.linked_loading(factor, t)) - self.bond_exposure(process, factor, t, t)
+        return process.psi(self.grid.end - t, self.linked_loading(factor, t)) - self.bond_exposure(
+            process, factor, t, t
+        )
 
     def bond_terms(self, maturities: Array, weights: Array) -> tuple[Array, Array]:
         return np.arange(len(weights)), np.zeros(len(weights), dtype=int)
@@ -194,7 +202,9 @@ def common_factor(values: Mapping[str, Array], grid: Grid, ratios: Array, inflat
     """`ratios` are ln(P(0,T_k) / P(0,T) / c_k)."""
     if (np.diff(ratios) > 0).any():
         year = grid.bonds[np.argmax(np.diff(ratios) > 0)]
-        raise ParameterError(f"the forward rate at {year:.3g} years is below model.lower_bound; lower it or leave it out")
+        raise ParameterError(
+            f"the forward rate at {year:.3g} years is below model.lower_bound; lower it or leave it out"
+        )
     return CommonFactor("common", grid, values, ratios[None, :], inflation_loading=inflation_loading)
 
 

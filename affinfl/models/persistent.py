@@ -145,7 +145,9 @@ class Persistent:
         rate = ramp(self.mean_reversion, rates[:, 1:] - s) - ramp(self.mean_reversion, rates[:, :1] - s)
         level = (1 + self.gamma * ramp(self.kappa, indices[:, None] - s)) * (indices[:, None] > s)
         rate = rate * root * self.rates.values[self.rates.piece(s), 0]
-        index = np.vstack([level[1:], np.diff(level, axis=0)]) * root * self.inflation.values[self.inflation.piece(s), 0]
+        index = (
+            np.vstack([level[1:], np.diff(level, axis=0)]) * root * self.inflation.values[self.inflation.piece(s), 0]
+        )
         own = np.sqrt(1 - self.correlation**2)
         return np.block([[rate, np.zeros_like(rate)], [self.correlation * index, own * index]])
 
@@ -163,7 +165,9 @@ class Persistent:
                 if stop > now:
                     middle, step = np.array((now + stop) / 2), stop - now
                     shock = self.rates.sample(int(self.rates.piece(middle)), step, kernels, count, rng)
-                    own = self._own_driver.sample(int(self.inflation.piece(middle)), step, lambda s: kernels(s)[:2], count, rng)
+                    own = self._own_driver.sample(
+                        int(self.inflation.piece(middle)), step, lambda s: kernels(s)[:2], count, rng
+                    )
                     own += self._rates_share(middle) * shock[:2]
                     rates = carry(rates, self.mean_reversion, step, shock[0], shock[2])
                     prices, now = carry(prices, self.kappa, step, own[0], own[1]), stop
@@ -183,7 +187,9 @@ class Persistent:
     def with_vector(self, stage: str, vector: Array) -> Self:
         values = np.exp(vector)
         if stage == "nominal":
-            return replace(self, mean_reversion=float(values[0]), rates=Driver(self.rates.ends, values[1:].reshape(-1, 5)))
+            return replace(
+                self, mean_reversion=float(values[0]), rates=Driver(self.rates.ends, values[1:].reshape(-1, 5))
+            )
         driver = Driver(self.inflation.ends, values[2:].reshape(-1, 5))
         return replace(self, gamma=float(values[0]), kappa=float(values[1]), inflation=driver)
 

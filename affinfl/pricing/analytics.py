@@ -30,10 +30,14 @@ def at_the_money_vols(model: Model, kind: str, years: range) -> Array:
     count = len(contracts)
 
     def priced(strikes: Array) -> dict[str, Any]:
-        return price_book(Book([""] * count, [kind] * count, contracts, np.arange(count), np.ones(count), strikes), model)
+        return price_book(
+            Book([""] * count, [kind] * count, contracts, np.arange(count), np.ones(count), strikes), model
+        )
 
     scheduler = Scheduler(model.clock)
-    flows = Flows([scheduler.schedule(contract).flows for contract in contracts], np.arange(count), np.zeros(count), Mode())
+    flows = Flows(
+        [scheduler.schedule(contract).flows for contract in contracts], np.arange(count), np.zeros(count), Mode()
+    )
     vols: Array = priced(flows.naive_par_rates(model.curves))["implied_vol"]
     return vols
 
@@ -51,7 +55,9 @@ def term_structure(model: Model) -> dict[str, Array]:
     if count := inflation_years(model):
         scheduler, own = Scheduler(model.clock), years[:count].tolist()
         contracts = [Contract("zciis", None, t) for t in own] + [Contract("yyiis", t - 1, t) for t in own]
-        flows = Flows([scheduler.schedule(c).flows for c in contracts], np.arange(2 * count), np.zeros(2 * count), Mode())
+        flows = Flows(
+            [scheduler.schedule(c).flows for c in contracts], np.arange(2 * count), np.zeros(2 * count), Mode()
+        )
         values = flows.flow_values(model)
         index = flows.periods.levels(model.curves)[flows.period[:count], 1]  # type: ignore[union-attr]
         inflation = {

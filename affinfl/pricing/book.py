@@ -33,7 +33,9 @@ def price_book(book: Book, model: Model) -> Columns:
     plan, count = Plan(book, model), len(book.ids)
     pv, par, vol, floor = np.zeros(count), np.full(count, np.nan), np.full(count, np.nan), np.zeros(count)
     notes = [
-        "; ".join([*plan.schedules[n].notes, *_caveats(contract, plan.schedules[n], model)]) if n in plan.schedules else ""
+        "; ".join([*plan.schedules[n].notes, *_caveats(contract, plan.schedules[n], model)])
+        if n in plan.schedules
+        else ""
         for n, contract in enumerate(book.contracts)
     ]
     messages = np.array([*notes, ""], dtype=object)[book.contract]
@@ -65,7 +67,7 @@ def price_book(book: Book, model: Model) -> Columns:
 def unpriceable(plan: Plan) -> dict[int, str]:
     """The trades that could not be read or laid out, with the causes."""
     refused = np.flatnonzero(np.isin(plan.book.contract, list(plan.refusals)))
-    return {**plan.book.errors, **{int(trade): plan.refusals[plan.book.contract[trade]] for trade in refused}}
+    return {**plan.book.errors, **{int(t): plan.book.located(t, plan.refusals[plan.book.contract[t]]) for t in refused}}
 
 
 def _implied_vols(batch: Batch, pv: Array, model: Model) -> tuple[Array, dict[int, str]]:
@@ -97,7 +99,9 @@ def _extra_columns(plan: Plan, pv: Array, floor: Array, errors: dict[int, str]) 
     book, types = plan.book, {contract.type for contract in plan.book.contracts}
     names = [*(LINKER_COLUMNS if "linker" in types else ()), *(["std_error"] if "lpi" in types else [])]
     extras = {name: np.full(len(pv), np.nan) for name in names}
-    special = [n for n, schedule in plan.schedules.items() if schedule.flows and book.contracts[n].type in ("linker", "lpi")]
+    special = [
+        n for n, schedule in plan.schedules.items() if schedule.flows and book.contracts[n].type in ("linker", "lpi")
+    ]
     for trade in np.flatnonzero(np.isin(book.contract, special)).tolist():
         number = book.contract[trade]
         if trade in errors:
@@ -139,7 +143,9 @@ def explain(book: Book, trade: int, model: Model) -> Columns:
     return {name: [row[i] for row in rows] for i, name in enumerate(_EXPLAIN)}
 
 
-def _flow_rows(contract: Contract, schedule: Schedule, pricer: Flows, size: float, model: Model) -> list[tuple[Any, ...]]:
+def _flow_rows(
+    contract: Contract, schedule: Schedule, pricer: Flows, size: float, model: Model
+) -> list[tuple[Any, ...]]:
     values, rows = pricer.flow_values(model), []
     for i, flow in enumerate(schedule.flows):
         sources: tuple[Any, ...] = (np.nan, "", np.nan, "" if pricer.periods.expiry[pricer.period[i]] else "fixed")

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from affinfl.affine.arrays import Array
+from affinfl.errors import Problem
 from affinfl.market.conventions import Term
 
 
@@ -65,3 +67,9 @@ class Book:
     """The notional, negative for a sold option or a swap that receives fixed."""
     strike: Array
     errors: dict[int, str] = field(default_factory=dict)
+    file: str = ""
+    lines: Sequence[int] = ()
+
+    def located(self, trade: int, message: str) -> str:
+        """The message, led by the place of the trade in its file."""
+        return str(Problem(self.file, message, self.lines[trade] if self.lines else None))

@@ -142,7 +142,9 @@ class Flows:
         unit = self._accrual[live] if isinstance(self.periods, RatePeriods) else 1.0
         forward, strike = (forward[live] - 1) / unit, (self.strike[live] - 1) / unit
         expiry = self.periods.expiry[self.period[live]]
-        return Strips(self.count, self.trade[live], weight[live] * unit, forward, strike, expiry, self.sign[live]), fixed
+        return Strips(
+            self.count, self.trade[live], weight[live] * unit, forward, strike, expiry, self.sign[live]
+        ), fixed
 
     def _total(self, values: Array) -> Array:
         return np.bincount(self.trade, values, self.count).astype(float)

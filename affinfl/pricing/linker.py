@@ -13,7 +13,15 @@ from affinfl.pricing.contracts import Contract
 from affinfl.pricing.periods import IndexPeriod, IndexPeriods
 from affinfl.pricing.schedules import Scheduler
 
-LINKER_COLUMNS = ("dirty_price", "accrued", "clean_price", "real_clean_price", "index_ratio", "real_yield", "floor_value")
+LINKER_COLUMNS = (
+    "dirty_price",
+    "accrued",
+    "clean_price",
+    "real_clean_price",
+    "index_ratio",
+    "real_yield",
+    "floor_value",
+)
 
 
 def bond_figures(contract: Contract, pv: float, scheduler: Scheduler, model: Model) -> dict[str, float]:

@@ -55,7 +55,9 @@ def replicate(contract: Contract, years: Schedule, model: Model) -> tuple[Schedu
         ratios, weight = sample_ratios(yearly[int(known.sum()) :], model, PATHS, np.random.default_rng(SEED))
         collared = np.clip(ratios, low, high)
         logs = np.log(ratios)
-        share = float(np.clip(np.cov(np.log(collared).sum(axis=0), logs.sum(axis=0))[0, 1] / logs.sum(axis=0).var(), 0.02, 1))
+        share = float(
+            np.clip(np.cov(np.log(collared).sum(axis=0), logs.sum(axis=0))[0, 1] / logs.sum(axis=0).var(), 0.02, 1)
+        )
         controls = [*map(collar, live), *(power(j, j, share) for j in range(len(live))), power(0, len(live) - 1, share)]
         samples = np.vstack([collared, np.exp(share * logs), np.exp(share * logs.sum(axis=0))])
         slopes, intercept, error = _regress(collared.prod(axis=0), samples, weight)

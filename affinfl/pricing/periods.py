@@ -70,7 +70,9 @@ class IndexPeriods:
         self.shock_weights = table[..., 4:6] * (self.shock_times > 0)
         if not self.shock_weights[..., 1].any():
             self.shock_times, self.shock_weights = self.shock_times[..., :1], self.shock_weights[..., :1]
-        same = (self.shock_weights[:, 0] == self.shock_weights[:, 1]) & (self.shock_times[:, 0] == self.shock_times[:, 1])
+        same = (self.shock_weights[:, 0] == self.shock_weights[:, 1]) & (
+            self.shock_times[:, 0] == self.shock_times[:, 1]
+        )
         random = self.shock_weights[:, 1].any(axis=1) & ~same.all(axis=1)
         self.expiry = np.where(random, np.maximum(self._observed[:, 1], self.shock_times[:, 1].max(axis=1) / 2), 0.0)
 
@@ -120,7 +122,9 @@ class IndexPeriods:
         laws = model.dynamics.index_laws(distinct[:, :width], distinct[:, width:-1], distinct[:, -1], mode)
         value, gradient = _log_mean(laws, len(distinct))
         start, end = place.reshape(-1, 2).T
-        return self.power[rows] * (value[end] - value[start]), self.power[rows, None] * (gradient[end] - gradient[start])
+        return self.power[rows] * (value[end] - value[start]), self.power[rows, None] * (
+            gradient[end] - gradient[start]
+        )
 
 
 def _log_mean(laws: Laws, count: int) -> tuple[Array, Array]:

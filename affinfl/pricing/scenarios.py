@@ -31,7 +31,9 @@ class Scenarios:
         if self.has_index:
             base = clock.reference(clock.day(0.0, clock.index), clock.index)
             ends = [clock.reference(day, clock.index) for day in days]
-            self._periods = IndexPeriods([IndexPeriod(t, Reference(1.0), end) for t, end in zip(self.times, ends, strict=True)])
+            self._periods = IndexPeriods(
+                [IndexPeriod(t, Reference(1.0), end) for t, end in zip(self.times, ends, strict=True)]
+            )
             forward = self._periods.naive_forward(model.curves)
             self._log_index = np.log(forward) - self._periods.drift(model, np.arange(len(ends)), Mode())[0]
             self._base = float(IndexPeriods([IndexPeriod(0.0, base, base)]).levels(model.curves)[0, 0])
@@ -89,5 +91,7 @@ class Scenarios:
             return result
         index = np.exp(self._log_index[:, None] + logs)
         yoy = np.full(shape, np.nan)
-        yoy[self._steps - 1 :] = index[self._steps - 1 :] / np.vstack([np.full(CHUNK, self._base), index[: -self._steps]]) - 1
+        yoy[self._steps - 1 :] = (
+            index[self._steps - 1 :] / np.vstack([np.full(CHUNK, self._base), index[: -self._steps]]) - 1
+        )
         return {"index": index, "yoy": yoy, **result}

@@ -65,7 +65,9 @@ class Scheduler:
             rules = self.index_rules(contract)
             start, end = self.term(contract, rules)
             build = {"linker": self._linker, "lpi": self._lpi_years}.get(contract.type)
-            flows = (build or (self._zero_coupon if family == "zc" else self._year_on_year))(contract, rules, start, end)
+            flows = (build or (self._zero_coupon if family == "zc" else self._year_on_year))(
+                contract, rules, start, end
+            )
             schedule = Schedule(flows, notes=self._base_notes(contract, rules, start))
         if not schedule.flows and schedule.swaption is None:
             return Schedule(notes=("no flow is left: the trade has matured or expired",))
@@ -222,7 +224,9 @@ class Scheduler:
             if period.fixing < 0 or (period.fixing == 0 and fixings[-1] is not None and not rules.overnight):
                 column, rate = "fixing" if len(fixings) == 2 else "next_fixing", fixings.pop()
                 if rate is None:
-                    raise ContractError(f"the period from {clock.label(first)} has begun to fix; give its rate as {column}")
+                    raise ContractError(
+                        f"the period from {clock.label(first)} has begun to fix; give its rate as {column}"
+                    )
                 if rules.overnight:
                     period = RatePeriod(pay, 0.0, 0.0, 1 + rate * accrual * begins / (begins - pay), True)
                 else:

@@ -1,0 +1,1 @@
+"""Checking quotes, stripping, the fits, and the risk that follows from them."""

@@ -1,0 +1,39 @@
+"""What the user chooses about the model and its fit."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+STRUCTURES = ("paper", "persistent")
+LONGEST_HORIZON = 50
+
+
+@dataclass(frozen=True)
+class Settings:
+    structure: str = "paper"
+    horizon: float | None = None
+    """None for the structure's default."""
+
+    values: dict[str, dict[str, list[float]]] = field(default_factory=dict)
+    """For `paper`: the user's parameters by factor, with one value for all years or one for each."""
+    inflation_loading: float = 0.008
+    lower_bound: float | None = None
+    polish: bool = True
+
+    correlation: float = 0.3
+    mean_reversion: float = 0.03
+    gamma: float = 0.6
+    kappa: float = 0.3
+
+
+@dataclass(frozen=True)
+class Limits:
+    """None stands for the structure's default."""
+
+    zc_rmse_bp: float | None = None
+    yoy_rmse_bp: float | None = None
+    cap_rmse_vol_bp: float | None = None
+    swaption_rmse_vol_bp: float | None = None
+    worst_price_bp: float | None = None
+    worst_vol_bp: float | None = None
+    left_out_share: float | None = None

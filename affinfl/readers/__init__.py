@@ -1,0 +1,1 @@
+"""Configs, market files and trades. All parsing and all units end here."""
