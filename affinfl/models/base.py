@@ -93,6 +93,9 @@ class Dynamics(Protocol):
 
     def with_vector(self, stage: str, vector: Array) -> Self: ...
 
+    def vector_from(self, other: Dynamics, stage: str) -> Array:
+        """The parameters of another model of this structure and horizon, in this one's layout."""
+
     def with_curves(self, curves: Curves) -> Self:
         """The same parameters on other curves; the same object if its shocks do not depend on them."""
 

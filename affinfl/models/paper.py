@@ -15,7 +15,7 @@ from affinfl.affine.dual import Num, plain
 from affinfl.affine.laws import FactorPart, Laws
 from affinfl.affine.processes import Process
 from affinfl.market.curves import Curves
-from affinfl.models.base import Mode, Parameter
+from affinfl.models.base import Dynamics, Mode, Parameter
 from affinfl.models.paper_factors import FITTED, Factors, Grid, common_factor, inflation_factors, nominal_factors
 
 Values = Mapping[str, Array]
@@ -154,6 +154,9 @@ class Paper:
         if stage in self.factors:
             vars(changed)["factors"] = {**self.factors, stage: self.factors[stage].with_values(values)}
         return changed
+
+    def vector_from(self, other: Dynamics, stage: str) -> Array:
+        return np.resize(other.vector(stage), len(self.vector(stage)))
 
     def with_curves(self, curves: Curves) -> Self:
         return replace(self, curves=curves)

@@ -23,7 +23,7 @@ from affinfl.affine.laws import Laws
 from affinfl.affine.levy import DRIVER_PARAMETERS, Driver, KernelChange, LevyPart, Panels, lay_panels
 from affinfl.affine.processes import ramp
 from affinfl.market.curves import Curves
-from affinfl.models.base import Mode, Parameter
+from affinfl.models.base import Dynamics, Mode, Parameter
 
 
 def _response(speed: float, left: Array) -> tuple[Array, Array]:
@@ -192,6 +192,12 @@ class Persistent:
             )
         driver = Driver(self.inflation.ends, values[2:].reshape(-1, 5))
         return replace(self, gamma=float(values[0]), kappa=float(values[1]), inflation=driver)
+
+    def vector_from(self, other: Dynamics, stage: str) -> Array:
+        assert isinstance(other, Persistent)
+        own, theirs = (self.rates, other.rates) if stage == "nominal" else (self.inflation, other.inflation)
+        pieces = theirs.piece((own.ends + np.append(0, own.ends[:-1])) / 2)
+        return np.append(other.vector(stage)[: -theirs.values.size], np.log(theirs.values[pieces]))
 
     def with_curves(self, curves: Curves) -> Self:
         return self

@@ -10,6 +10,8 @@ import numpy as np
 
 from affinfl.affine.arrays import Array
 from affinfl.errors import ContractError
+from affinfl.market.clock import Clock
+from affinfl.market.curves import Curves
 from affinfl.models.base import Mode, Model
 from affinfl.pricing import lpi
 from affinfl.pricing.contracts import PRODUCTS, Book, Contract
@@ -21,7 +23,7 @@ from affinfl.pricing.swaptions import Swaptions
 _MOST_PERIODS = 400
 _MOST_NUMBERS = 400_000
 _MOST_SWAPTIONS = 100
-_DAYS_OF_GRACE = 0.1
+_GRACE_YEARS = 0.1
 
 
 @dataclass(frozen=True)
@@ -43,11 +45,10 @@ class Plan:
 
     def __post_init__(self) -> None:
         self.scheduler = Scheduler(self.model.clock)
-        self._last_payment = self.model.clock.latest_time(self.model.horizon)
         for number, contract in enumerate(self.book.contracts):
             try:
                 schedule = self.scheduler.schedule(contract)
-                self._check_reach(schedule)
+                check_reach(schedule, self.model.clock, self.model.curves, self.model.horizon)
                 if contract.type == "lpi" and schedule.flows:
                     schedule, self.standard_errors[number] = lpi.replicate(contract, schedule, self.model)
                 self.schedules[number] = schedule
@@ -55,20 +56,6 @@ class Plan:
                 self.refusals[number] = str(error)
             except (OverflowError, ValueError):
                 self.refusals[number] = "its dates lie outside the calendar"
-
-    def _check_reach(self, schedule: Schedule) -> None:
-        last = schedule.flows[-1].period if schedule.flows else None
-        ends = schedule.swaption.fixed[-1] if schedule.swaption else last.pay if last else 0.0
-        if ends > self._last_payment + 1e-9:
-            raise ContractError(
-                f"it ends in {ends:.4g} years, past the model's horizon of {self.model.horizon:g}; raise model.horizon"
-            )
-        if isinstance(last, IndexPeriod):
-            index = self.model.curves.index
-            if index is None:
-                raise ContractError("the model is nominal only; calibrate with zciis or yyiis quotes")
-            if last.end.time > index.trend.times[-1] + _DAYS_OF_GRACE:
-                raise ContractError("it observes the index after the last quoted inflation swap")
 
     def batches(self, mode: Mode) -> Iterator[Batch]:
         book = self.book
@@ -104,6 +91,21 @@ class Plan:
             swaptions = [swaption for i in which if (swaption := schedules[i].swaption)]
             return Batch(trades, family, Swaptions(swaptions, strikes, mode))
         return Batch(trades, family, Flows([schedule.flows for schedule in schedules], which, strikes, mode))
+
+
+def check_reach(schedule: Schedule, clock: Clock, curves: Curves, horizon: float) -> None:
+    """Refuse a contract that needs more than the model or its curves cover."""
+    last = schedule.flows[-1].period if schedule.flows else None
+    ends = schedule.swaption.fixed[-1] if schedule.swaption else last.pay if last else 0.0
+    if ends > horizon - _GRACE_YEARS and ends > clock.latest_time(horizon) + 1e-9:
+        raise ContractError(
+            f"it ends in {ends:.4g} years, past the model's horizon of {horizon:g}; raise model.horizon"
+        )
+    if isinstance(last, IndexPeriod):
+        if curves.index is None:
+            raise ContractError("the model is nominal only; calibrate with zciis or yyiis quotes")
+        if last.end.time > curves.index.trend.times[-1] + _GRACE_YEARS:
+            raise ContractError("it observes the index after the last quoted inflation swap")
 
 
 def _anniversary(contract: Contract) -> tuple[float, float]:

@@ -123,6 +123,13 @@ class Flows:
         weight = self.amount * curves.discount(self.periods.pay)[self.period]
         return self._par(self._total(weight * (self.periods.naive_forward(curves)[self.period] - self.strike)), weight)
 
+    def rates_of_swaps(self, swaps: Array, curves: Curves) -> Array:
+        """The par rates at which the trades, taken as swaps, would have these values."""
+        return self._par(swaps, self.amount * curves.discount(self.periods.pay)[self.period])
+
+    def annuities(self, curves: Curves) -> Array:
+        return self._total(self.amount * curves.discount(self.periods.pay)[self.period] * self._accrual)
+
     def _par(self, swap: Array, weight: Array) -> Array:
         exponent = np.ones(self.count)
         compounded = self._exponent != 1

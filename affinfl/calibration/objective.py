@@ -1,0 +1,94 @@
+"""What one stage minimises: the errors against its quotes, and a prior on its log parameters.
+
+With N errors of mean square m, the cost is N/2 (ln(m + floor^2) + m / ceiling^2) plus the prior.
+The logarithm is the likelihood of errors of unknown size. So the prior weighs little against
+quotes that the model can match closely, more against noisy ones, and users need not tune it.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Protocol
+
+import numpy as np
+
+from affinfl.affine.arrays import Array
+from affinfl.calibration.quote_sets import Errors
+from affinfl.calibration.solver import Point, Solution, minimise
+from affinfl.models.base import Model
+
+_FLOOR_BP = 0.02
+_WARM_SPREAD = 10.0
+"""The pull towards the previous run, as a standard deviation of each log parameter."""
+
+
+class Target(Protocol):
+    def errors(self, model: Model) -> Errors: ...
+
+
+@dataclass(frozen=True)
+class Prior:
+    """Residuals `matrix @ x - centre`, and bounds on x."""
+
+    matrix: Array
+    centre: Array
+    lower: Array
+    upper: Array
+    ceiling_bp: float
+    """Errors beyond this are taken for the model's own limits, rather than for noise."""
+
+    def pulled_to(self, anchor: Array | None) -> Prior:
+        if anchor is None:
+            return self
+        matrix = np.vstack([self.matrix, np.eye(len(anchor)) / _WARM_SPREAD])
+        return replace(self, matrix=matrix, centre=np.append(self.centre, anchor / _WARM_SPREAD))
+
+
+def smooth_prior(centre: Array, spread: Array, steps: Array) -> tuple[Array, Array]:
+    """Rows that hold each x near its centre, and near its counterpart in the next period.
+
+    `steps` has the spread of those changes, with a row for each pair of periods. They are the last of x.
+    """
+    count, width = len(centre), steps.shape[1]
+    identity, first = np.eye(count), count - steps.size - width
+    changes = (identity[first + width :] - identity[first : count - width]) / steps.reshape(-1, 1)
+    matrix = np.vstack([identity / spread[:, None], changes])
+    return matrix, matrix @ centre
+
+
+@dataclass(frozen=True)
+class Objective:
+    model: Model
+    stage: str
+    targets: Sequence[Target]
+    prior: Prior
+    tick: Callable[[], None] = lambda: None
+
+    def model_at(self, x: Array) -> Model:
+        return replace(self.model, dynamics=self.model.dynamics.with_vector(self.stage, x))
+
+    def __call__(self, x: Array) -> Point | None:
+        self.tick()
+        with np.errstate(all="ignore"):
+            return self.of_model(self.model_at(x), x)
+
+    def of_model(self, model: Model, x: Array) -> Point | None:
+        parts = [target.errors(model) for target in self.targets]
+        errors, jacobian = np.concatenate([p.values for p in parts]), np.vstack([p.jacobian for p in parts])
+        if any(part.failed for part in parts) or not (np.isfinite(errors).all() and np.isfinite(jacobian).all()):
+            return None
+        square, ceiling = errors @ errors / len(errors), self.prior.ceiling_bp**2
+        penalty = self.prior.matrix @ x - self.prior.centre
+        cost = len(errors) * (np.log(square + _FLOOR_BP**2) + square / ceiling) + penalty @ penalty
+        scale = np.sqrt(1 / (square + _FLOOR_BP**2) + 1 / ceiling)
+        return Point(
+            x, float(cost / 2), np.append(scale * errors, penalty), np.vstack([scale * jacobian, self.prior.matrix])
+        )
+
+    def solve(self, tolerance: float, most: int, free: Array | None = None) -> Solution:
+        start = np.clip(self.model.dynamics.vector(self.stage), self.prior.lower, self.prior.upper)
+        lower, upper = (
+            bound if free is None else np.where(free, bound, start) for bound in (self.prior.lower, self.prior.upper)
+        )
+        return minimise(self, start, lower, upper, tolerance, most)

@@ -1,0 +1,122 @@
+"""A bounded trust-region solver for least squares with residuals that do not vanish.
+
+Gauss-Newton converges only linearly on such problems, so the missing curvature is learnt from
+the steps taken (Dennis, Gay and Welsch 1981). SciPy's solvers lack that, and importing them takes
+about as long as a fit.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from affinfl.affine.arrays import Array
+from affinfl.errors import ParameterError
+
+_LARGEST_RADIUS = 4.0
+
+
+@dataclass(frozen=True)
+class Point:
+    """A cost whose gradient is jacobian' residuals."""
+
+    x: Array
+    cost: float
+    residuals: Array
+    jacobian: Array
+
+    @property
+    def gradient(self) -> Array:
+        gradient: Array = self.residuals @ self.jacobian
+        return gradient
+
+
+@dataclass(frozen=True)
+class Solution:
+    point: Point
+    iterations: int
+    converged: bool
+
+
+def free_parameters(point: Point, lower: Array, upper: Array) -> Array:
+    """Those that no bound is holding back."""
+    gradient, x = point.gradient, point.x
+    held: Array = ((x <= lower + 1e-12) & (gradient >= 0)) | ((x >= upper - 1e-12) & (gradient <= 0))
+    return ~held
+
+
+def minimise(
+    evaluate: Callable[[Array], Point | None], start: Array, lower: Array, upper: Array, tolerance: float, most: int
+) -> Solution:
+    """`evaluate` gives None where there is no price. It stops when a full step would gain under `tolerance`."""
+    point = evaluate(np.clip(start, lower, upper))
+    if point is None:
+        raise ParameterError("the starting parameters give no finite price for some quotes")
+    learnt, use_learnt, radius = np.zeros((len(start), len(start))), False, 1.5
+    for iteration in range(most):
+        gradient, gauss = point.gradient, point.jacobian.T @ point.jacobian
+        free = free_parameters(point, lower, upper)
+        step, full = _step(gauss + learnt * use_learnt, gradient, free, lower - point.x, upper - point.x, radius)
+        by_gauss = -(gradient @ step + step @ gauss @ step / 2)
+        by_learnt = by_gauss - step @ learnt @ step / 2
+        promised = by_learnt if use_learnt else by_gauss
+        if full and 0 <= promised < tolerance:
+            return Solution(point, iteration, True)
+        trial = evaluate(np.clip(point.x + step, lower, upper)) if promised > 0 else None
+        gain, length = (-np.inf if trial is None else point.cost - trial.cost), float(np.linalg.norm(step))
+        if trial is not None:
+            use_learnt = abs(by_learnt - gain) < abs(by_gauss - gain)
+        if gain < 0.2 * promised or promised <= 0:
+            radius = length * (0.5 if gain > 0 else 0.3)
+        elif gain > 0.6 * promised:
+            radius = min(max(radius, 2 * length), _LARGEST_RADIUS)
+        if trial is not None and gain > 0:
+            learnt = _secant_update(learnt, trial.x - point.x, point, trial)
+            point = trial
+        elif trial is not None and 0 < promised < tolerance or radius < 1e-9:
+            # Rounding in the prices now hides any further gain.
+            return Solution(point, iteration + 1, _decrement(gauss, gradient, free) < 1e-2)
+    return Solution(point, most, False)
+
+
+def _decrement(gauss: Array, gradient: Array, free: Array) -> float:
+    return float(gradient[free] @ np.linalg.lstsq(gauss[np.ix_(free, free)], gradient[free])[0] / 2)
+
+
+def _step(hessian: Array, gradient: Array, free: Array, low: Array, high: Array, radius: float) -> tuple[Array, bool]:
+    """The best step within the radius and the bounds, and whether the radius left it whole."""
+    step, free, full = np.zeros(len(gradient)), free.copy(), True
+    for _ in range(6):
+        if not free.any():
+            break
+        spectrum, axes = np.linalg.eigh(hessian[np.ix_(free, free)])
+        pull = (gradient[free] + hessian[np.ix_(free, ~free)] @ step[~free]) @ axes
+        spectrum, damping = np.maximum(abs(spectrum), 1e-14 * abs(spectrum).max() + 1e-300), 0.0
+        for _ in range(30):
+            move = pull / (spectrum + damping)
+            length = np.linalg.norm(move)
+            if length <= 1.05 * radius:
+                break
+            damping += (length / radius - 1) * length**2 / (move @ (move / (spectrum + damping)))
+        step[free], full = -axes @ move, damping == 0
+        outside = free & ((step < low) | (step > high))
+        step = np.clip(step, low, high)
+        if not outside.any():
+            break
+        free &= ~outside
+    return step, full
+
+
+def _secant_update(learnt: Array, step: Array, old: Point, new: Point) -> Array:
+    change = new.gradient - old.gradient
+    wanted = change - (new.jacobian @ step) @ new.jacobian / 2 - (old.jacobian @ step) @ old.jacobian / 2
+    along, present = change @ step, step @ learnt @ step
+    if along <= 0:
+        return learnt
+    learnt = learnt * min(1.0, abs(step @ wanted) / abs(present)) if present else learnt
+    miss = wanted - learnt @ step
+    cross = np.outer(miss, change) / along
+    updated: Array = learnt + cross + cross.T - (miss @ step) / along**2 * np.outer(change, change)
+    return updated

@@ -1,0 +1,247 @@
+"""The calibration: nominal stage first, inflation second, in either structure."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Protocol
+
+import numpy as np
+
+from affinfl.affine.arrays import Array
+from affinfl.calibration.checks import Checked, check_market
+from affinfl.calibration.curves import CurveBuilder, on_curves, swap_pricer
+from affinfl.calibration.objective import Objective, Prior, Target
+from affinfl.calibration.paper_fit import PaperFit
+from affinfl.calibration.persistent_fit import PersistentFit
+from affinfl.calibration.quote_sets import QuoteSet, SwapSet
+from affinfl.calibration.settings import LONGEST_HORIZON, Settings
+from affinfl.calibration.solver import Solution
+from affinfl.errors import ParameterError
+from affinfl.market.clock import Clock
+from affinfl.market.curves import Curves
+from affinfl.market.quotes import STAGE_FAMILIES, Market, SwapQuote
+from affinfl.models.base import STAGES, Dynamics, Mode, Model
+
+TOLERANCE = 1e-7
+MOST_ITERATIONS = 400
+PRODUCT_FAMILY = {"caplet": "cap", "yoy_optionlet": "yoy"}
+_COLD_MARGIN = 0.5
+"""The gain in cost, a log likelihood, from which a cold start counts as the better fit."""
+_WARM_SLIP = 1.15
+
+Progress = Callable[[str], None]
+
+
+class Method(Protocol):
+    """How one structure is fitted."""
+
+    @property
+    def polishes(self) -> bool:
+        """Whether a joint fit follows the first pass."""
+
+    def fits(self, family: str) -> bool: ...
+
+    def initial(self, clock: Clock, curves: Curves, sets: Mapping[str, Sequence[QuoteSet]]) -> Dynamics: ...
+
+    def prior(self, dynamics: Dynamics, stage: str, families: set[str]) -> Prior: ...
+
+    def stripped(self, sets: Sequence[QuoteSet], clock: Clock, mode: Mode) -> list[QuoteSet]: ...
+
+    def first_pass(self, objective: Objective, sets: Sequence[QuoteSet]) -> Model: ...
+
+
+@dataclass(frozen=True)
+class Calibrated:
+    """A model with all that defines its fit, from which its risk follows."""
+
+    model: Model
+    market: Market
+    settings: Settings
+    anchors: Mapping[str, Array] = field(default_factory=dict)
+    """The log parameters that each warm-started stage was pulled towards."""
+    misfits: Mapping[str, float] = field(default_factory=dict)
+    """Each fitted stage's weighted RMSE when it was last fitted from a cold start."""
+
+
+@dataclass(frozen=True)
+class StageFit:
+    stage: str
+    start: str
+    converged: bool
+    iterations: int
+    at_bounds: list[str]
+    undetermined: list[str]
+
+
+@dataclass(frozen=True)
+class Calibration:
+    result: Calibrated
+    checked: Checked
+    stages: list[StageFit]
+    stripped: list[QuoteSet]
+
+
+def horizon_of(market: Market, settings: Settings) -> float:
+    if settings.horizon is not None or settings.structure == "paper":
+        return settings.horizon or 10.0
+    ends = [q.maturity + (q.tenor or 0) for q in market.options] + [swap.maturity for swap in market.swaps]
+    return float(np.clip(np.ceil(max(ends, default=market.curve.quotes[-1].years) - 0.1), 1, LONGEST_HORIZON))
+
+
+def method_of(settings: Settings, horizon: float) -> Method:
+    return PaperFit(settings, horizon) if settings.structure == "paper" else PersistentFit(settings, horizon)
+
+
+def quote_sets(market: Market, curves: Curves, stage: str) -> list[QuoteSet]:
+    mode, sets = Mode(rough=True, stages=(stage,)), []
+    for family in STAGE_FAMILIES[stage]:
+        if used := [quote for quote in market.options if quote.family == family and quote.used]:
+            sets.append(QuoteSet(used, market.quoting[family], market.clock, curves, mode))
+    return sets
+
+
+def soft_swaps(market: Market, horizon: float) -> list[SwapQuote]:
+    """The YYIIS that are quoted beside ZCIIS, and fitted with the options."""
+    return [swap for swap in market.swaps[len(market.curve_swaps) :] if swap.used and swap.maturity <= horizon]
+
+
+def targets_of(market: Market, model: Model, stage: str, sets: Sequence[QuoteSet]) -> list[Target]:
+    swaps = soft_swaps(market, model.horizon) if stage == "inflation" else []
+    if not swaps:
+        return list(sets)
+    pricer = swap_pricer(market.clock, swaps, Mode(rough=True, stages=(stage,)))
+    return [*sets, SwapSet(pricer, np.array([swap.rate for swap in swaps]), model.curves)]
+
+
+def check(market: Market, settings: Settings) -> tuple[Checked, CurveBuilder, Curves]:
+    horizon = horizon_of(market, settings)
+    builder = CurveBuilder(market, horizon)
+    curves = builder.build(market)
+    checked, method = check_market(market, curves, horizon), method_of(settings, horizon)
+    note = f"the {settings.structure} structure is not fitted to these"
+    options = [q if method.fits(q.family) else q._replace(used=False, note=note) for q in checked.market.options]
+    return replace(checked, market=replace(checked.market, options=tuple(options))), builder, curves
+
+
+def calibrate(
+    market: Market, settings: Settings, previous: Calibrated | None = None, progress: Progress = lambda stage: None
+) -> Calibration:
+    checked, builder, curves = check(market, settings)
+    horizon, market = horizon_of(market, settings), checked.market
+    method = method_of(settings, horizon)
+    sets = {stage: quote_sets(market, curves, stage) for stage in STAGES}
+    fitted_to: dict[str, float] = {}
+    for quotes in (*sets["nominal"], *sets["inflation"]):
+        family = PRODUCT_FAMILY.get(quotes.family, quotes.family)
+        fitted_to[family] = max(fitted_to.get(family, 0.0), float(quotes.maturities.max()))
+    vols = {PRODUCT_FAMILY.get(family, family): q.vol for family, q in reversed(market.quoting.items()) if q.vol}
+    model = Model(market.clock, curves, method.initial(market.clock, curves, sets), horizon, vols, fitted_to)
+    model.dynamics.remarks()
+    fit = _Fit(market, method, builder, previous, progress, model)
+    for stage in STAGES:
+        if sets[stage]:
+            fit.stage(stage, sets[stage])
+    model = builder.settle(market, fit.model, fit.convexity)[0]
+    return Calibration(Calibrated(model, market, settings, fit.anchors, fit.misfits), checked, fit.stages, fit.stripped)
+
+
+@dataclass
+class _Fit:
+    market: Market
+    method: Method
+    builder: CurveBuilder
+    previous: Calibrated | None
+    progress: Progress
+    model: Model
+    anchors: dict[str, Array] = field(default_factory=dict)
+    misfits: dict[str, float] = field(default_factory=dict)
+    stages: list[StageFit] = field(default_factory=list)
+    stripped: list[QuoteSet] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        self.convexity = np.zeros(len(self.market.curve_swaps))
+
+    def stage(self, stage: str, sets: list[QuoteSet]) -> None:
+        prior = self.method.prior(self.model.dynamics, stage, {quotes.family for quotes in sets})
+        targets = targets_of(self.market, self.model, stage, sets)
+        cold = Objective(self.model, stage, targets, prior, lambda: self.progress(stage))
+        optionlets = self.method.stripped(sets, self.market.clock, Mode(rough=True, stages=(stage,)))
+        self.stripped += optionlets
+        objective, solution, start = cold, None, "cold"
+        if (warm := self._warm_start(cold)) is not None:
+            (objective, solution), start = warm, "warm"
+            assert self.previous is not None
+            self.misfits[stage] = self.previous.misfits.get(stage, 0.0)
+        if (
+            solution is None
+            or not solution.converged
+            or _misfit(objective, solution) > _WARM_SLIP * self.misfits[stage]
+        ):
+            fresh = self._cold_start(cold, [*sets, *optionlets])
+            if solution is None or not solution.converged or fresh.point.cost < solution.point.cost - _COLD_MARGIN:
+                objective, solution, start = (
+                    cold,
+                    fresh,
+                    "cold" if solution is None else "cold, which beat the warm start",
+                )
+            self.misfits[stage] = _misfit(objective, solution)
+        if start == "warm":
+            self.anchors[stage] = objective.model.dynamics.vector(stage)
+        self.model = objective.model_at(solution.point.x)
+        iterations = solution.iterations
+        if stage == "inflation" and self.method.polishes:
+            solution, iterations = self._follow_convexity(objective, solution)
+        self.stages.append(_diagnose(objective, replace(solution, iterations=iterations), start))
+
+    def _cold_start(self, objective: Objective, sets: list[QuoteSet]) -> Solution:
+        objective = replace(objective, model=self.method.first_pass(objective, sets))
+        if self.method.polishes:
+            return objective.solve(TOLERANCE, MOST_ITERATIONS)
+        return replace(objective.solve(TOLERANCE, 0), converged=True)
+
+    def _warm_start(self, cold: Objective) -> tuple[Objective, Solution] | None:
+        if self.previous is None or cold.stage not in self.previous.misfits or not self.method.polishes:
+            return None
+        anchor = self.model.dynamics.vector_from(self.previous.model.dynamics, cold.stage)
+        warm = replace(cold, model=cold.model_at(anchor), prior=cold.prior.pulled_to(anchor))
+        try:
+            return warm, warm.solve(TOLERANCE, MOST_ITERATIONS // 2)
+        except ParameterError:
+            return None
+
+    def _follow_convexity(self, objective: Objective, solution: Solution) -> tuple[Solution, int]:
+        """Where the curve's swaps carry convexity, the curve and the fit depend on each other."""
+        iterations = solution.iterations
+        for _ in range(12):
+            before = self.convexity
+            self.model, self.convexity = self.builder.settle(self.market, self.model, before)
+            if abs(self.convexity - before).max() < 1e-9:
+                break
+            sets = quote_sets(self.market, self.model.curves, "inflation")
+            objective = replace(objective, model=on_curves(self.model, self.model.curves), targets=sets)
+            solution = objective.solve(TOLERANCE, MOST_ITERATIONS)
+            self.model, iterations = objective.model_at(solution.point.x), iterations + solution.iterations
+        return solution, iterations
+
+
+def _misfit(objective: Objective, solution: Solution) -> float:
+    model = objective.model_at(solution.point.x)
+    return float(np.sqrt(np.mean(np.concatenate([target.errors(model).values for target in objective.targets]) ** 2)))
+
+
+def _diagnose(objective: Objective, solution: Solution, start: str) -> StageFit:
+    """A parameter is undetermined where the quotes fail to halve the variance that its prior leaves it."""
+    prior, point = objective.prior, solution.point
+    labels = np.array([parameter.label for parameter in objective.model.dynamics.fitted_parameters(objective.stage)])
+    before, after = (np.diag(np.linalg.inv(matrix.T @ matrix)) for matrix in (prior.matrix, point.jacobian))
+    at_bounds = (point.x <= prior.lower + 1e-9) | (point.x >= prior.upper - 1e-9)
+    undetermined = (after > before / 2) & ~at_bounds
+    return StageFit(
+        objective.stage,
+        start,
+        solution.converged,
+        solution.iterations,
+        labels[at_bounds].tolist(),
+        labels[undetermined].tolist(),
+    )
