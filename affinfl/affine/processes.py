@@ -155,6 +155,12 @@ class JumpOu(Process):
     def psi(self, t: Num, u: Num) -> Num:
         return (1 - self.speed * ramp(self.speed, t)) * u
 
+    def signed(self, sign: Array) -> JumpOu:
+        """The process times a sign."""
+        up, down = (self.alpha_up, self.beta_up), (self.alpha_down, self.beta_down)
+        jumps = (np.where(sign > 0, kept, swapped) for kept, swapped in zip(up + down, down + up, strict=True))
+        return JumpOu(self.speed, sign * self.theta, sign * self.x0, self.sigma, *jumps)
+
     def domain(self, t: Num) -> tuple[Num, Num]:
         return (
             np.where(self.speed * self.beta_down * t > 0, -self.alpha_down, -np.inf),

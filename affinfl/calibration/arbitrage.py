@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import pairwise
+from statistics import median
 from typing import NamedTuple
 
 import numpy as np
@@ -39,11 +40,14 @@ def chains(quotes: QuoteSet, keep: Array, along_strike: bool) -> list[list[int]]
     return [sorted(group, key=axis.__getitem__) for group in groups.values()]
 
 
-def check_arbitrage(verdicts: Verdicts) -> None:
-    """Condemn the quote that explains most breaches, again and again until none is left."""
+def check_arbitrage(verdicts: Verdicts, real: Array) -> None:
+    """Condemn the quote that explains most breaches, again and again until none is left.
+
+    Every breach among the `real` quotes is reported, whichever quote is blamed for it.
+    """
     quotes = verdicts.quotes
-    first = breaches = list(_breaches(quotes, verdicts.sound))
-    oddness = np.nan_to_num(abs(_surprise(quotes, verdicts.sound, np.median)), nan=0.0) if breaches else np.zeros(0)
+    first, breaches = list(_breaches(quotes, real)), list(_breaches(quotes, verdicts.sound))
+    oddness = np.nan_to_num(abs(_surprise(quotes, verdicts.sound, median)), nan=0.0) if breaches else np.zeros(0)
     while breaches:
         counts = Counter(i for breach in breaches for i in breach.members)
         leads = {breach.members[0] for breach in breaches}
@@ -110,7 +114,7 @@ def _nearest(line: Array, place: int) -> list[int]:
     return [*[i for i in filled if i < place][-2:], *[i for i in filled if i > place][:2]]
 
 
-def _surprise(quotes: QuoteSet, sound: Array, summary: object) -> Array:
+def _surprise(quotes: QuoteSet, sound: Array, summary: Callable[[list[float]], float]) -> Array:
     """Each log vol less what other maturities' smiles, shifted to its own, would make it."""
     grid, rows, columns = _grid(quotes, sound)
     table, result = grid.tolist(), np.full(len(rows), np.nan)
@@ -123,7 +127,7 @@ def _surprise(quotes: QuoteSet, sound: Array, summary: object) -> Array:
             own - table[r][column] - table[row][c] + table[r][c] for r in _nearest(grid[:, column], row) for c in beside
         ]
         if len(misses := [miss for miss in misses if miss == miss]) > 1:
-            result[i] = summary(misses)  # type: ignore[operator]
+            result[i] = summary(misses)
     return result
 
 
@@ -154,6 +158,12 @@ def check_spikes(verdicts: Verdicts, exempt: Array) -> None:
                 edge = min(near) > place or max(near) < place
                 if abs(miss) > np.log(_SPIKE_FACTOR) + edge * (0.1 + 2 * abs(line[near[0]] - line[near[1]])):
                     odd[i], expected[i] = True, vol[i] * np.exp(-miss)
+    for chain in chains(quotes, verdicts.sound & ~odd & ~exempt & (quotes.quoting.vol is None), along_strike=False):
+        # Far out of the money a vol hardly moves with the price, so compare the prices too.
+        for short, i, long in zip(chain, chain[1:], chain[2:], strict=False):
+            if quotes.price[i] > max(_PRICE_FACTOR * quotes.price[[short, long]].max(), 0.5e-4):
+                message = f"out of line: {quotes.price[i] * 1e4:.4g} bp is far above both neighbouring maturities"
+                verdicts.note(i, "outlier", message, condemn=True)
     for i in np.flatnonzero(odd).tolist():
         message = f"out of line: its vol is {vol[i]:.3%}, where its neighbours suggest about {expected[i]:.3%}"
         verdicts.note(i, "outlier", message, condemn=True)

@@ -10,6 +10,7 @@ from affinfl.affine.arrays import Array
 from affinfl.calibration.arbitrage import chains, check_arbitrage, check_spikes, slack
 from affinfl.calibration.curves import swap_pricer
 from affinfl.calibration.findings import Finding, Verdicts
+from affinfl.calibration.parity import CONVEXITY_A_YEAR, LARGE_GAP, check_lone_pairs, check_parity
 from affinfl.calibration.quote_sets import QuoteSet, contract_of
 from affinfl.errors import ContractError, InputError, Problem
 from affinfl.market.black import SMALLEST_TIME_VALUE, why_no_vol
@@ -21,9 +22,6 @@ from affinfl.pricing.batches import check_reach
 from affinfl.pricing.schedules import Scheduler
 
 _PLACEHOLDER = 1e-9
-_PARITY_NOTED, _PARITY_LARGE, _PARITY_FOREIGN = 3e-4, 5e-4, 20e-4
-_CONVEXITY_A_YEAR = 0.5e-4
-"""A generous bound on how YoY convexity grows with maturity, in rate."""
 _FORWARD_JUMP = 0.03
 
 
@@ -52,14 +50,16 @@ def check_market(market: Market, curves: Curves, horizon: float) -> Checked:
             quotes.require_parity()
             _require_convention(quotes)
             families.append(Verdicts(quotes))
-    agreeing = [v.quotes.family for v in families if v.quotes.parities and abs(_typical_gap(v.quotes)) < _PARITY_LARGE]
-    marked: list[OptionQuote] = []
+    minimum = [_check_values(verdicts) for verdicts in families]
     for verdicts in families:
-        minimum = _check_values(verdicts)
-        check_arbitrage(verdicts)
+        real = verdicts.sound.copy()
         _check_intrinsic(verdicts)
-        check_spikes(verdicts, minimum)
-        _check_parity(verdicts, bool(agreeing))
+        check_arbitrage(verdicts, real)
+    check_parity([verdicts for verdicts in families if verdicts.quotes.inflation])
+    marked: list[OptionQuote] = []
+    for verdicts, exempt in zip(families, minimum, strict=True):
+        check_spikes(verdicts, exempt)
+        check_lone_pairs(verdicts)
         marked += _marked(verdicts)
         findings += sorted((finding for _, finding in verdicts.findings), key=lambda finding: finding.line or 0)
     checked = replace(market, options=tuple(marked), swaps=swaps)
@@ -118,21 +118,15 @@ def _check_values(verdicts: Verdicts) -> Array:
         verdicts.note(
             i, "minimum", f"{values[i] * 1e4:.4g} bp recurs as the lowest price, and looks like a minimum quote"
         )
-    for along_strike, axis in ((True, "strike"), (False, "maturity")):
-        for chain in chains(quotes, values > _PLACEHOLDER, along_strike):
-            for left, middle, right in zip(chain, chain[1:], chain[2:], strict=False):
-                exact = abs(values[left] + values[right] - 2 * values[middle]) < 1e-12
-                if exact and values[left] != values[right]:
-                    # Small rounded prices, and those deep in the money, can line up by chance.
-                    filled = (
-                        along_strike and quotes.time_value[middle] > 0.01 * values[middle] and values[middle] > 1e-4
-                    )
-                    verdicts.note(
-                        middle,
-                        "average",
-                        f"exactly the average of its neighbours in {axis}, so it looks filled in",
-                        filled,
-                    )
+    for chain in chains(quotes, values > _PLACEHOLDER, along_strike=True):
+        for left, middle, right in zip(chain, chain[1:], chain[2:], strict=False):
+            if abs(values[left] + values[right] - 2 * values[middle]) < 1e-12 and values[left] != values[right]:
+                # Small rounded prices can line up by chance, and those without time value must.
+                evenly = abs(quotes.strikes[left] + quotes.strikes[right] - 2 * quotes.strikes[middle]) < 1e-9
+                filled = evenly and values[middle] > 1e-4 and abs(quotes.time_value[middle]) > 0.5e-4
+                if evenly:
+                    message = "exactly the average of its neighbours in strike, so it looks filled in"
+                    verdicts.note(middle, "average", message, bool(filled))
     return minimum
 
 
@@ -142,59 +136,13 @@ def _check_intrinsic(verdicts: Verdicts) -> None:
         return
     convexity = 0.0
     if quotes.family != "zc" and not quotes.quoting.parity_forward:
-        convexity = quotes.strips.total(_CONVEXITY_A_YEAR * quotes.strips.expiry)
+        convexity = quotes.strips.total(CONVEXITY_A_YEAR * quotes.strips.expiry)
     below = quotes.time_value < -slack(quotes.price) - convexity
     for i in np.flatnonzero(below & (quotes.price > _PLACEHOLDER)).tolist():
         message = f"below intrinsic value: {quotes.price[i] * 1e4:.5g} bp against {quotes.intrinsic[i] * 1e4:.5g}"
         verdicts.note(i, "intrinsic", message, condemn=True)
     for i in np.flatnonzero(verdicts.sound & np.isnan(quotes.vol) & (quotes.time_value > SMALLEST_TIME_VALUE)).tolist():
         verdicts.note(i, "outlier", why_no_vol(quotes.time_value[i], False), condemn=True)
-
-
-def _typical_gap(quotes: QuoteSet) -> float:
-    return float(np.median([parity.gap for parity in quotes.parities]))
-
-
-def _check_parity(verdicts: Verdicts, another_agrees: bool) -> None:
-    quotes = verdicts.quotes
-    if not quotes.parities:
-        return
-    allowed = _PARITY_NOTED + (quotes.family != "zc") * _CONVEXITY_A_YEAR * quotes.maturities / 2
-    for parity in quotes.parities:
-        if abs(parity.gap) > allowed[parity.cap]:
-            message = (
-                f"cap-floor parity gives a swap rate of {parity.rate:.4%}, {parity.gap * 1e4:+.1f} bp from the swaps"
-            )
-            for i in (parity.cap, parity.floor):
-                verdicts.note(i, "parity", message)
-    gap = _typical_gap(quotes)
-    if mistake := _wrong_discounting(quotes):
-        verdicts.note_all("premium", mistake)
-    elif abs(gap) > _PARITY_LARGE and not quotes.quoting.parity_forward:
-        message = f"cap-floor parity is typically {gap * 1e4:+.1f} bp of rate from the swaps"
-        verdicts.note_all("parity", f"{message}; if they were taken at different times, set forward: parity")
-        if abs(gap) > _PARITY_FOREIGN and another_agrees:
-            for i in np.flatnonzero(verdicts.sound).tolist():
-                verdicts.note(
-                    i, "forward", "its family is on another forward than the swaps and the other options", condemn=True
-                )
-
-
-def _wrong_discounting(quotes: QuoteSet) -> str:
-    """Cap less floor is a swap, whose value the curves give, discounted."""
-    caps, floors = np.array([parity[:2] for parity in quotes.parities]).T
-    quoted, swap = quotes.price[caps] - quotes.price[floors], quotes.intrinsic[caps] - quotes.intrinsic[floors]
-    discount = quotes.last_discount[caps] ** (-1 if quotes.quoting.undiscounted else 1)
-    as_read, otherwise = abs(quoted - swap), abs(quoted * discount - swap)
-    # A gap in the forward moves all strikes of a maturity alike, so slopes in strike tell more.
-    same = np.flatnonzero(np.diff(quotes.maturities[caps]) == 0)
-    if len(same):
-        as_read, otherwise = abs(np.diff(quoted - swap)[same]), abs(np.diff(quoted * discount - swap)[same])
-    if np.median(otherwise) > 0.3 * np.median(as_read) or np.median(as_read) < 2e-4:
-        return ""
-    if quotes.quoting.undiscounted:
-        return "these premia look discounted already; set premium: spot"
-    return "these premia look undiscounted; set premium: forward"
 
 
 def _check_swaps(market: Market, curves: Curves) -> tuple[tuple[SwapQuote, ...], list[Finding]]:
@@ -207,7 +155,7 @@ def _check_swaps(market: Market, curves: Curves) -> tuple[tuple[SwapQuote, ...],
         gap = swap.rate - rate
         if swap.maturity > market.curve_swaps[-1].maturity:
             swap = swap._replace(used=False, note="it ends after the last ZCIIS")
-        elif abs(gap) > _PARITY_LARGE + _CONVEXITY_A_YEAR * swap.maturity:
+        elif abs(gap) > LARGE_GAP + CONVEXITY_A_YEAR * swap.maturity:
             swap = swap._replace(
                 used=False, note=f"YYIIS and ZCIIS differ by {gap * 1e4:+.1f} bp, more than convexity explains"
             )

@@ -75,7 +75,11 @@ class Objective:
 
     def of_model(self, model: Model, x: Array) -> Point | None:
         parts = [target.errors(model) for target in self.targets]
-        errors, jacobian = np.concatenate([p.values for p in parts]), np.vstack([p.jacobian for p in parts])
+        # Within limits, families count alike, however many quotes each has.
+        counts = np.array([len(part.values) for part in parts])
+        balance = np.repeat(np.sqrt(np.clip(counts.mean() / counts, 0.5, 1.5)), counts)
+        errors = balance * np.concatenate([part.values for part in parts])
+        jacobian = balance[:, None] * np.vstack([part.jacobian for part in parts])
         if any(part.failed for part in parts) or not (np.isfinite(errors).all() and np.isfinite(jacobian).all()):
             return None
         square, ceiling = errors @ errors / len(errors), self.prior.ceiling_bp**2

@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from affinfl.affine.arrays import Array
+from affinfl.affine.processes import JumpOu
 from affinfl.calibration.objective import Objective, Prior, smooth_prior
 from affinfl.calibration.quote_sets import QuoteSet
 from affinfl.calibration.settings import Settings
@@ -25,11 +26,15 @@ _BOUNDS = {
     "eta": (0.01, 3.0),
     "alpha": (0.01, 100.0),
     "beta": (1e-3, 500.0),
-    "sigma": (1e-4, 2.0),
-    **dict.fromkeys(("alpha_up", "alpha_down"), (0.3, 1e4)),
+    "sigma": (1e-5, 0.3),
+    **dict.fromkeys(("alpha_up", "alpha_down"), (5.0, 1e4)),
     **dict.fromkeys(("beta_up", "beta_down"), (1e-3, 1e3)),
 }
-_SPREAD, _STEP = 2.0, 0.7
+_MOST_CARRY = 1.5
+"""A loading grows by exp(lambda (T - t)) on its way to the horizon, and must stay below the smallest alpha."""
+_INFLATION_CENTRE = {"lambda": 0.05, "sigma": 0.003, "alpha_up": 150.0, "beta_up": 3.0, "alpha_down": 150.0, "beta_down": 3.0}
+_INFLATION_LOADING = 0.008
+_SPREAD, _STEP = 2.5, 1.0
 _BOUND_GRID = 0.0025
 
 
@@ -61,18 +66,32 @@ class PaperFit:
         grid, bound = Grid.on(clock, int(self.horizon)), self.settings.lower_bound
         if bound is None:
             bound = _lower_bound(grid, curves, sets["nominal"])
-        paper = Paper(curves, grid, self._values(), self.settings.inflation_loading, bound)
-        if sets["inflation"] and not self.settings.values.get("inflation"):
-            return _scaled_to(paper, sets["inflation"])
-        return paper
+        loading = self.settings.inflation_loading
+        if loading is None:
+            # The common factor's part in the index grows with the square of the horizon.
+            loading = _INFLATION_LOADING * min(1.0, 10 / self.horizon) ** 2
+        paper = Paper(curves, grid, self._values(), loading, bound)
+        if not sets["inflation"]:
+            return paper
+        years, given = np.arange(1.0, grid.years + 1), self.settings.values.get("inflation")
+        start = _in_index_units(paper) if given else _matching(sets["inflation"][0], years)
+        inflation = {name: np.clip(start[name], *self._bounds("inflation", name, grid)) for name in start} | {"x0": 0 * years}
+        return replace(paper, values={**paper.values, "inflation": inflation})
+
+    def _bounds(self, stage: str, name: str, grid: Grid) -> tuple[Array, Array]:
+        low, high = (np.full(grid.years, bound) for bound in _BOUNDS[name])
+        if (stage, name) == ("inflation", "lambda"):
+            high = np.minimum(high, _MOST_CARRY / (grid.end - grid.prints[2::2] + 1e-9))
+        return low, high
 
     def prior(self, dynamics: Dynamics, stage: str, families: set[str]) -> Prior:
-        years, names = int(self.horizon), FITTED[stage]
-        given = np.column_stack([self._values()[stage][name] for name in names]).ravel()
-        lower, upper = np.tile(np.array([_BOUNDS[name] for name in names]).T, years)
-        centre = np.log(np.maximum(given, lower / 100))
-        matrix, target = smooth_prior(centre, np.full(len(centre), _SPREAD), np.full((years - 1, len(names)), _STEP))
-        return Prior(matrix, target, np.minimum(np.log(lower), centre), np.maximum(np.log(upper), centre), 30.0)
+        assert isinstance(dynamics, Paper)
+        grid, names = dynamics.grid, FITTED[stage]
+        lower, upper = np.log([self._bounds(stage, name, grid) for name in names]).transpose(1, 2, 0).reshape(2, -1)
+        typical = DEFAULTS["nominal"] if stage == "nominal" else _INFLATION_CENTRE
+        centre = np.tile(np.log([typical[name] for name in names]), grid.years)
+        steps = np.full((grid.years - 1, len(names)), _STEP)
+        return Prior(*smooth_prior(centre, np.full(len(centre), _SPREAD), steps), lower, upper, 30.0)
 
     def stripped(self, sets: Sequence[QuoteSet], clock: Clock, mode: Mode) -> list[QuoteSet]:
         return [
@@ -110,23 +129,25 @@ def _lower_bound(grid: Grid, curves: Curves, sets: Sequence[QuoteSet]) -> float:
     return 0.0 if lowest >= 0 else _BOUND_GRID * math.floor(lowest / _BOUND_GRID - 1)
 
 
-def _scaled_to(paper: Paper, sets: Sequence[QuoteSet]) -> Paper:
-    """Scale each year's noise so that its index has about the variance that the quotes suggest."""
-    years = np.arange(1.0, paper.grid.years + 1)
-    quotes = sets[0]
-    near = (quotes.vega_share >= np.minimum(0.3, quotes.vega_share.max())) & (quotes.vol > 0)
-    if not near.any():
-        return paper
-    order = np.argsort(quotes.maturities[near])
-    variance = quotes.vol**2 * quotes.expiries * {"zc": 1.0, "yoy": 0.25, "yoy_optionlet": 0.5}[quotes.family]
-    wanted = np.interp(years, quotes.maturities[near][order], variance[near][order])
-    for _ in range(3):
-        group = paper.factors["inflation"]
-        t = paper.grid.prints[2::2, None]
-        own = (group.index_exposure(group.process, np.arange(len(years)), t) ** 2 * group.process.variance(t))[:, 0]
-        scale = np.clip(np.sqrt(wanted / (own + 1e-300)), 0.1, 5)
-        values = dict(paper.values["inflation"])
-        for name, power in (("sigma", 1), ("alpha_up", -1), ("alpha_down", -1)):
-            values[name] = np.clip(values[name] * scale**power, *_BOUNDS[name])
-        paper = replace(paper, values={**paper.values, "inflation": values})
-    return paper
+def _in_index_units(paper: Paper) -> dict[str, Array]:
+    """The same inflation factors, rescaled to move the log index one for one."""
+    group, ends = paper.factors["inflation"], paper.grid.prints[2::2, None]
+    assert isinstance(group.process, JumpOu)
+    exposure = group.index_exposure(group.process, np.arange(group.count), ends)
+    own, scale = group.process.signed(np.where(exposure < 0, -1.0, 1.0)), np.maximum(abs(exposure), 1e-3)
+    values = (own.speed, own.sigma * scale, own.alpha_up / scale, own.beta_up, own.alpha_down / scale, own.beta_down)
+    return {name: column[:, 0] for name, column in zip(FITTED["inflation"], values, strict=True)}
+
+
+def _matching(quotes: QuoteSet, years: Array) -> dict[str, Array]:
+    """Factors whose index has about the variance that the quotes near the money suggest."""
+    values = {name: np.full(len(years), value) for name, value in _INFLATION_CENTRE.items()}
+    near = (quotes.vega_share >= min(0.3, quotes.vega_share.max())) & (quotes.vol > 0)
+    if near.any():
+        order = np.argsort(quotes.maturities[near])
+        variance = quotes.vol**2 * quotes.expiries * {"zc": 1.0, "yoy": 0.25, "yoy_optionlet": 0.5}[quotes.family]
+        wanted = np.interp(years, quotes.maturities[near][order], variance[near][order])
+        own = JumpOu(values["lambda"], 0.0, 0.0, *list(values.values())[1:]).variance(years)
+        for name, power in (("sigma", 0.5), ("alpha_up", -0.5), ("alpha_down", -0.5)):
+            values[name] *= (wanted / own) ** power
+    return values

@@ -23,7 +23,7 @@ _CENTRE = {"nominal": np.array([0.008, 1.0, 0.5, 0.01, 0.007]), "inflation": np.
 _SPREAD = np.array([2.0, 2.5, 2.5, 1.5, 1.5])
 _STEP = {"nominal": np.array([0.3, 1.0, 1.0, 0.5, 0.5]), "inflation": np.array([0.15, 1.0, 1.0, 0.5, 0.5])}
 _LOWEST = np.array([1e-4, np.exp(-6), np.exp(-6), 1e-3, 1e-3])
-_LARGEST_WEIGHT = np.exp(4)
+_LARGEST_WEIGHT = np.exp(5)
 _HELD = 0.02
 _CLOSEST_KNOTS = 0.6
 
@@ -68,7 +68,7 @@ class PersistentFit:
 
     def _largest(self, stage: str) -> Array:
         """Larger jumps would leave the longest bonds, or the index, without the moments that prices need."""
-        sizes = (0.05, 0.05) if stage == "inflation" else (0.05, min(0.03, 0.6 / self.horizon))
+        sizes = (0.08, 0.5) if stage == "inflation" else (0.05, min(0.03, 0.6 / self.horizon))
         return np.array([0.2, _LARGEST_WEIGHT, _LARGEST_WEIGHT, *sizes])
 
     def prior(self, dynamics: Dynamics, stage: str, families: set[str]) -> Prior:
@@ -80,7 +80,7 @@ class PersistentFit:
             driver, head, low, high = (
                 dynamics.inflation,
                 [self.settings.gamma, self.settings.kappa],
-                [0.01, 0.15],
+                [0.01, 0.05],
                 [2.0, 5.0],
             )
             spread = 0.7 if "zc" in families and families & {"yoy", "yoy_optionlet"} else _HELD

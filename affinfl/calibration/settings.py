@@ -16,7 +16,7 @@ class Settings:
 
     values: dict[str, dict[str, list[float]]] = field(default_factory=dict)
     """For `paper`: the user's parameters by factor, with one value for all years or one for each."""
-    inflation_loading: float = 0.008
+    inflation_loading: float | None = None
     lower_bound: float | None = None
     polish: bool = True
 

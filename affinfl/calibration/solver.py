@@ -68,6 +68,9 @@ def minimise(
         gain, length = (-np.inf if trial is None else point.cost - trial.cost), float(np.linalg.norm(step))
         if trial is not None:
             use_learnt = abs(by_learnt - gain) < abs(by_gauss - gain)
+            if gain < 0.5 * promised and promised > tolerance:
+                trial = _back_into_valley(evaluate, trial, lower, upper, 0.2 * length)
+                gain = point.cost - trial.cost
         if gain < 0.2 * promised or promised <= 0:
             radius = length * (0.5 if gain > 0 else 0.3)
         elif gain > 0.6 * promised:
@@ -79,6 +82,16 @@ def minimise(
             # Rounding in the prices now hides any further gain.
             return Solution(point, iteration + 1, _decrement(gauss, gradient, free) < 1e-2)
     return Solution(point, most, False)
+
+
+def _back_into_valley(
+    evaluate: Callable[[Array], Point | None], trial: Point, lower: Array, upper: Array, radius: float
+) -> Point:
+    """A straight step along a curved valley climbs its wall. A short second step mends that."""
+    free, gauss = free_parameters(trial, lower, upper), trial.jacobian.T @ trial.jacobian
+    step = _step(gauss, trial.gradient, free, lower - trial.x, upper - trial.x, radius)[0]
+    mended = evaluate(np.clip(trial.x + step, lower, upper))
+    return mended if mended is not None and mended.cost < trial.cost else trial
 
 
 def _decrement(gauss: Array, gradient: Array, free: Array) -> float:

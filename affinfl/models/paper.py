@@ -23,7 +23,10 @@ Values = Mapping[str, Array]
 
 @dataclass(frozen=True, eq=False)
 class Paper:
-    """`values` holds, for common, nominal and inflation, each parameter by year."""
+    """`values` holds, for common, nominal and inflation, each parameter by year.
+
+    Where inflation has no theta, it follows from the curve: see `UnitFactors`.
+    """
 
     structure: ClassVar[str] = "paper"
     caveats: ClassVar[Mapping[str, str]] = {
@@ -174,9 +177,10 @@ class Paper:
         rows.append(Parameter("common", "", "inflation_loading", self.inflation_loading))
         rows.append(Parameter("nominal", "", "lower_bound", self.lower_bound))
         for name, group in self.factors.items():
-            fixed = [key for key in self.values[name] if name != "common" and key not in FITTED[name]]
-            for key in fixed:
-                rows += [Parameter(name, f"{y + 1}Y", key, float(v)) for y, v in enumerate(self.values[name][key])]
+            for key in ("theta", "x0"):
+                if name != "common" and key not in FITTED[name]:
+                    by_year = enumerate(getattr(group.process, key)[:, 0].tolist(), 1)
+                    rows += [Parameter(name, f"{year}Y", key, value) for year, value in by_year]
             rows += [Parameter(name, f"{k / 2:g}Y", "loading", u) for k, u in enumerate(group.grid_loadings(), 1)]
         return rows
 

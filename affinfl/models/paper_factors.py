@@ -14,8 +14,8 @@ from typing import Self
 import numpy as np
 
 from affinfl.affine.arrays import Array
-from affinfl.affine.dual import Dual, Num, plain
-from affinfl.affine.processes import Cir, JumpCir, JumpOu, Process, largest_root
+from affinfl.affine.dual import Dual, Num, expm1_ratio, plain
+from affinfl.affine.processes import Cir, JumpCir, JumpOu, Process, largest_root, ramp
 from affinfl.errors import ParameterError
 from affinfl.market.clock import Clock
 from affinfl.market.curves import LogCurve
@@ -34,8 +34,7 @@ DEFAULTS = {
         "beta_down": 3.0,
     },
 }
-# A factor's scale trades off against its loading, so x0 is held. The inflation factor's theta
-# only moves its mean, as x0 does, so it is held too.
+# A factor's scale trades off against its loading. A nominal fit holds x0; for inflation see UnitFactors.
 FITTED = {
     "common": (),
     "nominal": ("lambda", "theta", "eta", "alpha", "beta"),
@@ -112,11 +111,13 @@ class Factors:
                 n: Dual(self.values[n], np.eye(len(names))[:, i, None] * self.values[n]) for i, n in enumerate(names)
             }
             seeded = replace(self, values={**self.values, **seeds})
-            root, slope = self._solution
-            moved = seeded.process.cumulant(self.grid.end, root).slope
-            vars(self)["_dual"] = replace(seeded, dual_loadings=Dual(root, -moved / slope))
+            vars(self)["_dual"] = replace(seeded, dual_loadings=self._implied_loadings(seeded))
         dual: Self = vars(self)["_dual"]
         return dual
+
+    def _implied_loadings(self, seeded: Self) -> Dual:
+        root, slope = self._solution
+        return Dual(root, -seeded.process.cumulant(self.grid.end, root).slope / slope)
 
     def take(self, factor: Array) -> Process:
         return self.process.map(lambda values: values[factor])
@@ -226,10 +227,45 @@ def inflation_factors(values: Mapping[str, Array], common: Factors, trend: LogCu
         raise ParameterError("model.inflation_loading is too large: index-linked bonds have no finite price")
     shared = common.process.cumulant(grid.end, linked) - common.process.cumulant(grid.end, common.bond_loading(only, t))
     rest = (trend.log(t) - trend.logs[0] - shared).reshape(-1, 2)
-    return _InflationFactors("inflation", grid, values, np.column_stack([rest[:, 0], rest]))
+    kind = _InflationFactors if "theta" in values else UnitFactors
+    return kind("inflation", grid, values, np.column_stack([rest[:, 0], rest]))
 
 
 class _InflationFactors(Factors):
     def _shares(self, factor: Array, dates: Array, t: Array) -> tuple[Array, Array, Array]:
         before, first, second = super()._shares(factor, dates, t)
         return 0 * before, first, second
+
+
+class UnitFactors(_InflationFactors):
+    """Inflation factors in units of the log index at their year's end, with theta solved from the curve.
+
+    It is the same family of models as with theta given and that loading solved. But the other
+    parameters do not move one another's scale, and a forward index near 1 keeps its volatility.
+    """
+
+    @cached_property
+    def _year_end_loading(self) -> Num:
+        growth = self.values["lambda"][:, None] * (self.grid.end - self.grid.prints[2::2, None])
+        return 1 + growth * expm1_ratio(growth)
+
+    @cached_property
+    def process(self) -> Process:
+        columns = (self.values[name][:, None] if name != "theta" else 0.0 for name in DEFAULTS[self.name])
+        centred, loading, end = JumpOu(*columns), self._year_end_loading, self.grid.end
+        pull = centred.speed * ramp(centred.speed, end)
+        return replace(centred, theta=(self.targets[:, 2:] - centred.cumulant(end, loading)) / (loading * pull))
+
+    @cached_property
+    def _solution(self) -> tuple[Array, Array]:
+        """Of a half-year's two roots, the one on the same side of the minimum as the year's end."""
+        process, end = self.process, self.grid.end
+        assert isinstance(process, JumpOu)
+        sign = np.where(process.cumulant(end, self._year_end_loading + 1e-30j).imag >= 0, 1.0, -1.0)
+        root, slope = largest_root(process.signed(sign), end, self.targets[:, 1:2])
+        return np.hstack([sign * root, sign * root, self._year_end_loading]), np.hstack([sign * slope] * 2 + [sign])
+
+    def _implied_loadings(self, seeded: Self) -> Dual:
+        half_years = super()._implied_loadings(seeded) * np.array([1.0, 1.0, 0.0])
+        loadings: Dual = half_years + seeded._year_end_loading * np.array([0.0, 0.0, 1.0])
+        return loadings

@@ -153,7 +153,7 @@ def _settings(model: Node) -> Settings:
         "correlation": model["correlation"].number(-0.9, 0.9),
         "mean_reversion": model["mean_reversion"].number(0.001, 1),
         "gamma": model["gamma"].number(0.01, 2),
-        "kappa": model["kappa"].number(0.15, 5),
+        "kappa": model["kappa"].number(0.05, 5),
     }
     if structure == "paper":
         for key in nodes.keys() & _MODEL_KEYS["persistent"]:
