@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import dataclass
 from difflib import get_close_matches
+from typing import Any
 
 
 @dataclass(frozen=True)
@@ -48,12 +49,24 @@ class BusyError(AffinflError):
     """Another run holds the output folder."""
 
 
+class RejectedError(AffinflError):
+    """The fit is outside the config's limits. `run` is the run that was kept for inspection."""
+
+    def __init__(self, message: str, run: Any = None) -> None:
+        super().__init__(message)
+        self.run = run
+
+
 class ContractError(AffinflError):
     """One contract cannot be priced; the message is the cause."""
 
 
 class ParameterError(AffinflError):
     """Model parameters lie outside the domain where prices exist."""
+
+
+class AffinflWarning(UserWarning):
+    """Something that a user should know, though the result stands."""
 
 
 def suggestion(word: str, choices: Iterable[str]) -> str:

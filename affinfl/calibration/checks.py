@@ -159,9 +159,7 @@ def _check_swaps(market: Market, curves: Curves) -> tuple[tuple[SwapQuote, ...],
             swap = swap._replace(
                 used=False, note=f"YYIIS and ZCIIS differ by {gap * 1e4:+.1f} bp, more than convexity explains"
             )
-            findings.append(
-                Finding("swaps", swap.file, swap.line, f"yyiis {tenor_label(swap.maturity)}", swap.note, True)
-            )
+            findings.append(Finding("swaps", swap.file, swap.line, swap.name, swap.note, True))
         marked.append(swap)
     return (*market.curve_swaps, *marked), findings
 

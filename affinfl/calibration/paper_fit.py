@@ -32,7 +32,14 @@ _BOUNDS = {
 }
 _MOST_CARRY = 1.5
 """A loading grows by exp(lambda (T - t)) on its way to the horizon, and must stay below the smallest alpha."""
-_INFLATION_CENTRE = {"lambda": 0.05, "sigma": 0.003, "alpha_up": 150.0, "beta_up": 3.0, "alpha_down": 150.0, "beta_down": 3.0}
+_INFLATION_CENTRE = {
+    "lambda": 0.05,
+    "sigma": 0.003,
+    "alpha_up": 150.0,
+    "beta_up": 3.0,
+    "alpha_down": 150.0,
+    "beta_down": 3.0,
+}
 _INFLATION_LOADING = 0.008
 _SPREAD, _STEP = 2.5, 1.0
 _BOUND_GRID = 0.0025
@@ -75,7 +82,9 @@ class PaperFit:
             return paper
         years, given = np.arange(1.0, grid.years + 1), self.settings.values.get("inflation")
         start = _in_index_units(paper) if given else _matching(sets["inflation"][0], years)
-        inflation = {name: np.clip(start[name], *self._bounds("inflation", name, grid)) for name in start} | {"x0": 0 * years}
+        inflation = {name: np.clip(start[name], *self._bounds("inflation", name, grid)) for name in start} | {
+            "x0": 0 * years
+        }
         return replace(paper, values={**paper.values, "inflation": inflation})
 
     def _bounds(self, stage: str, name: str, grid: Grid) -> tuple[Array, Array]:

@@ -38,10 +38,14 @@ def check_parity(families: list[Verdicts]) -> None:
         if abs(typical := np.median([parity.gap for parity in quotes.parities])) > _NOTED_GAP:
             message = f"cap-floor parity is typically {typical * 1e4:+.1f} bp of rate from the swaps"
             verdicts.note_all("parity", f"{message}; if they were taken at different times, set forward: parity")
-        in_the_money = np.array([1 if q.type == "cap" else -1 for q in quotes.quotes]) * (quotes.forward - quotes.strikes) > 0
+        in_the_money = (
+            np.array([1 if q.type == "cap" else -1 for q in quotes.quotes]) * (quotes.forward - quotes.strikes) > 0
+        )
         for i in np.flatnonzero(verdicts.sound).tolist():
             if abs(gap[i]) > _FOREIGN_GAP and most_agree:
-                verdicts.note(i, "forward", f"its maturity's options are on a forward {gap[i] * 1e4:+.0f} bp from the swaps", True)
+                verdicts.note(
+                    i, "forward", f"its maturity's options are on a forward {gap[i] * 1e4:+.0f} bp from the swaps", True
+                )
             elif abs(gap[i]) > allowed[i] + LARGE_GAP - _NOTED_GAP and in_the_money[i]:
                 verdicts.note(i, "forward", f"in the money, on a forward {gap[i] * 1e4:+.0f} bp from the swaps", True)
 
@@ -52,7 +56,9 @@ def check_lone_pairs(verdicts: Verdicts) -> None:
     for parity in verdicts.quotes.parities:
         if abs(parity.gap - gaps[parity.cap]) > _FOREIGN_GAP and verdicts.sound[[parity.cap, parity.floor]].all():
             for i in (parity.cap, parity.floor):
-                verdicts.note(i, "outlier", "this cap and floor imply another forward than the quotes around them", True)
+                verdicts.note(
+                    i, "outlier", "this cap and floor imply another forward than the quotes around them", True
+                )
 
 
 def _gaps_by_maturity(verdicts: Verdicts) -> Array:

@@ -78,7 +78,7 @@ def minimise(
         if trial is not None and gain > 0:
             learnt = _secant_update(learnt, trial.x - point.x, point, trial)
             point = trial
-        elif trial is not None and 0 < promised < tolerance or radius < 1e-9:
+        elif (trial is not None and 0 < promised < tolerance) or radius < 1e-9:
             # Rounding in the prices now hides any further gain.
             return Solution(point, iteration + 1, _decrement(gauss, gradient, free) < 1e-2)
     return Solution(point, most, False)

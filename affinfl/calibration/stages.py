@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Protocol
 
@@ -22,6 +22,7 @@ from affinfl.market.clock import Clock
 from affinfl.market.curves import Curves
 from affinfl.market.quotes import STAGE_FAMILIES, Market, SwapQuote
 from affinfl.models.base import STAGES, Dynamics, Mode, Model
+from affinfl.pricing.batches import Progress, no_progress
 
 TOLERANCE = 1e-7
 MOST_ITERATIONS = 400
@@ -29,8 +30,6 @@ PRODUCT_FAMILY = {"caplet": "cap", "yoy_optionlet": "yoy"}
 _COLD_MARGIN = 0.5
 """The gain in cost, a log likelihood, from which a cold start counts as the better fit."""
 _WARM_SLIP = 1.15
-
-Progress = Callable[[str], None]
 
 
 class Method(Protocol):
@@ -125,7 +124,7 @@ def check(market: Market, settings: Settings) -> tuple[Checked, CurveBuilder, Cu
 
 
 def calibrate(
-    market: Market, settings: Settings, previous: Calibrated | None = None, progress: Progress = lambda stage: None
+    market: Market, settings: Settings, previous: Calibrated | None = None, progress: Progress = no_progress
 ) -> Calibration:
     checked, builder, curves = check(market, settings)
     horizon, market = horizon_of(market, settings), checked.market
@@ -165,7 +164,7 @@ class _Fit:
     def stage(self, stage: str, sets: list[QuoteSet]) -> None:
         prior = self.method.prior(self.model.dynamics, stage, {quotes.family for quotes in sets})
         targets = targets_of(self.market, self.model, stage, sets)
-        cold = Objective(self.model, stage, targets, prior, lambda: self.progress(stage))
+        cold = Objective(self.model, stage, targets, prior, lambda: self.progress(f"fitting the {stage} stage"))
         optionlets = self.method.stripped(sets, self.market.clock, Mode(rough=True, stages=(stage,)))
         self.stripped += optionlets
         objective, solution, start = cold, None, "cold"
@@ -186,8 +185,8 @@ class _Fit:
                     "cold" if solution is None else "cold, which beat the warm start",
                 )
             self.misfits[stage] = _misfit(objective, solution)
-        if start == "warm":
-            self.anchors[stage] = objective.model.dynamics.vector(stage)
+        if start == "warm" and (anchor := self._anchor(stage)) is not None:
+            self.anchors[stage] = anchor
         self.model = objective.model_at(solution.point.x)
         iterations = solution.iterations
         if stage == "inflation" and self.method.polishes:
@@ -203,12 +202,21 @@ class _Fit:
     def _warm_start(self, cold: Objective) -> tuple[Objective, Solution] | None:
         if self.previous is None or cold.stage not in self.previous.misfits or not self.method.polishes:
             return None
-        anchor = self.model.dynamics.vector_from(self.previous.model.dynamics, cold.stage)
-        warm = replace(cold, model=cold.model_at(anchor), prior=cold.prior.pulled_to(anchor))
+        start = self.model.dynamics.vector_from(self.previous.model.dynamics, cold.stage)
+        warm = replace(cold, model=cold.model_at(start), prior=cold.prior.pulled_to(self._anchor(cold.stage)))
         try:
             return warm, warm.solve(TOLERANCE, MOST_ITERATIONS // 2)
         except ParameterError:
             return None
+
+    def _anchor(self, stage: str) -> Array | None:
+        """A rerun keeps the first run's pull. Pulled to that run's result, it would creep."""
+        assert self.previous is not None
+        start, before = self.model.dynamics.vector_from(self.previous.model.dynamics, stage), self.previous.market
+        if before.clock.valuation_date != self.market.clock.valuation_date or not before.same_quotes(self.market):
+            return start
+        anchor = self.previous.anchors.get(stage)
+        return anchor if anchor is None or len(anchor) == len(start) else start
 
     def _follow_convexity(self, objective: Objective, solution: Solution) -> tuple[Solution, int]:
         """Where the curve's swaps carry convexity, the curve and the fit depend on each other."""

@@ -12,7 +12,14 @@ CALENDARS = ("TARGET", "London", "New York", "Tokyo", "Zurich", "Stockholm", "Sy
 DAY_COUNTS = ("30/360", "30E/360", "ACT/360", "ACT/365F", "ACT/ACT")
 ROLLS = ("modified_following", "following", "modified_preceding", "preceding", "unadjusted")
 INTERPOLATIONS = ("monthly", "daily")
-FALLBACKS = ("none", "us_treasury", "isda")
+CHOICES = {
+    "interpolation": INTERPOLATIONS,
+    "calendar": CALENDARS,
+    "day_count": DAY_COUNTS,
+    "fixed_day_count": DAY_COUNTS,
+    "roll": ROLLS,
+    "fallback": ("none", "us_treasury", "isda"),
+}
 
 
 @dataclass(frozen=True)

@@ -22,6 +22,12 @@ class CurveQuote(NamedTuple):
     years: float
     rate: float
     line: int = 0
+    slope: float = 1.0
+    """How `rate` moves with the rate as it was quoted, in its own compounding."""
+
+    @property
+    def label(self) -> str:
+        return self.tenor or tenor_label(self.years)
 
 
 @dataclass(frozen=True)
@@ -40,6 +46,10 @@ class SwapQuote(NamedTuple):
     line: int = 0
     used: bool = True
     note: str = ""
+
+    @property
+    def name(self) -> str:
+        return f"{self.family} {tenor_label(self.maturity)}"
 
 
 class OptionQuote(NamedTuple):
@@ -96,3 +106,17 @@ class Market:
     def curve_swaps(self) -> list[SwapQuote]:
         """The swaps that the index curve goes through: the ZCIIS if there are any."""
         return [s for s in self.swaps if s.family == "zciis"] or list(self.swaps)
+
+    @property
+    def curves(self) -> dict[str, CurveQuotes]:
+        return {"discount": self.curve, **({"projection": self.projection} if self.projection else {})}
+
+    def rates_by_name(self) -> dict[str, float]:
+        rates = {f"{name} {q.label}": q.rate for name, curve in self.curves.items() for q in curve.quotes}
+        return rates | {swap.name: swap.rate for swap in self.swaps}
+
+    def options_by_name(self) -> dict[str, float]:
+        return {quote.name: quote.value for quote in self.options}
+
+    def same_quotes(self, other: Market) -> bool:
+        return self.rates_by_name() == other.rates_by_name() and self.options_by_name() == other.options_by_name()

@@ -23,10 +23,10 @@ def inflation_years(model: Model) -> int:
     return sum(clock.reference(clock.day(float(year), clock.index), clock.index).time <= end for year in years)
 
 
-def at_the_money_vols(model: Model, kind: str, years: range) -> Array:
-    """The implied vol of each single year's option of this type, struck at its forward."""
+def at_the_money_vols(model: Model, kind: str, years: list[int]) -> Array:
+    """The implied vols of options that end in these years, struck at their forwards."""
     length = 1.0 if kind == "yoy_caplet" else model.clock.rates.months / 12
-    contracts = [Contract(kind, year - length, float(year)) for year in years]
+    contracts = [Contract(kind, None if kind == "zc_cap" else year - length, float(year)) for year in years]
     count = len(contracts)
 
     def priced(strikes: Array) -> dict[str, Any]:

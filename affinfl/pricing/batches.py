@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from datetime import date
 
@@ -24,6 +24,13 @@ _MOST_PERIODS = 400
 _MOST_NUMBERS = 400_000
 _MOST_SWAPTIONS = 100
 _GRACE_YEARS = 0.1
+
+Progress = Callable[[str], None]
+"""Is told the present step of long work."""
+
+
+def no_progress(step: str) -> None:
+    pass
 
 
 @dataclass(frozen=True)
@@ -57,7 +64,14 @@ class Plan:
             except (OverflowError, ValueError):
                 self.refusals[number] = "its dates lie outside the calendar"
 
-    def batches(self, mode: Mode) -> Iterator[Batch]:
+    def batches(self, mode: Mode, progress: Progress = no_progress) -> Iterator[Batch]:
+        done = 0
+        for batch in self._batches(mode):
+            progress(f"priced {done:,} of {len(self.book.ids):,} trades")
+            done += len(batch.trades)
+            yield batch
+
+    def _batches(self, mode: Mode) -> Iterator[Batch]:
         book = self.book
         order = np.argsort(book.contract, kind="stable")
         edges = np.searchsorted(book.contract[order], np.arange(len(book.contracts) + 1))

@@ -11,7 +11,7 @@ from affinfl.affine.arrays import Array
 from affinfl.errors import ContractError
 from affinfl.market.black import INFLATION_VOL, NORMAL, SMALLEST_TIME_VALUE, why_no_vol
 from affinfl.models.base import Mode, Model
-from affinfl.pricing.batches import Batch, Plan
+from affinfl.pricing.batches import Batch, Plan, Progress, no_progress
 from affinfl.pricing.contracts import PRODUCTS, Book, Contract
 from affinfl.pricing.flows import Flows
 from affinfl.pricing.linker import LINKER_COLUMNS, bond_figures
@@ -29,7 +29,7 @@ _EXPLAIN = (
 )
 
 
-def price_book(book: Book, model: Model) -> Columns:
+def price_book(book: Book, model: Model, progress: Progress = no_progress) -> Columns:
     plan, count = Plan(book, model), len(book.ids)
     pv, par, vol, floor = np.zeros(count), np.full(count, np.nan), np.full(count, np.nan), np.zeros(count)
     notes = [
@@ -40,7 +40,7 @@ def price_book(book: Book, model: Model) -> Columns:
     ]
     messages = np.array([*notes, ""], dtype=object)[book.contract]
     errors = unpriceable(plan)
-    for batch in plan.batches(Mode()):
+    for batch in plan.batches(Mode(), progress):
         if isinstance(batch.pricer, Flows):
             flows = batch.pricer.flow_values(model)
             values, par[batch.trades] = batch.pricer.totals(flows), batch.pricer.par_rates(flows)

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
 from affinfl.affine.arrays import Array
-from affinfl.market.clock import Reference
+from affinfl.market.clock import DatedClock, Reference
 from affinfl.models.base import Mode, Model
 from affinfl.pricing.analytics import inflation_years
 from affinfl.pricing.periods import IndexPeriod, IndexPeriods
@@ -26,6 +27,7 @@ class Scenarios:
         self.terms = np.arange(1, max(int(years * steps_per_year), 1) + 1) / steps_per_year
         days = [clock.day(term, clock.index) for term in self.terms.tolist()]
         self.times = np.array([clock.time(clock.adjust(day, clock.index)) for day in days])
+        self.dates = [clock.label(day) for day in days] if isinstance(clock, DatedClock) else []
         self._last = clock.latest_time(model.horizon)
         self.expected = {"zero bond": model.curves.discount(self.times)}
         if self.has_index:
@@ -59,7 +61,7 @@ class Scenarios:
                 self.sample.append(chunk)
             yield chunk
 
-    def martingale_test(self) -> dict[str, list[object]]:
+    def martingale_test(self) -> dict[str, list[Any]]:
         """Each deflated bond's simulated mean against today's price, at up to ten dates."""
         shown = np.unique(np.linspace(0, len(self.times) - 1, 10).round().astype(int))
         rows: list[tuple[object, ...]] = []

@@ -9,8 +9,7 @@ from typing import Any
 
 from affinfl.calibration.settings import LONGEST_HORIZON, STRUCTURES, Limits, Settings
 from affinfl.errors import InputError
-from affinfl.market import conventions
-from affinfl.market.conventions import INDICES, RATES, IndexConvention, RateConvention
+from affinfl.market.conventions import CHOICES, INDICES, RATES, IndexConvention, RateConvention
 from affinfl.models.paper_factors import DEFAULTS
 from affinfl.readers import cells
 from affinfl.readers.entries import Entry, read_entries, read_years
@@ -18,7 +17,7 @@ from affinfl.readers.source import CONFIG_LIMIT, load
 from affinfl.readers.yaml_tree import Node, read_yaml
 
 _TOP = ("valuation_date", "index", "rates", "market", "model", "limits", "output", "max_age_days", "start_from")
-_MODEL_KEYS = {
+MODEL_KEYS = {
     "paper": ("common", "nominal", "inflation", "inflation_loading", "lower_bound", "polish"),
     "persistent": ("correlation", "mean_reversion", "gamma", "kappa"),
 }
@@ -28,14 +27,6 @@ _NAMED_RATES = {
     "ESTR": replace(RATES["EUR"], months=3, overnight=True, fixed_day_count="ACT/360"),
     "SONIA": replace(RATES["GBP"], months=3, overnight=True),
     "SOFR": replace(RATES["USD"], months=3, overnight=True),
-}
-_CHOICES = {
-    "calendar": conventions.CALENDARS,
-    "day_count": conventions.DAY_COUNTS,
-    "fixed_day_count": conventions.DAY_COUNTS,
-    "roll": conventions.ROLLS,
-    "interpolation": conventions.INTERPOLATIONS,
-    "fallback": conventions.FALLBACKS,
 }
 _WHOLE_NUMBERS = {"lag": (0, 12), "settlement_days": (0, 10), "publication_day": (1, 31), "linker_frequency": (1, 4)}
 
@@ -54,6 +45,8 @@ class Config:
     output: Path
     max_age_days: int
     start_from: Path | None
+    cold: bool
+    model_line: int | None
 
 
 def read_config(path: Path) -> Config:
@@ -81,7 +74,9 @@ def read_config(path: Path) -> Config:
         Limits(**{key: node.number(0, 1 if key.endswith("share") else 1e9) for key, node in limits.items()}),
         beside(path, output) if output else Path("out"),
         5 if age is None else int(age),
-        beside(path, start) if start else None,
+        beside(path, start) if start and start != "cold" else None,
+        start == "cold",
+        root["model"].line,
     )
     if root.problems:
         raise InputError(*sorted(dict.fromkeys(root.problems), key=lambda problem: problem.line or 0))
@@ -103,8 +98,8 @@ def _read_date(text: str) -> date:
 def _overrides(nodes: dict[str, Node]) -> dict[str, Any]:
     values: dict[str, Any] = {}
     for key, node in nodes.items():
-        if key in _CHOICES:
-            values[key] = node.choice(_CHOICES[key])
+        if key in CHOICES:
+            values[key] = node.choice(CHOICES[key])
         elif key in _WHOLE_NUMBERS:
             number = node.number(*_WHOLE_NUMBERS[key], whole=True)
             values[key] = None if number is None else int(number)
@@ -139,7 +134,7 @@ def _rates(node: Node, default: RateConvention) -> RateConvention:
 
 
 def _settings(model: Node) -> Settings:
-    nodes = model.mapping(("structure", "horizon", *_MODEL_KEYS["paper"], *_MODEL_KEYS["persistent"]))
+    nodes = model.mapping(("structure", "horizon", *MODEL_KEYS["paper"], *MODEL_KEYS["persistent"]))
     structure = model["structure"].choice(STRUCTURES) or "paper"
     horizon = model["horizon"].read(read_years)
     if horizon is not None and not (1 <= horizon <= LONGEST_HORIZON and (structure != "paper" or horizon % 1 == 0)):
@@ -156,7 +151,7 @@ def _settings(model: Node) -> Settings:
         "kappa": model["kappa"].number(0.05, 5),
     }
     if structure == "paper":
-        for key in nodes.keys() & _MODEL_KEYS["persistent"]:
+        for key in nodes.keys() & MODEL_KEYS["persistent"]:
             nodes[key].refuse("it has no effect on structure: paper; remove it, or set structure: persistent")
     values = {name: _factor(model[name], name, int(horizon or 10)) for name in DEFAULTS if name in nodes}
     chosen: dict[str, Any] = {key: value for key, value in given.items() if value is not None}

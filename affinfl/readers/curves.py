@@ -112,7 +112,10 @@ def _zero_quotes(table: Table, entry: Entry, today: date | None) -> list[CurveQu
         elif t > 0:
             years[row], rates[row] = t, -np.log(value) / t
     rows = table.distinct(np.round(years, 6).tolist(), rates, name)
-    return [CurveQuote("zero", "", float(years[i]), float(rates[i]), table.lines[i]) for i in rows]
+    slopes = np.ones(len(table))
+    if name == "zero_rate" and entry.compounding != "continuous":
+        slopes = 1 / (1 + values / (COMPOUNDING[entry.compounding] or 1 / years))
+    return [CurveQuote("zero", "", float(years[i]), float(rates[i]), table.lines[i], float(slopes[i])) for i in rows]
 
 
 def _continuous(rate: float, years: float, compounding: str) -> float:

@@ -18,12 +18,7 @@ from affinfl.readers.layout import read_table
 from affinfl.readers.source import Form, Source
 from affinfl.readers.table import YES_NO, Table
 
-_OVERRIDES = {
-    "interpolation": conventions.INTERPOLATIONS,
-    "calendar": conventions.CALENDARS,
-    "day_count": conventions.DAY_COUNTS,
-    "roll": conventions.ROLLS,
-}
+_OVERRIDES = {name: conventions.CHOICES[name] for name in ("interpolation", "calendar", "day_count", "roll")}
 TRADES = Schema(
     {
         "id": ("id", "tradeid", "trade", "dealid", "deal", "reference", "ref", "ticket", "name"),

@@ -1,0 +1,75 @@
+"""Whether a fit is good enough to publish, and what to try when it is poor."""
+
+from __future__ import annotations
+
+from dataclasses import asdict
+
+from affinfl.calibration.fit_table import FamilyFit
+from affinfl.calibration.settings import Limits
+from affinfl.calibration.stages import Calibration, method_of
+
+_DEFAULTS = {
+    "paper": Limits(30, 20, 40, 40, 150, 150, 0.4),
+    "persistent": Limits(20, 15, 8, 15, 100, 50, 0.4),
+}
+RMSE_KEYS = {"cap": "cap_rmse_vol_bp", "swaption": "swaption_rmse_vol_bp", "yoy": "yoy_rmse_bp", "zc": "zc_rmse_bp"}
+_WORST_OVER_RMSE = 4
+_POOR_BP = 5.0
+SWAP_TOLERANCE = 1e-7
+
+
+def limits_in_force(limits: Limits, structure: str) -> dict[str, float]:
+    """A user who raises an RMSE limit is not then stopped by the default for the worst quote."""
+    given = {key: value for key, value in asdict(limits).items() if value is not None}
+    chosen: dict[str, float] = asdict(_DEFAULTS[structure]) | given
+    for key, families in (("worst_price_bp", ("yoy", "zc")), ("worst_vol_bp", ("cap", "swaption"))):
+        if key not in given:
+            chosen[key] = max(chosen[key], *(_WORST_OVER_RMSE * given.get(RMSE_KEYS[f], 0) for f in families))
+    return chosen
+
+
+def left_out_share(calibration: Calibration) -> float:
+    """Of the quotes that the user meant to be fitted, the share that the checks left out."""
+    result = calibration.result
+    method = method_of(result.settings, result.model.horizon)
+    quotes = (*result.market.options, *calibration.checked.unpriceable)
+    wanted = [quote for quote in quotes if quote.forced is not False and method.fits(quote.family)]
+    return sum(not quote.used for quote in wanted) / max(len(wanted), 1)
+
+
+def breaches(calibration: Calibration, fits: list[FamilyFit], limits: dict[str, float], swap_miss: float) -> list[str]:
+    """Why the fit is rejected; empty if it is accepted."""
+    found = []
+    for fit in fits:
+        key, worst_key = RMSE_KEYS[fit.family], "worst_price_bp" if fit.unit == "bp" else "worst_vol_bp"
+        if fit.rmse > limits[key]:
+            found.append(f"the {fit.family} RMSE is {fit.rmse:.3g} {fit.unit}; limits.{key} is {limits[key]:g}")
+        if abs(fit.worst) > limits[worst_key]:
+            found.append(
+                f"{fit.worst_quote} is missed by {fit.worst:+.3g} {fit.unit}; "
+                f"limits.{worst_key} is {limits[worst_key]:g}"
+            )
+        if fit.failed:
+            found.append(f"the model has no price for {fit.failed} of the fitted {fit.family} quotes")
+    if (share := left_out_share(calibration)) > limits["left_out_share"]:
+        found.append(f"{share:.1%} of the quotes are left out; limits.left_out_share is {limits['left_out_share']:g}")
+    if not swap_miss <= SWAP_TOLERANCE:
+        found.append(f"the model misses an inflation swap of its own curve by {swap_miss * 1e4:.3g} bp")
+    return found
+
+
+def advice(calibration: Calibration, fits: list[FamilyFit]) -> list[str]:
+    found = [
+        f"Most {fit.family} quotes are left out ({fit.left_out} of {fit.left_out + fit.used}); fit.csv says why."
+        for fit in fits
+        if fit.left_out > fit.used
+    ]
+    if calibration.result.settings.structure == "paper":
+        families = {fit.family for fit in fits}
+        if {"yoy", "zc"} <= families:
+            found.append(
+                "The paper structure cannot fit YoY and zero-coupon options at once: set structure: persistent."
+            )
+        elif poor := [fit.family for fit in fits if fit.rmse > _POOR_BP or not fit.used]:
+            found.append(f"The paper structure fits the {' and '.join(poor)} quotes poorly: try structure: persistent.")
+    return found

@@ -1,0 +1,59 @@
+"""The sensitivities of a book to the quotes that its model was calibrated to."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from affinfl.affine.arrays import Array
+from affinfl.calibration.bumps import STEP, Bump, Bumps
+from affinfl.models.base import Mode, Model
+from affinfl.pricing.batches import Plan, Progress
+from affinfl.pricing.book import NO_PRICE, Columns, unpriceable
+from affinfl.pricing.contracts import Book
+
+MEASURES = ("rate_delta", "inflation_delta", "rate_vega", "inflation_vega")
+_ROUNDING = 2e-11
+"""Per unit of notional: what the curves' own rounding can look like, once scaled to a basis point."""
+
+
+def book_risk(book: Book, model: Model, bumps: Bumps, progress: Progress) -> Columns:
+    """A row for each trade and bucket that is not zero. Every trade has at least one row."""
+    progress("following each quote through the fit")
+    plan, moves = Plan(book, model), sorted(bumps, key=lambda bump: MEASURES.index(bump.measure))
+    values, failed = _changes(plan, moves, bumps.stages, progress)
+    errors = dict.fromkeys(np.flatnonzero(failed).tolist(), NO_PRICE) | unpriceable(plan)
+    values *= 1e-4 / STEP
+    shown = abs(values) > _ROUNDING
+    values = np.where(shown, values * book.size[:, None], 0.0)
+    shown[list(errors)], values[list(errors)] = False, np.nan
+    shown[:, 0] |= ~shown.any(axis=1)
+    trade, place = np.nonzero(shown)
+    labels = np.array([*((bump.measure, bump.bucket) for bump in moves), ("", "")], dtype=object)
+    labels = labels[np.where(np.isnan(values[trade, place]), -1, place)]
+    table = {
+        "id": np.array(book.ids, dtype=object)[trade].tolist(),
+        "measure": labels[:, 0].tolist(),
+        "bucket": labels[:, 1].tolist(),
+        "value": values[trade, place],
+    }
+    return table | ({"message": [errors.get(t, "") for t in trade.tolist()]} if errors else {})
+
+
+def _changes(plan: Plan, moves: list[Bump], stages: tuple[str, ...], progress: Progress) -> tuple[Array, Array]:
+    """Each trade's change in value: on the moved curves, plus its gradient times the parameters' shift."""
+    model, count = plan.model, len(plan.book.ids)
+    changes, failed = np.zeros((count, len(moves))), np.zeros(count, dtype=bool)
+    if stages:
+        shifts = np.array([bump.shift for bump in moves]).T
+        for batch in plan.batches(Mode(rough=True, stages=stages)):
+            values = batch.pricer.values(model)
+            changes[batch.trades], failed[batch.trades] = values.gradient @ shifts, values.failed
+    for batch in plan.batches(Mode(rough=True), progress):
+        base, nominal = batch.pricer.values(model), batch.family in ("cap", "swaption")
+        failed[batch.trades] |= base.failed
+        for i, bump in enumerate(moves):
+            if bump.model is not model and not (nominal and bump.measure != "rate_delta"):
+                values = batch.pricer.values(bump.model)
+                changes[batch.trades, i] += values.pv - base.pv
+                failed[batch.trades] |= values.failed
+    return changes, failed | ~np.isfinite(changes).all(axis=1)

@@ -1,0 +1,137 @@
+from __future__ import annotations
+
+import warnings
+from collections import Counter
+from dataclasses import replace
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+import click
+
+from affinfl.cli.console import failures_as_json, print_json, print_text, progress_bar, say, status_line
+from affinfl.cli.exits import Exit
+from affinfl.cli.options import DAY, PATH, date_option, json_option
+from affinfl.errors import AffinflWarning, RejectedError
+
+
+@click.command(short_help="Fit the model to a market, and publish it.")
+@click.argument("config", type=PATH)
+@click.option("--output", type=PATH, help="The output folder.  [default: the config's output, else ./out]")
+@click.option("--no-plots", is_flag=True, help="Write no plots and no report.")
+@date_option
+@click.option("--cold", is_flag=True, help="Do not start from the previous run.")
+@click.option("--quiet", is_flag=True, help="Print nothing on success.")
+@click.option("--warn", is_flag=True, help="With --quiet, still print warnings.")
+@json_option
+@click.option("--from", "first", type=DAY, help="Calibrate every date that has files, from this one...")
+@click.option("--to", "last", type=DAY, help="...to this one.")
+@click.option("--jobs", type=click.IntRange(1, 1024), help="How many dates at once.  [default: one a core]")
+@click.option("--scheduler", metavar="ADDRESS", help="Run the dates on this Dask cluster.")
+def calibrate(config: Path, warn: bool, **options: Any) -> Exit:
+    """Fit the model to the market in CONFIG. An accepted run becomes OUTPUT/latest.
+
+    \b
+      affinfl calibrate config.yaml
+      affinfl calibrate config.yaml --date previous-business-day --quiet
+      affinfl calibrate config.yaml --from 2025-01-01 --to 2025-03-31
+    """
+    span = {name: options.pop(name) for name in ("first", "last", "jobs", "scheduler")}
+    ranged = any(span.values())
+    if ranged and not (span["first"] and span["last"]):
+        raise click.UsageError("a range of dates needs both --from and --to")
+    if ranged and options["day"]:
+        raise click.UsageError("give either --date, or --from and --to")
+    if options["quiet"] and not warn:
+        warnings.simplefilter("ignore", AffinflWarning)
+    with failures_as_json(options["as_json"]):
+        return _many_days(config, **span, **options) if ranged else _one_day(config, **options)
+
+
+def _one_day(
+    config: Path, output: Path | None, no_plots: bool, day: date | str | None, cold: bool, quiet: bool, as_json: bool
+) -> Exit:
+    from affinfl import api
+    from affinfl.reporting.summary import summary_text
+
+    with warnings.catch_warnings(record=True) as raised, status_line(quiet) as progress:
+        try:
+            run = api.calibrate(config, output=output, date=day, cold=cold, plots=not no_plots, progress=progress)
+        except RejectedError as error:
+            run = error.run
+    reasons = run.summary["reasons"]
+    if as_json:
+        print_json({**run.summary, "folder": str(run.folder)})
+    elif not quiet:
+        print_text(summary_text(run.summary))
+    for warning in raised:
+        say(f"warning: {warning.message}")
+    for reason in reasons:
+        say(f"error: {reason}")
+    if reasons:
+        say(f"The fit is rejected, and latest is unchanged. The run is kept in {run.folder}")
+    elif not (quiet or as_json):
+        say(
+            f"Published as {run.folder.parent.parent / 'latest'}"
+            + ("" if no_plots else "; its report.html shows the fit")
+        )
+    return Exit.REJECTED if reasons else Exit.DONE
+
+
+def _many_days(
+    path: Path,
+    first: date | str,
+    last: date | str,
+    jobs: int | None,
+    scheduler: str | None,
+    output: Path | None,
+    no_plots: bool,
+    quiet: bool,
+    as_json: bool,
+    **unused: Any,
+) -> Exit:
+    from affinfl.readers.config import read_config
+    from affinfl.reporting.summary import SUMMARY_VERSION
+    from affinfl.workflow.day import resolve_day
+    from affinfl.workflow.ranges import calibrate_days, days_with_files
+
+    config = read_config(path)
+    config, start, end = (
+        replace(config, output=output or config.output),
+        resolve_day(first, config),
+        resolve_day(last, config),
+    )
+    if not (start and end and start <= end):
+        raise click.UsageError("--from is after --to")
+    days, results = days_with_files(config, start, end), []
+    with progress_bar(len(days), "dates", quiet) as bar:
+        for result in calibrate_days(config, days, not no_plots, jobs, scheduler):
+            results.append(result)
+            bar.update(1)
+    results.sort()
+    for result in results:
+        for warning in result.warnings:
+            warnings.warn(f"{result.day}: {warning}", AffinflWarning, stacklevel=1)
+        for cause in result.causes:
+            say(f"error: {result.day} {result.status}: {cause}")
+    counts = Counter(result.status for result in results)
+    whole = counts["accepted"] == len(results)
+    if as_json:
+        dates = [
+            {
+                "date": str(r.day),
+                "status": r.status,
+                "folder": r.run and str(r.run),
+                "reasons": r.causes,
+                "warnings": r.warnings,
+                "resumed": r.resumed,
+            }
+            for r in results
+        ]
+        print_json(
+            {"summary_version": SUMMARY_VERSION, "status": "accepted" if whole else "incomplete", "dates": dates}
+        )
+    elif not quiet:
+        tally = ", ".join(f"{count} {status}" for status, count in sorted(counts.items()))
+        print_text(f"{len(results)} dates: {tally}; {sum(r.resumed for r in results)} were done before.")
+    return Exit.DONE if whole else Exit.SOME_FAILED

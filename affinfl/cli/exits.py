@@ -1,0 +1,29 @@
+"""The one table of exit codes."""
+
+from __future__ import annotations
+
+from enum import IntEnum
+
+from affinfl.errors import BusyError, ContractError, InputError, ParameterError, RejectedError
+
+
+class Exit(IntEnum):
+    DONE = 0
+    FAULT = 1
+    USAGE = 2
+    BAD_INPUT = 3
+    REJECTED = 4
+    BUSY = 5
+    SOME_FAILED = 6
+    INTERRUPTED = 130
+
+
+def exit_code(error: Exception) -> Exit:
+    codes = {
+        InputError: Exit.BAD_INPUT,
+        ParameterError: Exit.BAD_INPUT,
+        RejectedError: Exit.REJECTED,
+        BusyError: Exit.BUSY,
+        ContractError: Exit.SOME_FAILED,
+    }
+    return codes.get(type(error), Exit.FAULT)

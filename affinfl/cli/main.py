@@ -1,0 +1,70 @@
+"""The `affinfl` command, and how each kind of failure ends it."""
+
+from __future__ import annotations
+
+import io
+import os
+import sys
+import warnings
+
+import click
+
+from affinfl.cli.calibrate import calibrate
+from affinfl.cli.check import check
+from affinfl.cli.console import say, show_warning
+from affinfl.cli.exits import Exit, exit_code
+from affinfl.cli.history import history
+from affinfl.cli.init import init
+from affinfl.cli.price import price
+from affinfl.cli.risk import risk
+from affinfl.cli.simulate import simulate
+from affinfl.errors import AffinflError, AffinflWarning
+from affinfl.version import VERSION
+
+
+@click.group(
+    commands=[init, check, calibrate, price, risk, simulate, history],
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    epilog="Exit codes: 0 done, 1 fault or failed write, 2 wrong use, 3 bad input, 4 fit rejected, "
+    "5 output folder busy, 6 some trades or dates failed.",
+)
+@click.version_option(VERSION, prog_name="affinfl")
+def affinfl() -> None:
+    """Calibrate an affine inflation market model, and price and hedge a book with it.
+
+    \b
+      affinfl init
+      affinfl calibrate config.yaml
+      affinfl price trades.csv
+    """
+
+
+def main() -> None:
+    # The matrices are small, so further BLAS threads only get in each other's way.
+    for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(name, "1")
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    warnings.simplefilter("always", AffinflWarning)
+    warnings.showwarning = show_warning
+    sys.exit(_run())
+
+
+def _run() -> int:
+    try:
+        return int(affinfl.main(prog_name="affinfl", standalone_mode=False) or Exit.DONE)
+    except click.ClickException as error:
+        error.show()
+        return Exit.USAGE
+    except click.Abort:
+        say("interrupted")
+        return Exit.INTERRUPTED
+    except AffinflError as error:
+        say("\n".join(f"error: {line}" for line in str(error).split("\n")))
+        return exit_code(error)
+    except Exception as error:
+        if os.environ.get("AFFINFL_DEBUG"):
+            raise
+        say(f"error: a fault in affinfl: {type(error).__name__}: {error}\nAFFINFL_DEBUG=1 shows where it arose.")
+        return Exit.FAULT

@@ -1,0 +1,204 @@
+"""The plots of one calibration."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from affinfl.affine.arrays import Array
+from affinfl.calibration.fit_table import FitRow
+from affinfl.calibration.stages import Calibrated
+from affinfl.market.black import INFLATION_VOL
+from affinfl.market.conventions import tenor_label
+from affinfl.market.quotes import INFLATION_FAMILIES
+from affinfl.pricing.analytics import correlations
+from affinfl.reporting.figures import LEFT_OUT, MARKET, MODEL, OTHER, Sheet, style
+
+_NAMES = {
+    "cap": "Cap",
+    "caplet": "Caplet",
+    "swaption": "Swaption",
+    "yoy": "YoY cap and floor",
+    "yoy_optionlet": "YoY optionlet",
+    "zc": "Zero-coupon cap and floor",
+}
+_MOST_PANELS = 12
+_MOST_TICKS = 14
+
+
+class Plot(NamedTuple):
+    name: str
+    title: str
+    png: bytes
+
+
+def fit_plots(result: Calibrated, rows: list[FitRow], terms: dict[str, Array], source: str) -> list[Plot]:
+    """`source` names the run under each title. The closest look at the fit comes first."""
+    quoted = {row.quote.family for row in rows if not row.stripped}
+    families = {
+        family: own
+        for family in (*INFLATION_FAMILIES, "cap", "caplet", "swaption")
+        if (own := [row for row in rows if row.quote.family == family and row.stripped != (family in quoted)])
+        and (family in quoted or family == "caplet")
+    }
+    plots = []
+
+    def add(name: str, title: str, draw: Callable[..., Sheet], *data: Any) -> None:
+        plots.append(Plot(name, title, draw(title, source, *data).png()))
+
+    with style():
+        for family, own in families.items():
+            quoting = result.market.quoting[family if family in quoted else "cap"]
+            convention = quoting.vol or INFLATION_VOL
+            scale, unit = (1e4, "bp") if convention.quote == "normal" else (100, "%")
+            vols = f"{'shifted lognormal' if convention.quote == 'shifted' else convention.quote} vol, {unit}"
+            title = f"{_NAMES[family]} vols" + ("" if family in quoted else ", stripped from caps")
+            if family in INFLATION_FAMILIES:
+                add(f"inflation_vols_{family}", title, _smiles, own, "vol", scale, vols)
+                add(
+                    f"inflation_prices_{family}",
+                    f"{_NAMES[family]} prices",
+                    _smiles,
+                    own,
+                    "bp",
+                    1,
+                    "price, bp of notional",
+                )
+            else:
+                add(f"{family}_vols", title, _smiles, own, "vol", scale, vols)
+        if quoted:
+            add("residuals", "Model less market", _residuals, {f: own for f, own in families.items() if f in quoted})
+        add(
+            "curves",
+            "Yield and inflation swap curves" if "zciis_rate" in terms else "Yield curve",
+            _curves,
+            result,
+            terms,
+        )
+        if "forward_inflation" in terms:
+            add("forward_inflation", "Forward inflation and its naive approximation", _forward_inflation, terms)
+        add("correlations", "Model correlations, half a year ahead", _correlations, result)
+    return plots
+
+
+def _smiles(title: str, source: str, rows: list[FitRow], kind: str, scale: float, unit: str) -> Sheet:
+    """A panel for each maturity, across strikes; across swap tenors for swaptions with one strike each."""
+    by_tenor = rows[0].quote.family == "swaption" and len({row.quote.bucket for row in rows}) == len(rows)
+    groups: dict[tuple[float, float], list[FitRow]] = {}
+    for row in rows:
+        groups.setdefault((row.quote.maturity, 0.0 if by_tenor else row.quote.tenor or 0.0), []).append(row)
+    keys = sorted(groups)
+    if len(keys) > _MOST_PANELS:
+        source += f" · {_MOST_PANELS} of {len(keys)} maturities"
+        keys = [keys[i] for i in np.linspace(0, len(keys) - 1, _MOST_PANELS).round().astype(int)]
+    sheet = Sheet(title, source, len(keys), 5 if len(keys) in (9, 10) else 4, 2.1)
+    for panel, key in zip(sheet.panels, keys, strict=True):
+        own = groups[key]
+        x = np.array([row.quote.tenor if by_tenor else 100 * row.strike for row in own])
+        market, model = (
+            scale * np.array([getattr(row, f"{side}_{kind}") for row in own]) for side in ("market", "model")
+        )
+        used, floors = np.array([(row.quote.used, row.quote.type == "floor") for row in own]).T
+        lines = [(np.ones(len(own), dtype=bool), MODEL, "model")]
+        if kind == "bp":
+            lines = [(~floors, MODEL, "model cap"), (floors, OTHER, "model floor")]
+        for keep, colour, label in lines:
+            if len(order := [i for i in np.argsort(x) if keep[i] and np.isfinite(model[i])]):
+                panel.plot(x[order], model[order], "-" if len(order) > 1 else "_", color=colour, label=label)
+        for keep, marker, colour, label in ((used, "o", MARKET, "market"), (~used, "x", LEFT_OUT, "left out")):
+            if keep.any():
+                panel.plot(x[keep], market[keep], marker, color=colour, markerfacecolor="none", label=label)
+        panel.set_title("x".join(tenor_label(term) for term in key if term))
+    sheet.label("swap tenor, years" if by_tenor else "strike, %", unit)
+    sheet.legend()
+    return sheet
+
+
+def _ticks(axis: Any, labels: list[str], most: int = _MOST_TICKS) -> None:
+    step = -(-len(labels) // most)
+    axis.set_ticks(range(0, len(labels), step), labels[::step])
+
+
+def _residuals(title: str, source: str, families: dict[str, list[FitRow]]) -> Sheet:
+    sheet = Sheet(title, f"{source} · grey: not quoted, left out, or a far wing", len(families), 2, 3.9)
+    for panel, (family, rows) in zip(sheet.panels, families.items(), strict=True):
+        swaptions = family == "swaption"
+        across = [row.quote.tenor if swaptions else row.quote.strike for row in rows]
+        columns = sorted(set(across), key=lambda value: np.inf if value is None else value)
+        maturities = sorted({row.quote.maturity for row in rows})
+        grid = np.full((len(maturities), len(columns)), np.nan)
+        for row, place in zip(rows, across, strict=True):
+            cell = maturities.index(row.quote.maturity), columns.index(place)
+            if row.quote.used and not row.wing and not abs(grid[cell]) > abs(row.error_bp):
+                grid[cell] = row.error_bp
+        limit = max(float(np.nan_to_num(abs(grid)).max()), 0.01)
+        image = panel.imshow(grid, cmap="RdBu_r", vmin=-limit, vmax=limit, aspect="auto", interpolation="nearest")
+        names = ["ATM" if c is None else tenor_label(c) if swaptions else f"{100 * c:.3g}" for c in columns]
+        _ticks(panel.xaxis, names, 9)
+        _ticks(panel.yaxis, list(map(tenor_label, maturities)))
+        panel.grid(False)
+        panel.set_facecolor("#bdbdbd")
+        unit = "bp of price" if family in INFLATION_FAMILIES else "bp of normal vol"
+        panel.set_title(f"{_NAMES[family]}, {unit}, by maturity and {'tenor' if swaptions else 'strike in %'}")
+        sheet.figure.colorbar(image, ax=panel, pad=0.02)
+    return sheet
+
+
+def _curves(title: str, source: str, result: Calibrated, terms: dict[str, Array]) -> Sheet:
+    model, market = result.model, result.market
+    sheet = Sheet(title, source, 1 + ("zciis_rate" in terms), 2, 3.4)
+    rates, t = sheet.panels[0], np.linspace(0.02, model.horizon, 300)
+    for name, colour in zip(market.curves, (MODEL, OTHER), strict=False):
+        curve = getattr(model.curves, name)
+        nodes = curve.times[(curve.times > 0) & (curve.times < model.horizon + 0.1)]
+        rates.plot(t, -100 * curve.log(t) / t, color=colour, label=f"{name} zero rate")
+        rates.plot(nodes, -100 * curve.log(nodes) / nodes, "o", color=MARKET, markerfacecolor="none")
+    forward = (model.curves.discount.log(t) - model.curves.discount.log(t + 1e-4)) / 1e-4
+    rates.plot(t, 100 * forward, "--", color=MODEL, linewidth=1, label="instantaneous forward")
+    rates.set_title("Rates, compounded continuously")
+    for panel in sheet.panels[1:]:
+        panel.plot(terms["maturity"], 100 * terms["zciis_rate"], color=MODEL, label="model ZCIIS")
+        for family, marker in (("zciis", "o"), ("yyiis", "^")):
+            if points := [
+                (s.maturity, 100 * s.rate) for s in market.swaps if s.family == family and s.maturity <= model.horizon
+            ]:
+                panel.plot(
+                    *zip(*points, strict=True),
+                    marker,
+                    color=MARKET,
+                    markerfacecolor="none",
+                    label=f"market {family.upper()}",
+                )
+        panel.set_title("Inflation swap rates")
+    for panel in sheet.panels:
+        panel.legend(loc="best")
+    sheet.label("maturity, years", "%")
+    return sheet
+
+
+def _forward_inflation(title: str, source: str, terms: dict[str, Array]) -> Sheet:
+    sheet, t = Sheet(title, source, 2, 2, 3.4), terms["maturity"]
+    level, gap = sheet.panels
+    level.plot(t, 100 * terms["forward_inflation"], "o-", color=MODEL, label="model")
+    level.plot(t, 100 * terms["naive_forward_inflation"], "--", color=OTHER, label="ratio of forward indices")
+    level.set_title("YoY forward rate, %")
+    gap.plot(t, 1e4 * (terms["forward_inflation"] - terms["naive_forward_inflation"]), "o-", color=MODEL)
+    gap.set_title("Their difference, the convexity, bp")
+    sheet.label("end of the year, years", "")
+    sheet.legend()
+    return sheet
+
+
+def _correlations(title: str, source: str, result: Calibrated) -> Sheet:
+    labels, matrix = correlations(result.model)
+    sheet = Sheet(title, source, 1, 1, 5.4, left=1.0)
+    panel = sheet.panels[0]
+    image = panel.imshow(matrix, cmap="RdBu_r", vmin=-1, vmax=1, aspect="auto", interpolation="nearest")
+    _ticks(panel.xaxis, [label.replace(" ", "\n") for label in labels], 15)
+    _ticks(panel.yaxis, labels, 15)
+    panel.grid(False)
+    panel.set_title("Log forward rates" + ", forward indices and forward YoY inflation" * ("YoY" in labels[-1]))
+    sheet.figure.colorbar(image, ax=panel, pad=0.02, fraction=0.04)
+    return sheet

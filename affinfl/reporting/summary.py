@@ -1,0 +1,127 @@
+"""A run's summary: the content of run.json and of `--json`, and its text for a terminal."""
+
+from __future__ import annotations
+
+import json
+from collections import Counter
+from typing import Any
+
+import numpy as np
+
+from affinfl.affine.arrays import Array
+from affinfl.calibration.findings import Finding
+from affinfl.calibration.fit_table import FamilyFit
+from affinfl.calibration.stages import Calibration
+from affinfl.models.base import STAGES, Model
+from affinfl.pricing.analytics import at_the_money_vols, inflation_years
+from affinfl.reporting.tables import from_rows, printable, text_table
+
+SUMMARY_VERSION = 1
+"""Within a version, the summary only gains fields."""
+Summary = dict[str, Any]
+_KEY_YEARS = (2, 5, 10, 20, 30)
+_MOST_LINES = 4
+
+
+def without_nan(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: without_nan(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [without_nan(item) for item in value]
+    plain = value.item() if isinstance(value, np.generic) else value
+    return None if isinstance(plain, float) and not np.isfinite(plain) else plain
+
+
+def as_json(content: Summary) -> str:
+    return json.dumps(without_nan(content), indent=1) + "\n"
+
+
+def key_figures(model: Model, terms: dict[str, Array]) -> dict[str, dict[str, float]]:
+    """The forwards and at-the-money vols that are followed from run to run, as decimals by maturity."""
+    years = [year for year in _KEY_YEARS if year <= model.horizon]
+    linked = [year for year in years if year <= inflation_years(model)]
+    series = {"forward_rate": (years, terms["forward_rate"][np.array(years, dtype=int) - 1])}
+    if years:
+        series["caplet_vol"] = years, at_the_money_vols(model, "caplet", years)
+    if linked:
+        series |= {name: (linked, terms[name][np.array(linked) - 1]) for name in ("zciis_rate", "forward_inflation")}
+        series["yoy_vol"] = linked, at_the_money_vols(model, "yoy_caplet", linked)
+        series["zc_vol"] = linked, at_the_money_vols(model, "zc_cap", linked)
+    return {
+        name: {f"{year}Y": value for year, value in zip(own, values.tolist(), strict=True)}
+        for name, (own, values) in series.items()
+    }
+
+
+def fit_summary(calibration: Calibration, fits: list[FamilyFit], terms: dict[str, Array]) -> Summary:
+    model = calibration.result.model
+    fitted = [stage.stage for stage in calibration.stages]
+    return {
+        "fits": {fit.family: fit._asdict() for fit in fits},
+        "stages": {stage.stage: vars(stage) for stage in calibration.stages},
+        "beyond_horizon": calibration.checked.beyond_horizon,
+        "findings": [finding._asdict() for finding in calibration.checked.findings],
+        "figures": key_figures(model, terms),
+        "parameters": {p.label: p.value for stage in fitted for p in model.dynamics.fitted_parameters(stage)},
+    }
+
+
+def unfitted_stages(calibration: Calibration) -> list[str]:
+    fitted, nominal_only = [stage.stage for stage in calibration.stages], calibration.result.model.curves.index is None
+    return [
+        "There are no inflation quotes, so the model is nominal only."
+        if stage == "inflation" and nominal_only
+        else f"The {stage} stage has no option quotes to fit, and keeps its starting values."
+        for stage in STAGES
+        if stage not in fitted
+    ]
+
+
+def describe(summary: Summary) -> str:
+    parts = (summary["index"], summary["valuation_date"], summary["structure"], f"{summary['horizon']:g} years")
+    return ", ".join(filter(None, parts))
+
+
+def stage_text(stage: dict[str, Any]) -> str:
+    state = "converged" if stage["converged"] else "DID NOT CONVERGE"
+    parts = [f"{stage['stage']}: {state} in {stage['iterations']} steps, {stage['start']} start"]
+    for key, words in (("at_bounds", "at bounds"), ("undetermined", "undetermined, near their priors")):
+        if labels := [label.removeprefix(f"{stage['stage']} ") for label in stage[key]]:
+            more = f" and {len(labels) - 3} more" if len(labels) > 3 else ""
+            parts.append(f"  {words}: {', '.join(labels[:3])}{more}")
+    return "\n".join(parts)
+
+
+def findings_text(findings: list[dict[str, Any]]) -> str:
+    kinds = ", ".join(f"{count} {kind}" for kind, count in Counter(f["kind"] for f in findings).most_common())
+    return f"Data findings: {kinds}."
+
+
+def summary_text(summary: Summary) -> str:
+    """One screen: long lists are cut, and run.json has them whole."""
+    lines = [f"{summary['status'].capitalize()}: {describe(summary)}"]
+    if fits := summary["fits"].values():
+        names = ("quotes", "used", "left out", "RMSE", "unit", "worst", "at", "wings")
+        rows = [
+            (
+                *(fit[key] for key in ("family", "used", "left_out", "rmse", "unit", "worst", "worst_quote")),
+                f"{fit['wings']}, RMSE {fit['wings_rmse']:.3g}" if fit["wings_rmse"] is not None else "",
+            )
+            for fit in fits
+        ]
+        lines += ["", text_table(from_rows(names, rows), {"RMSE": ".2f", "worst": "+.2f"}), ""]
+    lines += [stage_text(stage) for stage in summary["stages"].values()]
+    if summary["swaps_miss_bp"] is not None:
+        lines.append(f"The curve's inflation swaps reprice to {summary['swaps_miss_bp']:.1g} bp.")
+    if summary["beyond_horizon"]:
+        lines.append(f"{summary['beyond_horizon']} option quotes end past the horizon, and are left out.")
+    if findings := summary["findings"]:
+        lines.append(findings_text(findings))
+        pressing = sorted(
+            (f for f in findings if f["left_out"] or f["line"] is None or f["kind"] == "curve"),
+            key=lambda f: f["line"] is not None,
+        )
+        lines += [f"  {printable(str(Finding(**finding)))}" for finding in pressing[:_MOST_LINES]]
+        if len(findings) > len(pressing[:_MOST_LINES]):
+            lines.append("  `affinfl check` and fit.csv list them all.")
+    return "\n".join([*lines, *summary["remarks"]])

@@ -1,0 +1,114 @@
+"""Tables as CSV, as xlsx and as text for a terminal. Users' text stays text in each."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import zip_longest
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from affinfl.errors import OutputError
+from affinfl.runs.disk import replacing
+
+Table = Mapping[str, Any]
+"""A list or an array under each heading. NaN and None are empty cells."""
+
+_BLOCK = 50_000
+_XLSX_ROWS = 1_048_575
+_NEEDS_CARE = re.compile(r'^[-=+@\t\r]|[",;\t\n\r]')
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
+_WIDEST = 60
+
+
+def printable(text: str) -> str:
+    """Control characters, which would steer a terminal, as visible escapes."""
+    return _CONTROL.sub(lambda match: ascii(match[0])[1:-1], text)
+
+
+def from_rows(names: Sequence[str], rows: Iterable[Sequence[Any]]) -> dict[str, list[Any]]:
+    return {name: list(column) for name, column in zip_longest(names, zip(*rows, strict=True), fillvalue=())}  # type: ignore[misc]
+
+
+def _csv_cell(value: Any) -> str:
+    if isinstance(value, str):
+        if not _NEEDS_CARE.search(value):
+            return value
+        # A leading apostrophe stops a spreadsheet from running the text as a formula.
+        text = "'" + value if value[0] in "-=+@\t\r" else value
+        return '"' + text.replace('"', '""') + '"' if _NEEDS_CARE.search(text) else text
+    if isinstance(value, bool | np.bool_):
+        return "true" if value else "false"
+    return "" if value is None or value != value else repr(float(value) + 0.0).removesuffix(".0")
+
+
+def _csv_column(column: Any) -> Iterable[str]:
+    if isinstance(column, np.ndarray) and column.dtype.kind in "fi":
+        texts = list(map(repr, column.tolist()))
+        for row in np.flatnonzero(np.isnan(column)).tolist():
+            texts[row] = ""
+        return texts
+    return map(_csv_cell, column)
+
+
+def csv_blocks(table: Table, header: bool = True) -> Iterator[bytes]:
+    """Numbers at full precision, a block of rows at a time."""
+    if header:
+        yield (",".join(map(_csv_cell, table)) + "\n").encode()
+    for first in range(0, len(next(iter(table.values()))), _BLOCK):
+        columns = [_csv_column(column[first : first + _BLOCK]) for column in table.values()]
+        yield ("\n".join(map(",".join, zip(*columns, strict=True))) + "\n").encode(errors="backslashreplace")
+
+
+def csv_bytes(table: Table) -> bytes:
+    return b"".join(csv_blocks(table))
+
+
+def save_table(table: Table, path: Path) -> None:
+    with replacing(path) as stream:
+        if path.suffix.lower() == ".xlsx":
+            _write_xlsx(table, path, stream)
+        else:
+            stream.writelines(csv_blocks(table))
+
+
+def _write_xlsx(table: Table, path: Path, stream: BinaryIO) -> None:
+    from openpyxl import Workbook
+    from openpyxl.cell import WriteOnlyCell
+
+    if len(next(iter(table.values()))) > _XLSX_ROWS:
+        raise OutputError(f"{path}: a sheet holds at most {_XLSX_ROWS:,} rows; write CSV instead")
+    book = Workbook(write_only=True)
+    sheet = book.create_sheet("affinfl")
+
+    def cell(value: Any) -> Any:
+        if not isinstance(value, str):
+            return None if value != value else value
+        text = WriteOnlyCell(sheet, printable(value))
+        text.data_type = "s"
+        return text
+
+    sheet.append(list(table))
+    for row in zip(*table.values(), strict=True):
+        sheet.append(list(map(cell, row)))
+    book.save(stream)
+
+
+def shown_cell(value: Any, form: str = ".6g") -> str:
+    if isinstance(value, str):
+        return printable(value)
+    return "" if value is None or value != value else format(value, form)
+
+
+def text_table(table: Table, formats: Mapping[str, str] | None = None) -> str:
+    """Aligned columns, without those that are empty throughout."""
+    columns = []
+    for name, column in table.items():
+        cells = [shown_cell(value, (formats or {}).get(name, ".6g")) for value in column]
+        if any(cells):
+            width = min(max(map(len, [name, *cells])), _WIDEST)
+            align = str.ljust if any(isinstance(value, str) and value for value in column) else str.rjust
+            columns.append([align(cell, width) for cell in [printable(name), *cells]])
+    return "\n".join("  ".join(row).rstrip() for row in zip(*columns, strict=True))

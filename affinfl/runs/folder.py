@@ -1,0 +1,170 @@
+"""An output folder. Runs are never changed once they are written, and `latest` names one of them."""
+
+from __future__ import annotations
+
+import json
+import os
+import re
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from datetime import date
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from affinfl.errors import BusyError, InputError, OutputError, Problem
+from affinfl.readers.source import MARKET_LIMIT, Source, load
+from affinfl.runs.disk import PARTIAL, discard, partial_in, replacing, staged, sync_folder, writing_to
+
+_NAME = re.compile(r"(\d{4}-\d\d-\d\d|undated)_(\d+)(_rejected)?")
+_POINTER = ".affinfl-latest"
+"""Where there are no symlinks, this file names the latest run while its copy is being swapped."""
+
+
+@dataclass(frozen=True)
+class StoredRun:
+    path: Path
+    day: date | None
+    number: int
+    accepted: bool
+
+    @cached_property
+    def summary(self) -> dict[str, Any]:
+        """The content of run.json; empty if that is damaged."""
+        with suppress(OSError, ValueError):
+            content = json.loads((self.path / "run.json").read_bytes())
+            if isinstance(content, dict) and "summary_version" in content:
+                return content
+        return {}
+
+
+@dataclass(frozen=True)
+class OutputFolder:
+    path: Path
+
+    @property
+    def latest(self) -> Path:
+        return self.path / "latest"
+
+    def runs(self) -> list[StoredRun]:
+        """In the order of their dates, and of their writing within a date."""
+        runs = []
+        with suppress(FileNotFoundError, NotADirectoryError):
+            for path in (self.path / "runs").iterdir():
+                if match := _NAME.fullmatch(path.name):
+                    with suppress(ValueError):
+                        day = None if match[1] == "undated" else date.fromisoformat(match[1])
+                        runs.append(StoredRun(path, day, int(match[2]), not match[3]))
+        return sorted(runs, key=lambda run: (run.day or date.min, run.number))
+
+    def latest_day(self) -> date | None:
+        with suppress(ValueError, TypeError):
+            return date.fromisoformat(StoredRun(self.latest, None, 0, True).summary.get("valuation_date", ""))
+        return None
+
+    @contextmanager
+    def locked(self) -> Iterator[None]:
+        """The operating system holds the lock, so it ends with the process, however that ends."""
+        from filelock import FileLock, Timeout
+
+        lock = FileLock(self.path / ".lock", timeout=0)
+        with writing_to(self.path):
+            (self.path / "runs").mkdir(parents=True, exist_ok=True)
+            try:
+                lock.acquire()
+            except Timeout:
+                raise BusyError(f"{self.path}: another run holds this output folder; wait for it to end") from None
+            except NotImplementedError:
+                raise OutputError(f"{self.path}: this file system has no locks; choose another output") from None
+        try:
+            with writing_to(self.path):
+                self._recover()
+            yield
+        finally:
+            lock.release()
+
+    def _recover(self) -> None:
+        """Clear away what a killed run left, and finish a swap that it had begun."""
+        for folder in (self.path, self.path / "runs"):
+            for partial in folder.glob(f"{PARTIAL}*"):
+                if folder != self.path or partial.is_dir() or partial.is_symlink():
+                    discard(partial)
+        if self.latest.exists() and not self.latest.is_symlink() and not (self.latest / "run.json").is_file():
+            raise OutputError(f"{self.latest}: affinfl did not write this, and will not replace it; move it away")
+        if not self.latest.exists() and (run := _pointed_at(self.path)):
+            self.promote(run)
+
+    def store(self, day: date | None, accepted: bool, files: Mapping[str, bytes]) -> Path:
+        number = 1 + max((run.number for run in self.runs() if run.day == day), default=0)
+        run = self.path / "runs" / f"{day or 'undated'}_{number:03d}{'' if accepted else '_rejected'}"
+        with writing_to(self.path), staged(run.parent, files) as partial:
+            partial.rename(run)
+        return run
+
+    def promote(self, run: Path) -> None:
+        """Make a stored run `latest`, in one step."""
+        with writing_to(self.latest):
+            if self.latest.is_symlink() or not self.latest.exists():
+                link = partial_in(self.path)
+                try:
+                    link.symlink_to(Path("runs", run.name), target_is_directory=True)
+                    link.replace(self.latest)
+                    discard(self.path / _POINTER)
+                    sync_folder(self.path)
+                    return
+                except (OSError, NotImplementedError):
+                    discard(link)
+            self._promote_copy(run)
+
+    def _promote_copy(self, run: Path) -> None:
+        files = {str(path.relative_to(run)): path.read_bytes() for path in run.rglob("*") if path.is_file()}
+        with staged(self.path, files) as copy:
+            previous = _pointed_at(self.path)
+            with replacing(self.path / _POINTER) as stream:
+                stream.write(run.name.encode())
+            retired = self.path / f"kept-from-latest-{copy.name.removeprefix(PARTIAL)}"
+            if os.path.lexists(self.latest):
+                self.latest.rename(retired)
+            copy.rename(self.latest)
+        if retired.is_symlink():
+            retired.unlink()
+        elif previous and retired.exists():
+            _remove_copies(retired, previous)
+
+
+def _pointed_at(output: Path) -> Path | None:
+    with suppress(OSError, ValueError):
+        name = (output / _POINTER).read_text().strip()
+        if _NAME.fullmatch(name) and (output / "runs" / name).is_dir():
+            return output / "runs" / name
+    return None
+
+
+def _remove_copies(folder: Path, original: Path) -> None:
+    """Only what the stored run also holds is deleted, so a user's own files outlive the swap."""
+    for path in sorted([folder, *folder.rglob("*")], reverse=True):
+        twin = original / path.relative_to(folder)
+        with suppress(OSError):
+            if twin.is_dir():
+                path.rmdir()
+            elif path.read_bytes() == twin.read_bytes():
+                path.unlink()
+
+
+def model_source(given: Path | None) -> Source:
+    """The model.json meant by a file, a run's folder or an output folder."""
+    path = given or Path(os.environ.get("AFFINFL_MODEL") or Path("out", "latest"))
+    if os.path.isdir(path / "runs") and not os.path.exists(path / "model.json"):
+        path = path / "latest"
+    named = path.suffix == ".json" or (os.path.exists(path) and not os.path.isdir(path))
+    file = path if named else path / "model.json"
+    try:
+        return load(file, MARKET_LIMIT)
+    except InputError:
+        # A copied `latest` is missing for an instant while it is swapped; the run that it copies never is.
+        if file.parent.name == "latest" and (run := _pointed_at(file.parent.parent)):
+            return load(run / file.name, MARKET_LIMIT)
+        if os.path.lexists(file):
+            raise
+    raise InputError(Problem(str(path), "there is no model here; run affinfl calibrate first, or pass --model"))

@@ -1,0 +1,66 @@
+"""The runs of an output folder, as one table and as plots over time."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from affinfl.errors import InputError, Problem
+from affinfl.reporting.report import FIGURE_NAMES
+from affinfl.reporting.series_plots import history_plot
+from affinfl.runs.disk import replacing
+from affinfl.runs.folder import OutputFolder
+
+Panels = dict[str, dict[str, Sequence[float]]]
+
+
+def history_table(output: Path) -> dict[str, list[Any]]:
+    """A row for each run. One whose run.json cannot be read is listed as damaged."""
+    runs = OutputFolder(output).runs()
+    if not runs:
+        raise InputError(Problem(str(output), "there are no runs here; give the output folder of affinfl calibrate"))
+    rows = []
+    for run in runs:
+        summary = run.summary
+        rows.append(
+            {
+                "date": run.day.isoformat() if run.day else "",
+                "run": run.path.name,
+                "status": summary.get("status", "damaged"),
+                "structure": summary.get("structure", ""),
+                "start": "/".join(dict.fromkeys(s["start"].split(",")[0] for s in summary.get("stages", {}).values())),
+                "warnings": len(summary.get("warnings", ())),
+                "left_out_share": summary.get("left_out_share"),
+                **{f"{family}_rmse_bp": fit["rmse"] for family, fit in summary.get("fits", {}).items()},
+                **{f"{n} {year}": v for n, own in summary.get("figures", {}).items() for year, v in own.items()},
+                **summary.get("parameters", {}),
+            }
+        )
+    return {name: [row.get(name) for row in rows] for name in dict.fromkeys(name for row in rows for name in row)}
+
+
+def save_history_plots(table: dict[str, list[Any]], output: Path) -> list[Path]:
+    errors: Panels = {}
+    figures: Panels = {}
+    parameters: Panels = {}
+    for name, values in table.items():
+        first, *rest = name.split()
+        if name.endswith("_rmse_bp"):
+            family = name.removesuffix("_rmse_bp")
+            errors[f"{family} RMSE, bp" + " of normal vol" * (family in ("cap", "swaption"))] = {"": values}
+        elif first in FIGURE_NAMES:
+            figures.setdefault(f"{FIGURE_NAMES[first]}, %", {})[rest[0]] = [v and 100 * v for v in values]
+        elif rest:
+            parameters.setdefault(f"{first} {rest[-1]}", {})[" ".join(rest[:-1])] = values
+    paths = []
+    for name, title, panels in (
+        ("errors", "Fit errors", errors),
+        ("forwards_and_vols", "Key forwards and vols", figures),
+        ("parameters", "Parameters", parameters),
+    ):
+        if panels:
+            paths.append(output / "history" / f"{name}.png")
+            with replacing(paths[-1]) as stream:
+                stream.write(history_plot(title, output.resolve().name, table, panels))
+    return paths

@@ -1,0 +1,132 @@
+"""One calibration, from inputs in memory to a run's files in memory. It touches no disk, so any worker can do it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from typing import Any
+
+import numpy as np
+
+from affinfl.calibration.fit_table import FIT_COLUMNS, family_fits, fit_rows, swap_table
+from affinfl.calibration.gates import advice, breaches, left_out_share, limits_in_force
+from affinfl.calibration.stages import Calibration, calibrate
+from affinfl.errors import InputError, ParameterError, Problem
+from affinfl.market.quotes import Market
+from affinfl.pricing.analytics import term_structure
+from affinfl.pricing.batches import Progress, no_progress
+from affinfl.readers.config import Config
+from affinfl.readers.market import Inputs
+from affinfl.readers.source import Source
+from affinfl.reporting.fit_plots import fit_plots
+from affinfl.reporting.report import report_html
+from affinfl.reporting.summary import (
+    SUMMARY_VERSION,
+    Summary,
+    as_json,
+    describe,
+    fit_summary,
+    unfitted_stages,
+    without_nan,
+)
+from affinfl.reporting.tables import csv_bytes, from_rows
+from affinfl.runs.audit import audit_files, config_hash, input_records, package_versions
+from affinfl.runs.model_file import StoredModel, dump_model, parse_model
+from affinfl.workflow.watch import quote_warnings
+
+
+@dataclass(frozen=True)
+class Job:
+    config: Config
+    inputs: Inputs
+    plots: bool
+    start: Source | None = None
+    """The model.json of a warm start."""
+    market_before: Market | None = None
+    previous: dict[str, Any] | None = None
+    """The previous run's name, errors and key figures."""
+    warnings: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    summary: Summary
+    files: dict[str, bytes]
+
+    @property
+    def accepted(self) -> bool:
+        return bool(self.summary["status"] == "accepted")
+
+
+def perform(job: Job, progress: Progress = no_progress) -> Outcome:
+    config, market = job.config, job.inputs.market
+    start = parse_model(job.start).calibrated if job.start else None
+    try:
+        calibration = calibrate(market, config.settings, start, progress)
+    except ParameterError as error:
+        raise InputError(Problem(str(config.path), f"model: {error}", config.model_line)) from None
+    result, rows, swaps = calibration.result, fit_rows(calibration), swap_table(calibration)
+    fits, terms = family_fits(rows), term_structure(result.model)
+    limits = limits_in_force(config.limits, config.settings.structure)
+    swap_misses = abs(np.subtract(swaps["model_rate"], swaps["market_rate"]))[: len(market.curve_swaps)]
+    reasons = breaches(calibration, fits, limits, swap_misses.max(initial=0.0))
+    summary = without_nan(
+        {
+            "summary_version": SUMMARY_VERSION,
+            "status": "rejected" if reasons else "accepted",
+            "valuation_date": market.clock.valuation_date and market.clock.valuation_date.isoformat(),
+            "index": market.clock.index.name or None,
+            "structure": config.settings.structure,
+            "horizon": result.model.horizon,
+            "reasons": reasons,
+            "warnings": _warnings(job, calibration),
+            "remarks": [*unfitted_stages(calibration), *result.model.dynamics.remarks(), *advice(calibration, fits)],
+            "swaps_miss_bp": 1e4 * swap_misses.max() if len(swap_misses) else None,
+            "left_out_share": left_out_share(calibration),
+            "limits": limits,
+            **fit_summary(calibration, fits, terms),
+            "previous": job.previous,
+            "config": str(config.path),
+            "config_hash": config_hash(config),
+            "inputs": input_records(job.inputs.sources),
+            "versions": package_versions(),
+            "created": datetime.now(UTC).isoformat(timespec="seconds"),
+        }
+    )
+    parameters = _parameter_table(calibration)
+    files = {
+        "model.json": dump_model(StoredModel(result, not reasons, config.max_age_days)),
+        "parameters.csv": csv_bytes(parameters),
+        "fit.csv": csv_bytes(from_rows(FIT_COLUMNS, (row.cells() for row in rows))),
+        "swaps.csv": csv_bytes(swaps),
+        "curves.csv": csv_bytes(terms),
+        "run.json": as_json(summary).encode(),
+        **audit_files(config, job.inputs.sources, result, limits, job.start),
+    }
+    if job.plots:
+        progress("drawing the plots")
+        plots = fit_plots(result, rows, terms, f"{config.path.name} · {describe(summary)}")
+        files |= {f"plots/{plot.name}.png": plot.png for plot in plots}
+        files["report.html"] = report_html(summary, rows, parameters, plots)
+    return Outcome(summary, files)
+
+
+def _warnings(job: Job, calibration: Calibration) -> list[str]:
+    warnings = [*job.warnings, *job.inputs.warnings]
+    if job.market_before:
+        warnings += quote_warnings(job.inputs.market, job.market_before)
+    return warnings + [f"the {fit.stage} stage did not converge" for fit in calibration.stages if not fit.converged]
+
+
+def _parameter_table(calibration: Calibration) -> dict[str, list[Any]]:
+    model, fits = calibration.result.model, {fit.stage: fit for fit in calibration.stages}
+    rows: list[tuple[Any, ...]] = []
+    for stage in ("nominal", "inflation")[: 1 + (model.curves.index is not None)]:
+        fit = fits.get(stage)
+        states = (
+            dict.fromkeys(fit.undetermined, "undetermined") | dict.fromkeys(fit.at_bounds, "at a bound") if fit else {}
+        )
+        usual = "fitted" if fit else "starting value"
+        rows += [(*p, states.get(p.label, usual)) for p in model.dynamics.fitted_parameters(stage)]
+    rows += [(*p, "fixed, or from the curves") for p in model.dynamics.other_parameters()]
+    return from_rows(("factor", "period", "name", "value", "status"), rows)

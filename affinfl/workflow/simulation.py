@@ -1,0 +1,37 @@
+"""Write simulated paths to a file, a chunk at a time."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+
+from affinfl.errors import ParameterError
+from affinfl.pricing.scenarios import Scenarios
+from affinfl.reporting.series_plots import fan_chart
+from affinfl.reporting.tables import csv_blocks
+from affinfl.runs.disk import replacing
+
+
+def write_paths(scenarios: Scenarios, paths: int, seed: int, output: Path, advance: Callable[[int], None]) -> None:
+    done, dates = 0, len(scenarios.terms)
+    with replacing(output) as stream:
+        for chunk in scenarios.chunks(paths, seed):
+            if not all(np.isfinite(chunk[name]).all() for name in chunk.keys() & {"deflator", "index"}):
+                raise ParameterError("a simulated path overflows: the model's parameters are too extreme to simulate")
+            count = chunk["deflator"].shape[1]
+            table = {
+                "path": np.repeat(np.arange(done + 1, done + count + 1), dates),
+                "time": np.tile(scenarios.terms, count),
+                **({"date": scenarios.dates * count} if scenarios.dates else {}),
+                **{name: values.T.ravel() for name, values in chunk.items()},
+            }
+            stream.writelines(csv_blocks(table, header=not done))
+            done += count
+            advance(count)
+
+
+def write_fan_chart(scenarios: Scenarios, source: str, path: Path) -> None:
+    with replacing(path) as stream:
+        stream.write(fan_chart(scenarios.terms, scenarios.sample, source))
