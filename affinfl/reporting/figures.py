@@ -21,6 +21,7 @@ _STYLE: Any = {
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.grid": True,
+    "axes.axisbelow": True,
     "axes.formatter.useoffset": False,
     "grid.color": "#e6e6e6",
     "legend.frameon": False,
@@ -71,13 +72,13 @@ class Sheet:
         self.panels: list[Any] = [self.figure.add_subplot(grid[i]) for i in range(count)]
         for panel in self.panels:
             for axis in (panel.xaxis, panel.yaxis):
-                axis.set_major_locator(MaxNLocator(4 if columns > 2 else 7, steps=[1, 2, 5, 10]))
+                axis.set_major_locator(MaxNLocator(5 if columns > 2 else 7, steps=[1, 2, 5, 10]))
                 # A label without a fixed place makes Matplotlib measure every tick.
                 axis.set_label_coords(
                     *((0.5, -0.3 / (row_height - 0.55)) if axis is panel.xaxis else (-0.055 * columns, 0.5))
                 )
         self.figure.text(0.012, 1 - 0.28 / height, title, fontsize=12, weight="bold")
-        self.figure.text(0.012, 1 - 0.5 / height, printable(source)[-90:], color="#666666")
+        self.figure.text(0.012, 1 - 0.5 / height, printable(source), color="#666666")
 
     def label(self, x: str, y: str) -> None:
         self.figure.text(0.52, 0.1 / self._height, x, ha="center")

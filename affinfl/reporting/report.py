@@ -31,8 +31,9 @@ header{padding:14px 16px;border-left:6px solid;border-radius:4px}header p{margin
 .scroll{overflow-x:auto;margin:12px 0}table{border-collapse:collapse;font-variant-numeric:tabular-nums}
 th,td{padding:4px 14px 4px 0;border-bottom:1px solid #e2e2e2;text-align:left;vertical-align:top;white-space:nowrap}
 .number{text-align:right}.long{white-space:normal;min-width:18em;overflow-wrap:anywhere}
-img{width:100%;min-width:640px;display:block}summary{cursor:pointer;color:#1766b5;padding:4px 0}
+img{width:100%;display:block;margin:12px 0}summary{cursor:pointer;color:#1766b5;padding:4px 0}
 .lines{white-space:pre-line}
+@media(max-width:600px){body{padding:10px}h1{font-size:19px}table{font-size:12px}th,td{padding-right:8px}}
 """
 
 
@@ -64,13 +65,14 @@ def _folded(label: str, content: str) -> str:
     return f"<details><summary>{label}</summary>{content}</details>"
 
 
+def _image(plot: Plot) -> str:
+    return f'<img alt="{_text(plot.title)}" src="data:image/png;base64,{b64encode(plot.png).decode()}">'
+
+
 def report_html(summary: Summary, rows: list[FitRow], parameters: Table, plots: list[Plot]) -> bytes:
-    images = [
-        f'<div class="scroll"><img alt="{_text(p.title)}" src="data:image/png;base64,{b64encode(p.png).decode()}"></div>'
-        for p in plots
-    ]
+    smiles, others = ("".join(_image(p) for p in plots if ("_vols" in p.name) == wanted) for wanted in (True, False))
     sections = {
-        "Fit": "".join(images),
+        "Fit": smiles + _folded("Prices, residuals, curves and correlations", others) if smiles else others,
         "Worst quotes": _worst(rows),
         "Data findings": _findings(summary),
         "Parameters": "".join(f'<p class="lines">{escape(stage_text(s))}</p>' for s in summary["stages"].values())
@@ -81,7 +83,8 @@ def report_html(summary: Summary, rows: list[FitRow], parameters: Table, plots: 
     page = (
         '<!doctype html><html lang="en"><head><meta charset="utf-8">'
         '<meta name="viewport" content="width=device-width,initial-scale=1"><link rel="icon" href="data:,">'
-        f"<title>{summary['status'].capitalize()}: {_text(describe(summary))}</title><style>{_STYLE}</style></head><body>"
+        f"<title>{summary['status'].capitalize()}: {_text(describe(summary))}</title>"
+        f"<style>{_STYLE}</style></head><body>"
         + _verdict(summary)
         + "".join(f"<h2>{title}</h2>{content}" for title, content in sections.items())
         + "</body></html>\n"

@@ -1,0 +1,30 @@
+"""`python -m benchmarks [speed] [fits] [holdout] [replay] [stability]` prints Markdown tables. Without a name, all."""
+
+import os
+import platform
+import sys
+import tempfile
+from importlib import import_module
+from pathlib import Path
+
+NAMES = ("speed", "fits", "holdout", "replay", "stability")
+
+
+def main() -> None:
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"
+    from benchmarks.common import MARKETS
+
+    chosen = sys.argv[1:] or NAMES
+    if not set(chosen) <= set(NAMES):
+        sys.exit(__doc__)
+    if not MARKETS.is_dir():
+        print(f"Skipped: the benchmarks need the market snapshots in {MARKETS}; AFFINFL_SHARED names another parent.")
+        return
+    print(f"{platform.system()} {platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
+    for name in chosen:
+        with tempfile.TemporaryDirectory() as work:
+            import_module(f"benchmarks.{name}").run(Path(work))
+
+
+if __name__ == "__main__":
+    main()
