@@ -30,7 +30,7 @@ def cap_errors(grid: Grid, quotes: pd.DataFrame) -> pd.DataFrame:
     for name, price in (("normal_vol", caps.market_bp), ("model_normal_vol", caps.pv)):
         caps[name] = list(map(grid.cap_vol, caps.maturity, caps.strike, price / 1e4))
     caps["wing"] = [share < 0.05 for share in map(grid.vega_share, caps.maturity, caps.strike, caps.normal_vol)]
-    return caps.assign(error=1e4 * (caps.model_normal_vol - caps.normal_vol))
+    return caps.assign(error=1e4 * (caps.model_normal_vol - caps.normal_vol))[caps.normal_vol > 0]
 
 
 def _rows(work: Path) -> Iterator[tuple[object, ...]]:

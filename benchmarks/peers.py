@@ -36,14 +36,14 @@ def smile_free_rmse(grid: Grid, quotes: pd.DataFrame) -> float:
     """The best lognormal fit with a free variance for each quoted maturity, which bounds any Gaussian model."""
     maturities = np.unique(quotes.maturity)
 
-    def errors(logs: np.ndarray) -> list[float]:
+    def errors(logs: np.ndarray, power: float) -> list[float]:
         result = []
         for q in quotes.itertuples():
             pay = [q.maturity] if q.family == "zc" else np.arange(1, q.maturity + 0.1)
-            deviations = np.exp(logs[np.searchsorted(maturities, pay)])
+            deviations = np.exp(logs[np.searchsorted(maturities, q.maturity)]) * np.power(pay, power)
             price = grid.inflation_price(q.family, q.maturity, q.strike, 1 if q.type == "cap" else -1, deviations)
             result.append(1e4 * price - q.market_bp)
         return result
 
-    start = 0.01 * (maturities if quotes.family.iloc[0] == "zc" else np.ones(len(maturities)))
-    return rmse(least_squares(errors, np.log(start)).fun)
+    # A YoY cap's years may share one variance, or one vol; the peer is given whichever fits better.
+    return min(rmse(least_squares(errors, np.full(len(maturities), -4.0), args=(power,)).fun) for power in (0, 0.5))

@@ -97,7 +97,7 @@ class Snapshot:
 
     def risk_misses(self, size: float) -> Iterator[float]:
         """For each measure's two largest buckets: the worst miss, as a share of the trade's largest bucket."""
-        largest = self.risk.abs().max(axis=1).to_numpy()
+        largest = np.maximum(self.risk.abs().max(axis=1).to_numpy(), 1e-4)
         for measure in _MEASURES:
             own, misses = self.risk[[bucket for bucket in self.risk if self.measures[bucket] == measure]], []
             for bucket in own.abs().sum().nlargest(2).index:

@@ -101,8 +101,9 @@ def _rows(quotes: QuoteSet, model: Model) -> list[FitRow]:
     if not quotes.inflation:
         normal = vol if quotes.convention == NORMAL else quotes.strips.implied_vol(measurable, NORMAL)
         wing = quotes.vega_share < WING_VEGA
-        # A model that leaves a liquid quote no time value has missed by the whole of its vol.
-        error = np.where(np.isnan(normal) & ~wing & ~values.failed, 0.0, normal) - quotes.normal_vol
+        # A model that leaves a quote no time value, where the market has some, has missed by the whole of its vol.
+        missed = np.isnan(normal) & ~values.failed & (quotes.time_value > 100 * SMALLEST_TIME_VALUE)
+        error = np.where(missed, 0.0, normal) - quotes.normal_vol
     outside, rows = quotes.strips.outside(quotes.convention), []
     for i, quote in enumerate(quotes.quotes):
         notes = [quote.note, "a wing, fitted with less weight" if wing[i] and quote.used else ""]

@@ -26,6 +26,7 @@ _LOWEST = np.array([1e-4, np.exp(-6), np.exp(-6), 1e-3, 1e-3])
 _LARGEST_WEIGHT = np.exp(5)
 _HELD = 0.02
 _CLOSEST_KNOTS = 0.6
+_SHAPE_SEEN_YEARS = 2.5
 
 
 @dataclass(frozen=True)
@@ -89,6 +90,10 @@ class PersistentFit:
             return np.append(first, np.tile(row, len(driver.ends)))
 
         steps = np.tile(_STEP[stage], (len(driver.ends) - 1, 1))
+        if families == {"zc"}:
+            # A long zero-coupon option averages many years' jumps, and hardly sees the shape of the last ones.
+            # Left loose, that shape would chase noise in the swaps, and YoY prices with it.
+            steps[:, 1:] *= np.minimum(_SHAPE_SEEN_YEARS / driver.ends[:-1, None], 1)
         matrix, centre = smooth_prior(np.log(whole(head, _CENTRE[stage])), whole([spread] * len(head), _SPREAD), steps)
         return Prior(matrix, centre, np.log(whole(low, _LOWEST)), np.log(whole(high, self._largest(stage))), 3.0)
 
