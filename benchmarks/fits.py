@@ -38,7 +38,11 @@ def _rows(work: Path) -> Iterator[tuple[object, ...]]:
         folder = copy_market(MARKETS / snapshot, work / snapshot)
         grid, config = Grid(folder), edited(folder / "persistent.yaml", "any.yaml", "model:", _UNLIMITED)
         for horizon in (30, 10) if "horizon: 30" in config.read_text() else (10,):
-            config = config if horizon == 30 or "horizon: 10" in config.read_text() else edited(config, "ten.yaml", "horizon: 30", "horizon: 10")
+            config = (
+                config
+                if horizon == 30 or "horizon: 10" in config.read_text()
+                else edited(config, "ten.yaml", "horizon: 30", "horizon: 10")
+            )
             paper = edited(config, "other.yaml", "persistent", "paper")
             fits = [repriced(own, work / "out") for own in (config, paper)]
             for family in sorted(set(fits[0].family), reverse=True):
@@ -66,4 +70,8 @@ def _with_swaptions(work: Path) -> Iterator[tuple[object, ...]]:
 def run(work: Path) -> None:
     names = ("Snapshot", "Years", "Quotes", "Count", "`persistent`", "`paper`", "Peer")
     print_table("RMSE: bp of price for yoy and zc, bp of normal vol for caps", names, _rows(work))
-    print_table(f"{SNAPSHOTS[0]} with its swaptions, `persistent`", ("Quotes", "Count", "RMSE, bp of normal vol"), _with_swaptions(work))
+    print_table(
+        f"{SNAPSHOTS[0]} with its swaptions, `persistent`",
+        ("Quotes", "Count", "RMSE, bp of normal vol"),
+        _with_swaptions(work),
+    )

@@ -23,7 +23,9 @@ def _rows(work: Path) -> Iterator[tuple[object, ...]]:
             inside, outside = {}, {}
             for maturity in np.unique(own.maturity)[1:-1].tolist():
                 entry = {"file": config["market"][key], "exclude": [{"maturity": maturity}]}
-                (folder / "less.yaml").write_text(yaml.safe_dump({**config, "market": {**config["market"], key: entry}}))
+                (folder / "less.yaml").write_text(
+                    yaml.safe_dump({**config, "market": {**config["market"], key: entry}})
+                )
                 fit = affinfl.calibrate(folder / "less.yaml", output=work / "out", plots=False, cold=True).fit
                 rows = own.index[own.maturity == maturity]
                 inside[maturity], outside[maturity] = ((f.model_bp - f.market_bp)[rows] for f in (whole, fit))

@@ -29,7 +29,11 @@ def hull_white_rmse(grid: Grid, caps: pd.DataFrame) -> float:
             result.append(1e4 * (grid.cap_vol(cap.maturity, cap.strike, price) - cap.normal_vol))
         return result
 
-    return rmse(least_squares(errors, [0.03, 0.008], bounds=([1e-4, 1e-3], [1, 0.05]), x_scale=[0.01, 0.001], diff_step=1e-4, ftol=1e-4).fun)
+    return rmse(
+        least_squares(
+            errors, [0.03, 0.008], bounds=([1e-4, 1e-3], [1, 0.05]), x_scale=[0.01, 0.001], diff_step=1e-4, ftol=1e-4
+        ).fun
+    )
 
 
 def smile_free_rmse(grid: Grid, quotes: pd.DataFrame) -> float:

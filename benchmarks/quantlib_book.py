@@ -18,7 +18,9 @@ def trades_a_second(book: str, fixings: str, count: int) -> float:
     dates = [prints.lastFixingDate() + ql.Period(years, ql.Years) for years in (0, 2, 5, 10, 30)]
     zero = ql.ZeroInflationCurve(today, dates, [0.021, 0.02, 0.0195, 0.02, 0.022], ql.Monthly, day_count)
     forwards = ql.YoYInflationCurve(today, dates, [0.021, 0.02, 0.0195, 0.02, 0.022], ql.Monthly, day_count)
-    index = ql.YoYInflationIndex(ql.EUHICPXT(ql.ZeroInflationTermStructureHandle(zero)), ql.YoYInflationTermStructureHandle(forwards))
+    index = ql.YoYInflationIndex(
+        ql.EUHICPXT(ql.ZeroInflationTermStructureHandle(zero)), ql.YoYInflationTermStructureHandle(forwards)
+    )
     vol = ql.ConstantYoYOptionletVolatility(0.008, 0, calendar, ql.ModifiedFollowing, day_count, lag, ql.Monthly, False)
     discount = ql.YieldTermStructureHandle(ql.FlatForward(today, 0.024, ql.Actual365Fixed()))
     engine = ql.YoYInflationBachelierCapFloorEngine(index, ql.YoYOptionletVolatilitySurfaceHandle(vol), discount)
@@ -26,8 +28,12 @@ def trades_a_second(book: str, fixings: str, count: int) -> float:
     with open(book) as stream:
         for row in islice(csv.DictReader(stream), count):
             start, end = (ql.DateParser.parseISO(row[name]) for name in ("start", "maturity"))
-            schedule = ql.Schedule(start, end, year, calendar, ql.Unadjusted, ql.Unadjusted, ql.DateGeneration.Forward, False)
-            leg = ql.yoyInflationLeg(schedule, calendar, index, lag, ql.CPI.Flat, [float(row["notional"])], day_count, ql.ModifiedFollowing)
+            schedule = ql.Schedule(
+                start, end, year, calendar, ql.Unadjusted, ql.Unadjusted, ql.DateGeneration.Forward, False
+            )
+            leg = ql.yoyInflationLeg(
+                schedule, calendar, index, lag, ql.CPI.Flat, [float(row["notional"])], day_count, ql.ModifiedFollowing
+            )
             cap = ql.YoYInflationCap(leg, [float(row["strike"])])
             cap.setPricingEngine(engine)
             total += cap.NPV()

@@ -23,9 +23,17 @@ _SHOCKS = {80: (0.006, 0.004, 0.25), 170: (-0.008, -0.005, -0.15)}
 def write_days(work: Path, count: int, seed: int = 1) -> tuple[Path, list[date]]:
     """The 2025 snapshot under random walks with trends, two shocks, and noise on every quote."""
     rng, base = np.random.default_rng(seed), Grid(EUR_2025)
-    tables = {name: pd.read_csv(EUR_2025 / f"{name}.csv") for name in ("curve", "projection_curve", "cap_vols", "zciis", "zc_capfloor")}
-    options = [(q.maturity, q.strike, 1 if q.type == "cap" else -1, q.price_bp / 1e4) for q in tables["zc_capfloor"].itertuples()]
-    deviations = np.array([brentq(lambda d, q=q: base.inflation_price("zc", *q[:3], d) - q[3], 1e-4, 2) for q in options])
+    tables = {
+        name: pd.read_csv(EUR_2025 / f"{name}.csv")
+        for name in ("curve", "projection_curve", "cap_vols", "zciis", "zc_capfloor")
+    }
+    options = [
+        (q.maturity, q.strike, 1 if q.type == "cap" else -1, q.price_bp / 1e4)
+        for q in tables["zc_capfloor"].itertuples()
+    ]
+    deviations = np.array(
+        [brentq(lambda d, q=q: base.inflation_price("zc", *q[:3], d) - q[3], 1e-4, 2) for q in options]
+    )
     days, state = list(pd.bdate_range("2025-02-10", periods=count).date), np.zeros(5)
     for number, day in enumerate(days):
         rates, slope, inflation, rate_vol, inflation_vol = state
@@ -33,7 +41,9 @@ def write_days(work: Path, count: int, seed: int = 1) -> tuple[Path, list[date]]
         folder.mkdir()
         for name in ("curve", "projection_curve"):
             t = moved[name].maturity
-            moved[name]["discount_factor"] *= np.exp(-t * (rates + slope * np.exp(-t / 5) + 5e-6 * rng.standard_normal(len(t))))
+            moved[name]["discount_factor"] *= np.exp(
+                -t * (rates + slope * np.exp(-t / 5) + 5e-6 * rng.standard_normal(len(t)))
+            )
         moved["zciis"]["rate"] += inflation + 1e-5 * rng.standard_normal(len(moved["zciis"]))
         moved["cap_vols"]["vol"] *= np.exp(rate_vol + 0.002 * rng.standard_normal(len(moved["cap_vols"])))
         for name in list(moved)[:-1]:

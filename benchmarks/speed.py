@@ -42,7 +42,9 @@ def _calibrations(work: Path, floor: float) -> Iterator[Row]:
 
     thirty = copy_market(EUR_2025, work / "2025") / "persistent.yaml"
     yield timed("Cold, 2007, `paper`", cold(MARKETS / "eur-2007-11-23/paper.yaml", "--no-plots"), 4)
-    yield timed("Cold, 2025, `persistent`, 10 years", cold(edited(thirty, "ten.yaml", "n: 30", "n: 10"), "--no-plots"), 3)
+    yield timed(
+        "Cold, 2025, `persistent`, 10 years", cold(edited(thirty, "ten.yaml", "n: 30", "n: 10"), "--no-plots"), 3
+    )
     yield timed("The same, 30 years", bare := cold(thirty, "--no-plots"), 5)
     config, days = write_days(work, 2)
     daily = (*AFFINFL, "calibrate", config, "--output", work / "warm", "--no-plots", "--date")
@@ -72,18 +74,29 @@ def write_book(path: Path, count: int, types: tuple[str, ...] = ("yoy_cap",)) ->
 
 
 def _books(work: Path) -> Iterator[Row]:
-    calibration = _median(*AFFINFL, "calibrate", EUR_2025 / "dated.yaml", "--output", work / "dated", "--no-plots", "--cold")
+    calibration = _median(
+        *AFFINFL, "calibrate", EUR_2025 / "dated.yaml", "--output", work / "dated", "--no-plots", "--cold"
+    )
     options = ("--model", work / "dated", "--output", work / "result.csv")
     small, large = (write_book(work / f"{count}.csv", count) for count in (100_000, 1_000_000))
     own = sorted(measure(*AFFINFL, "price", small, *options) for _ in range(3))[1]
     command = [sys.executable, "-m", "benchmarks.quantlib_book", small, EUR_2025 / "fixings.csv", str(_QUANTLIB_TRADES)]
     ratio = 100_000 / own.seconds / float(subprocess.check_output(command, cwd=ROOT))
     measured = f"{ratio:.1f} x; {own.gigabytes:.2f} GB; {own.seconds:.1f} s"
-    yield _row("`price`, 100,000 dated YoY caps", "≥ 2 x QuantLib's rate; < 1 GB", measured, ratio >= 2 and own.gigabytes < 1)
+    yield _row(
+        "`price`, 100,000 dated YoY caps", "≥ 2 x QuantLib's rate; < 1 GB", measured, ratio >= 2 and own.gigabytes < 1
+    )
     big = measure(*AFFINFL, "price", large, *options)
     ratio = big.seconds / own.seconds
-    yield _row("The same, 1,000,000", "≤ 11 x that time; < 2 GB", f"{ratio:.1f} x; {big.gigabytes:.2f} GB", ratio <= 11 and big.gigabytes < 2)
-    mixed = write_book(work / "mixed.csv", 1_000, ("zciis", "zc_cap", "zc_floor", "yyiis", "yoy_cap", "yoy_floor", "linker"))
+    yield _row(
+        "The same, 1,000,000",
+        "≤ 11 x that time; < 2 GB",
+        f"{ratio:.1f} x; {big.gigabytes:.2f} GB",
+        ratio <= 11 and big.gigabytes < 2,
+    )
+    mixed = write_book(
+        work / "mixed.csv", 1_000, ("zciis", "zc_cap", "zc_floor", "yyiis", "yoy_cap", "yoy_floor", "linker")
+    )
     ratio = measure(*AFFINFL, "risk", mixed, *options).seconds / calibration
     yield _row("`risk`, 1,000 dated inflation trades", "< 5 calibrations", f"{ratio:.1f}", ratio < 5)
 

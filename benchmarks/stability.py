@@ -41,8 +41,14 @@ class Snapshot:
     def __init__(self, source: Path, config: str, work: Path) -> None:
         self.config, self.output = copy_market(source, work) / config, work / "out"
         text = self.config.read_text()
-        self.tables = {f: pd.read_csv(f) for f in sorted(work.glob("*.csv")) if f" {f.name}" in text and f.stem not in ("fixings", "seasonality")}
-        self.buckets = {file: self._buckets(file, table, f" curve: {file.name}" in text) for file, table in self.tables.items()}
+        self.tables = {
+            f: pd.read_csv(f)
+            for f in sorted(work.glob("*.csv"))
+            if f" {f.name}" in text and f.stem not in ("fixings", "seasonality")
+        }
+        self.buckets = {
+            file: self._buckets(file, table, f" curve: {file.name}" in text) for file, table in self.tables.items()
+        }
         self.model = self.calibrate()
         self.book = unquoted_book(self.model.horizon)
         self.pv = self.values(self.model)
@@ -53,17 +59,27 @@ class Snapshot:
     @staticmethod
     def _buckets(file: Path, table: pd.DataFrame, discount: bool) -> list[str]:
         def term(years: float) -> str:
-            return f"{years:.4g}Y" if abs(years * 12 - round(years * 12)) > 1e-6 or years % 1 == 0 else f"{years * 12:.0f}M"
+            return (
+                f"{years:.4g}Y"
+                if abs(years * 12 - round(years * 12)) > 1e-6 or years % 1 == 0
+                else f"{years * 12:.0f}M"
+            )
 
         rows, curve = list(table.itertuples()), "discount" if discount else "projection"
         if "instrument" in table:
-            return [f"{curve} {term(int(q.tenor[:-1]) / 12) if q.tenor[:-1].isdigit() and q.tenor[-1] == 'M' else q.tenor}" for q in rows]
+            return [
+                f"{curve} {term(int(q.tenor[:-1]) / 12) if q.tenor[:-1].isdigit() and q.tenor[-1] == 'M' else q.tenor}"
+                for q in rows
+            ]
         if "discount_factor" in table or file.stem == "zciis":
             return [f"{'zciis' if file.stem == 'zciis' else curve} {term(q.maturity)}" for q in rows]
         if "expiry" in table:
             return [f"swaption {term(q.expiry)}x{term(q.tenor)} ATM" for q in rows]
         family = file.stem.split("_")[0]
-        return [f"{family} {term(q.maturity)} {100 * q.strike:.4g}%" + (f" {q.type}" if "type" in table else "") for q in rows]
+        return [
+            f"{family} {term(q.maturity)} {100 * q.strike:.4g}%" + (f" {q.type}" if "type" in table else "")
+            for q in rows
+        ]
 
     def calibrate(self, cold: bool = False) -> affinfl.Model:
         return affinfl.calibrate(self.config, output=self.output, plots=False, cold=cold).model
@@ -88,7 +104,13 @@ class Snapshot:
             if run != first:
                 shutil.rmtree(run)
         # Premia of a fraction of a basis point are only moved up, so that they stay quotes.
-        small = {b for f, t in self.tables.items() if "price_bp" in t for b, p in zip(self.buckets[f], t.price_bp, strict=True) if p < 0.5}
+        small = {
+            b
+            for f, t in self.tables.items()
+            if "price_bp" in t
+            for b, p in zip(self.buckets[f], t.price_bp, strict=True)
+            if p < 0.5
+        }
         moves = {bucket: 0.1 if bucket in small else 0.1 * rng.choice([-1, 1]) for bucket in self.risk.columns}
         self.move(moves)
         after = self.values(self.calibrate())

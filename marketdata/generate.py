@@ -88,7 +88,9 @@ def market(years: Sequence[int], rate_strikes: Sequence[int], inflation_strikes:
     ]
 
     def premia(prices: Iterable[float]) -> list[str]:
-        rows = [f"{t},{k:g},{name},{1e4 * p:.2f}" for (t, k, name, _), p in zip(options, prices, strict=True) if p > 2e-6]
+        rows = [
+            f"{t},{k:g},{name},{1e4 * p:.2f}" for (t, k, name, _), p in zip(options, prices, strict=True) if p > 2e-6
+        ]
         return ["maturity,strike,type,price_bp", *rows]
 
     vols = [f"{t},{k / 100:g},{caplet_vol(t, k / 100):.6f}" for t in years for k in rate_strikes]

@@ -21,7 +21,6 @@ class OptionValues:
     """Time values per unit of forward. Where `failed` is set, the numbers mean nothing."""
 
     time_value: Array
-    error: Array
     failed: Array
     forward_slope: Array
     """The derivative of the time value, in currency per unit of forward, in the log forward."""
@@ -124,4 +123,4 @@ def _vanilla(transforms: Transforms, log_strike: Array) -> OptionValues:
     time_value = value - intrinsic
     tolerance = contours.tolerance[row]
     passed = transforms.valid[row] & (error <= tolerance) & (time_value >= -tolerance)
-    return OptionValues(np.maximum(time_value, 0), error, ~passed, slope - side * (intrinsic > 0), gradient)
+    return OptionValues(np.maximum(time_value, 0), ~passed, slope - side * (intrinsic > 0), gradient)

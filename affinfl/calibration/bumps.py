@@ -140,7 +140,7 @@ class _Stage:
 
     def __init__(self, objective: Objective) -> None:
         self.objective, self.x = objective, objective.model.dynamics.vector(objective.stage)
-        point = _priced(objective.of_model(objective.model, self.x))
+        point = _priced(objective(self.x))
         self._gradient = point.gradient
         self._free = free_parameters(point, objective.prior.lower, objective.prior.upper)
         # Gauss-Newton's J'J alone would leave out the curvature of errors that the fit cannot remove.
@@ -148,6 +148,8 @@ class _Stage:
         rows = [(_priced(objective(self.x + unit)).gradient - self._gradient)[self._free] for unit in units]
         hessian = np.reshape(rows, (len(units), len(units))) / _PARAMETER_STEP
         self._inverse = np.linalg.pinv((hessian + hessian.T) / 2, rcond=1e-13, hermitian=True)
+        # The targets remember their last prices, which then serve every move that leaves the curves alone.
+        self._gradient = _priced(objective.of_model(objective.model, self.x)).gradient
 
     def shift(self, model: Model, targets: list[Target]) -> Array:
         gradient = _priced(replace(self.objective, targets=targets).of_model(model, self.x)).gradient

@@ -75,6 +75,7 @@ class QuoteSet:
         self._pricer = self._build_pricer(
             np.nan_to_num(self._quoted_strikes) if self.family != "swaption" else self._quoted_strikes
         )
+        self._last: tuple[tuple[object, ...], Values] | None = None
         self._aim(quotes, curves)
 
     def moved(self, quotes: Sequence[OptionQuote], curves: Curves) -> Self:
@@ -197,7 +198,10 @@ class QuoteSet:
         return scale
 
     def values(self, model: Model) -> Values:
-        return self._pricer.values(replace(model, curves=self.curves))
+        inputs = self._pricer, model.dynamics, self.curves
+        if self._last is None or any(own is not last for own, last in zip(inputs, self._last[0], strict=True)):
+            self._last = inputs, self._pricer.values(replace(model, curves=self.curves))
+        return self._last[1]
 
     def errors(self, model: Model) -> Errors:
         values = self.values(model)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import io
 import os
 import sys
@@ -48,7 +49,13 @@ def main() -> None:
             stream.reconfigure(errors="backslashreplace")
     warnings.simplefilter("always", AffinflWarning)
     warnings.showwarning = show_warning
-    sys.exit(_run())
+    # A book's rows are millions of small objects without cycles, which the collector would scan again and again.
+    gc.set_threshold(200_000, 20, 20)
+    # Once it has freed one large block, glibc keeps NumPy's temporaries in its heap instead of mapping each anew.
+    bytes(30_000_000)
+    code = _run()
+    gc.freeze()
+    sys.exit(code)
 
 
 def _run() -> int:

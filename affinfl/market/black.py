@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, fields
+from functools import cache
 
 import numpy as np
 
@@ -11,6 +12,8 @@ from affinfl.affine.arrays import Array
 
 SMALLEST_TIME_VALUE = 1e-13
 """Per unit of notional. Below it a Fourier price has no digits left to imply a volatility from."""
+
+_TAIL_END, _TAIL_STEPS = 37, 128
 
 
 @dataclass(frozen=True)
@@ -123,10 +126,25 @@ def _density(d: Array) -> Array:
 
 
 def _tail(d: Array) -> Array:
-    scaled = d / math.sqrt(2)
-    if len(d) < 30_000:  # importing SciPy takes longer than a whole calibration spends here
-        return 0.5 * np.fromiter(map(math.erfc, scaled.tolist()), float, len(d))
-    from scipy.special import erfc
+    """The normal law's upper tail. SciPy has it, but takes longer to import than a whole fit spends here."""
+    if len(d) < 2_000:
+        return 0.5 * np.fromiter(map(math.erfc, (d / math.sqrt(2)).tolist()), float, len(d))
+    place = np.minimum(abs(d), _TAIL_END) * _TAIL_STEPS
+    node = (place + 0.5).astype(np.intp)
+    offset, (mills, *lower) = (place - node) / _TAIL_STEPS, (row[node] for row in _mills_series())
+    for coefficient in lower:
+        mills *= offset
+        mills += coefficient
+    mills *= _density(d)
+    return np.where(d < 0, 1 - mills, mills) if d.min() < 0 else mills  # type: ignore[no-any-return, unused-ignore]
 
-    result: Array = 0.5 * erfc(scaled)
-    return result
+
+@cache
+def _mills_series() -> list[Array]:
+    """Taylor coefficients of m = tail / density on a fine grid, highest first. They follow from m' = d m - 1."""
+    d = np.arange(_TAIL_END * _TAIL_STEPS + 1) / _TAIL_STEPS
+    rows = [np.array([0.5 * math.erfc(x / math.sqrt(2)) for x in d.tolist()]) / _density(d)]
+    rows.append(d * rows[0] - 1)
+    for order in range(2, 6):
+        rows.append((d * rows[-1] + rows[-2]) / order)
+    return rows[::-1]

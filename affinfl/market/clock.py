@@ -9,7 +9,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import date
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 from affinfl.errors import ContractError
@@ -148,7 +148,7 @@ class DatedClock(Clock):
         months = round(years * 12)
         if abs(years * 12 - months) > 1e-4:
             return day + round(years * 365)
-        return add_months(_date(day), months).toordinal()
+        return _months_later(day, months)
 
     def months(self, start: Day, end: Day) -> int | None:
         return whole_months(_date(start), _date(end), slack_days=5)
@@ -194,6 +194,11 @@ class DatedClock(Clock):
 
     def _observed(self, month: int) -> float:
         return self.time(first_day(month + 2).toordinal())
+
+
+@lru_cache(maxsize=100_000)
+def _months_later(day: Day, months: int) -> Day:
+    return add_months(_date(day), months).toordinal()
 
 
 def _date(day: Day) -> date:

@@ -16,11 +16,11 @@ from affinfl.models.base import Mode, Model
 from affinfl.pricing import lpi
 from affinfl.pricing.contracts import PRODUCTS, Book, Contract
 from affinfl.pricing.flows import Flows
-from affinfl.pricing.periods import IndexPeriod, Period
+from affinfl.pricing.periods import IndexPeriod
 from affinfl.pricing.schedules import Schedule, Scheduler
 from affinfl.pricing.swaptions import Swaptions
 
-_MOST_PERIODS = 400
+_MOST_PERIODS = 300
 _MOST_NUMBERS = 400_000
 _MOST_SWAPTIONS = 100
 _GRACE_YEARS = 0.1
@@ -79,20 +79,25 @@ class Plan:
         for family in ("cap", "swaption", "zc", "yoy"):
             numbers = [n for n in self.schedules if PRODUCTS[book.contracts[n].type].family == family]
             pending: list[Array] = []
-            periods: set[Period] = set()
+            periods: set[int] = set()
             flows = 0
-            # Contracts that start on the same day share their periods, so they go together.
+            month = 0.0
+            # Contracts that start in the same month share their observations, so they go together.
             for number in sorted(numbers, key=lambda n: _anniversary(book.contracts[n])):
                 schedule = self.schedules[number]
                 if not (schedule.flows or schedule.swaption):
                     continue
+                previous, month = month, _anniversary(book.contracts[number])[0]
+                if len(periods) > _MOST_PERIODS * (1 if month != previous else 3):
+                    yield self._batch(np.concatenate(pending), family, mode)
+                    pending, periods, flows = [], set(), 0
                 cost = len(schedule.flows) or most_flows // _MOST_SWAPTIONS
                 step = max(1, most_flows // cost)
                 for first in range(edges[number], edges[number + 1], step):
                     pending.append(order[first : min(first + step, edges[number + 1])])
-                    periods.update(flow.period for flow in schedule.flows)
+                    periods.update(map(id, schedule.flows))
                     flows += cost * len(pending[-1])
-                    if flows >= most_flows or len(periods) > _MOST_PERIODS:
+                    if flows >= most_flows:
                         yield self._batch(np.concatenate(pending), family, mode)
                         pending, periods, flows = [], set(), 0
             if pending:

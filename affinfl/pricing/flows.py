@@ -4,18 +4,24 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from affinfl.affine.arrays import Array, expand_ranges, sum_by
-from affinfl.affine.fourier import Inverter
+from affinfl.affine.contour import EXACT
+from affinfl.affine.crowds import crowd_time_values
+from affinfl.affine.fourier import Inverter, OptionValues
+from affinfl.affine.laws import Laws
 from affinfl.market.black import Strips
 from affinfl.market.curves import Curves
 from affinfl.models.base import Dynamics, Mode, Model
 from affinfl.pricing.periods import IndexPeriod, IndexPeriods, Period, RatePeriods
 from affinfl.pricing.schedules import Flow
+
+_CROWDED = 5_000
+_PAYMENT_POINTS = 4
 
 
 @dataclass(frozen=True)
@@ -50,7 +56,11 @@ class Flows:
     ) -> None:
         self._mode, self._pinned, self._strikes, self.count = mode, pinned, strikes, len(which)
         places: dict[Period, int] = {}
-        table = np.array([(places.setdefault(f.period, len(places)), *f[2:7]) for flows in schedules for f in flows])
+        every = [flow for flows in schedules for flow in flows]
+        _, first, same = np.unique(np.fromiter(map(id, every), np.uint64), return_index=True, return_inverse=True)
+        rank = np.argsort(first)
+        shared = [(places.setdefault(every[i].period, len(places)), *every[i][2:7]) for i in first[rank].tolist()]
+        table = np.array(shared)[np.argsort(rank)[same]]
         distinct: list[Any] = list(places)
         self.periods = IndexPeriods(distinct) if isinstance(distinct[0], IndexPeriod) else RatePeriods(distinct)
         lengths = np.array([len(flows) for flows in schedules])
@@ -69,8 +79,11 @@ class Flows:
         self._place = np.empty(len(order), dtype=int)
         self._place[order] = np.cumsum(new) - 1
         self._option_law, self._option_strike = law[new], strike[new]
-        self._inverter = Inverter(self._option_law, mode.accuracy)
         self._seen: tuple[Dynamics, Callable[..., Any], tuple[Array, Array]] | None = None
+
+    @cached_property
+    def _inverter(self) -> Inverter:
+        return Inverter(self._option_law, self._mode.accuracy)
 
     def _laws_and_convexity(self, model: Model) -> tuple[Callable[..., Any], tuple[Array, Array]]:
         if self._seen is None or self._seen[0] is not model.dynamics:
@@ -93,7 +106,7 @@ class Flows:
         gradient = np.zeros((len(forward), convexity_gradient.shape[1]))
         if len(self._options):
             own, place = self._options, self._place
-            values = self._inverter.vanilla(family, np.log(self._option_strike / by_period[self._option_law]))
+            values = self._option_values(family, np.log(self._option_strike / by_period[self._option_law]))
             payoff[own] += forward[own] * values.time_value[place]
             failed[own] |= values.failed[place]
             if gradient.size:
@@ -104,6 +117,25 @@ class Flows:
         gradient *= forward[:, None]
         discount = model.curves.discount(self.periods.pay)[self.period]
         return FlowValues(naive[self.period], forward, discount, payoff, failed, gradient)
+
+    def _option_values(self, family: Callable[..., Laws], log_strike: Array) -> OptionValues:
+        law = self._option_law
+        if self._mode != Mode() or len(law) < _CROWDED:
+            return self._inverter.vanilla(family, log_strike)
+        time_value, failed, left = np.zeros(len(law)), np.zeros(len(law), dtype=bool), np.arange(len(law))
+        for crowds, order in ((self.periods.first_siblings(), _PAYMENT_POINTS), (np.arange(len(self.periods.pay)), 1)):
+            found = crowd_time_values(
+                lambda rows, pay: family(rows, pay=pay),
+                crowds[law[left]],
+                self.periods.pay[law[left]],
+                log_strike[left],
+                order,
+            )
+            time_value[left], left = found, left[np.isnan(found)]
+        if len(left):
+            alone = Inverter(law[left], EXACT).vanilla(family, log_strike[left])
+            time_value[left], failed[left] = alone.time_value, alone.failed
+        return OptionValues(time_value, failed, np.zeros(len(law)), np.zeros((len(law), 0)))
 
     def values(self, model: Model) -> Values:
         return self.totals(self.flow_values(model))

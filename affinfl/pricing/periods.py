@@ -49,8 +49,12 @@ class RatePeriods:
         forward: Array = self._known * curves.projection(self._start) / curves.projection(self.pay)
         return forward
 
-    def laws(self, dynamics: Dynamics, rows: Array, mode: Mode) -> Laws:
-        return dynamics.rate_laws(self._fixing[rows], self._start[rows], self.pay[rows], self._overnight, mode)
+    def laws(self, dynamics: Dynamics, rows: Array, mode: Mode, pay: Array | None = None) -> Laws:
+        end = self.pay[rows] if pay is None else pay
+        return dynamics.rate_laws(self._fixing[rows], self._start[rows], end, self._overnight, mode)
+
+    def first_siblings(self) -> Array:
+        return np.arange(len(self.pay))
 
     def convexity(self, model: Model, mode: Mode) -> tuple[Array, Array]:
         return np.zeros(len(self.pay)), np.zeros((len(self.pay), mode.columns(model.dynamics)[1]))
@@ -88,11 +92,20 @@ class IndexPeriods:
         forward: Array = (levels[:, 1] / levels[:, 0]) ** self.power
         return forward
 
-    def laws(self, dynamics: Dynamics, rows: Array, mode: Mode) -> Laws:
+    def first_siblings(self) -> Array:
+        """For each period, the first that observes the same prints, and so differs only in its payment."""
+        table = np.column_stack(
+            [self.power, *(a.reshape(len(self.pay), -1) for a in (self.shock_times, self.shock_weights))]
+        )
+        _, first, place = np.unique(table, axis=0, return_index=True, return_inverse=True)
+        siblings: Array = first[place.ravel()]
+        return siblings
+
+    def laws(self, dynamics: Dynamics, rows: Array, mode: Mode, pay: Array | None = None) -> Laws:
         weights = self.shock_weights[rows] * _LEGS[:, None] * self.power[rows, None, None]
         times, weights = self.shock_times[rows].reshape(len(rows), -1), weights.reshape(len(rows), -1)
         needed = weights.any(axis=0)
-        return dynamics.index_laws(times[:, needed], weights[:, needed], self.pay[rows], mode)
+        return dynamics.index_laws(times[:, needed], weights[:, needed], self.pay[rows] if pay is None else pay, mode)
 
     def convexity(self, model: Model, mode: Mode) -> tuple[Array, Array]:
         """ln(expected ratio / naive forward), and its gradient.

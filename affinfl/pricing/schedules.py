@@ -49,11 +49,11 @@ class Schedule(NamedTuple):
 
 
 class Scheduler:
-    """Lays out contracts on one clock, and remembers the index periods that they share."""
+    """Lays out contracts on one clock, and remembers the years that YoY contracts with one start share."""
 
     def __init__(self, clock: Clock) -> None:
         self.clock = clock
-        self._years: dict[tuple[Day, Day, int, object], Flow | None] = {}
+        self._years: dict[Contract, list[Flow | None]] = {}
 
     def schedule(self, contract: Contract) -> Schedule:
         family = PRODUCTS[contract.type].family
@@ -124,36 +124,37 @@ class Scheduler:
         sign, years = PRODUCTS[contract.type].sign, self._years_between(start, end, rules)
         return (Flow(period, (start, end, pay), sign, accrual=1.0, exponent=years),)
 
-    def _whole_years(self, contract: Contract, start: Day, end: Day) -> list[Day]:
+    def _whole_years(self, contract: Contract, start: Day, end: Day) -> int:
         months = self.clock.months(start, end)
         if not months or months % 12:
             raise ContractError(f"a {contract.type} runs for a whole number of years; check its start and maturity")
-        return self.rolls(start, end, 12)
+        return months // 12
 
     def _year_on_year(self, contract: Contract, rules: IndexConvention, start: Day, end: Day) -> tuple[Flow, ...]:
-        days = [start, end] if contract.type.endswith("let") else self._whole_years(contract, start, end)
-        sign, flows = PRODUCTS[contract.type].sign, []
-        for first, last in pairwise(days):
-            own_base = first == start and contract.base_index is not None
-            key = (first, last, sign, contract if own_base else contract.overrides)
-            if key not in self._years:
-                pay, time = self._payment(last, rules)
-                self._years[key] = None
-                if time > 0:
-                    try:
-                        base = self.base(contract, rules, first) if own_base else self.clock.reference(first, rules)
-                        period = IndexPeriod(time, base, self.clock.reference(last, rules))
-                    except ContractError:
-                        del self._years[key]
-                        raise
-                    self._years[key] = Flow(period, (first, last, pay), sign, self._years_between(first, last, rules))
-            if (flow := self._years[key]) is not None:
-                flows.append(flow)
-        return tuple(flows)
+        def period(first: Day, last: Day) -> Flow | None:
+            pay, time = self._payment(last, rules)
+            if time <= 0:
+                return None
+            base = self.base(contract, rules, first) if first == start else self.clock.reference(first, rules)
+            ratio = IndexPeriod(time, base, self.clock.reference(last, rules))
+            return Flow(
+                ratio, (first, last, pay), PRODUCTS[contract.type].sign, self._years_between(first, last, rules)
+            )
+
+        if contract.type.endswith("let"):
+            return tuple(filter(None, [period(start, end)]))
+        count = self._whole_years(contract, start, end)
+        regular = end == self.clock.after(start, count)
+        years = self._years.setdefault(contract._replace(maturity=0.0), [])
+        for year in range(len(years), count if regular else count - 1):
+            years.append(period(self.clock.after(start, year), self.clock.after(start, year + 1)))
+        last = years[count - 1] if regular else period(self.clock.after(start, count - 1), end)
+        return tuple(filter(None, [*years[: count - 1], last]))
 
     def _lpi_years(self, contract: Contract, rules: IndexConvention, start: Day, end: Day) -> tuple[Flow, ...]:
         """Each year's ratio, paid at the end. `lpi.replicate` turns them into the product's flows."""
-        days = self._whole_years(contract, start, end)
+        self._whole_years(contract, start, end)
+        days = self.rolls(start, end, 12)
         pay, time = self._payment(end, rules)
         if time <= 0:
             return ()

@@ -6,6 +6,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterable
+from contextlib import suppress
 from datetime import date, timedelta
 from decimal import Decimal
 
@@ -20,6 +21,7 @@ _TENOR_YEARS = {"y": 1.0, "m": 1 / 12, "w": 7 / 365, "d": 1 / 365}
 _TENOR_PART = r"(\d+(?:[.,]\d+)?)[ -]?(y(?:ears?|rs?)?|m(?:onths?|ths?|os?)?|w(?:eeks?|ks?)?|d(?:ays?)?)"
 _TENOR = re.compile(f"(?:{_TENOR_PART} ?)+")
 _TIME = re.compile(r"[t ]+\d\d?:\d\d(:\d\d(\.\d+)?)? ?(am|pm)? ?(z|utc|[+-]\d\d:?\d\d)?$")
+_ISO_DATE = re.compile(r"20\d\d-\d\d-\d\d", re.ASCII)
 _NUMERIC_DATE = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)")
 _NUMBER = re.compile(r"([-+]?)([\d.,' ]*\d[.,]?)(e[-+]?\d{1,3})? ?(%|bps?|bp\.)?", re.ASCII)
 _DASHES = str.maketrans(dict.fromkeys("\u2212\u2010\u2011\u2013\u2014", "-") | {"\u2019": "'", "\u200b": None})
@@ -115,9 +117,8 @@ def day_order(cells: Iterable[str]) -> bool | None:
     """Whether the day comes first, if these dates show it one way and never the other."""
     found = set()
     for cell in cells:
-        if (match := _NUMERIC_DATE.fullmatch(_TIME.sub("", tidy(cell[:60])))) and max(
-            int(match[1]), int(match[3])
-        ) > 12:
+        match = None if _ISO_DATE.fullmatch(cell) else _NUMERIC_DATE.fullmatch(_TIME.sub("", tidy(cell[:60])))
+        if match and max(int(match[1]), int(match[3])) > 12:
             found.add(int(match[1]) > 12)
     return found.pop() if len(found) == 1 else None
 
@@ -160,6 +161,9 @@ def parse_date(cell: str, dayfirst: bool | None) -> date | None:
 
 def parse_term(cell: str, mark: str | None, dayfirst: bool | None) -> Term:
     """Years, a tenor or a date."""
+    if _ISO_DATE.fullmatch(cell):
+        with suppress(ValueError):
+            return date.fromisoformat(cell)
     if parts := tenor_parts(cell):
         years = sum(count / 12 if unit == "m" else count * _TENOR_YEARS[unit] for count, unit in parts)
     elif (day := parse_date(cell, dayfirst)) is not None:

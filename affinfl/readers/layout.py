@@ -6,7 +6,7 @@ import re
 from collections.abc import Callable
 
 from affinfl.errors import InputError, Problem, suggestion
-from affinfl.readers.cells import looks_like_number, looks_like_term, tidy
+from affinfl.readers.cells import looks_like_term, tidy
 from affinfl.readers.headings import Schema
 from affinfl.readers.source import HEADER_SEARCH_ROWS, Form, Rows, Source, read_rows
 from affinfl.readers.table import Table
@@ -40,10 +40,8 @@ def is_remark(row: list[str], key: int) -> bool:
         return True
     if _SUMMARY.match(tidy(filled[0])):
         return key >= len(row) or not looks_like_term(row[key])
-    return (
-        not any(looks_like_number(cell) or looks_like_term(cell) for cell in filled)
-        and not filled[0].strip()[0].isdigit()
-    )
+    figures = (looks_like_term(cell) for cell in [*row[key : key + 1], *filled])
+    return not (any(figures) or filled[0].strip()[0].isdigit())
 
 
 def find_table(rows: Rows, form: Form, schema: Schema) -> Table | None:

@@ -113,8 +113,7 @@ def _is_header_again(fresh: _Header, header: _Header) -> bool:
     return (
         known
         or fresh.across == header.across
-        or (all(cell.endswith("%") for cell in fresh.across.values())
-        and any(fresh.types.values()))
+        or (all(cell.endswith("%") for cell in fresh.across.values()) and any(fresh.types.values()))
     )
 
 

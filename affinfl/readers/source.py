@@ -156,11 +156,14 @@ def _text_rows(source: Source, form: Form, is_heading: Callable[[str], bool]) ->
             return share > 0.3 and delimiter != " ", _headings(rows, is_heading), round(share * 2)
 
         delimiter = max(_DELIMITERS, key=merit)
+    if '" ' in text and delimiter != " ":
+        # Spaces after a closing quotation mark are padding, which a strict reader would refuse.
+        text = re.sub(f'" +(?=[{re.escape(delimiter)}\n]|$)', '"', text)
     reader = _reader(io.StringIO(text), delimiter, strict=True)
     cells, lines, line = [], [], 1
     try:
         for row in reader:
-            if "".join(row).strip():
+            if row and (row[0].strip() or "".join(row).strip()):
                 cells.append(row)
                 lines.append(line)
             line = reader.line_num + 1
@@ -172,10 +175,6 @@ def _text_rows(source: Source, form: Form, is_heading: Callable[[str], bool]) ->
 
 
 def _reader(lines: Any, delimiter: str, strict: bool) -> Any:
-    if strict:
-        # Spaces after a closing quotation mark are padding, which a strict reader would refuse.
-        padding = re.compile(f'" +(?=[{re.escape(delimiter)}\n]|$)')
-        lines = (padding.sub('"', line) if '" ' in line and delimiter != " " else line for line in lines)
     return csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
 
 

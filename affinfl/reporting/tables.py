@@ -19,6 +19,7 @@ Table = Mapping[str, Any]
 _BLOCK = 50_000
 _XLSX_ROWS = 1_048_575
 _NEEDS_CARE = re.compile(r'^[-=+@\t\r]|[",;\t\n\r]')
+_ANY_NEEDS_CARE = re.compile(r'\0[-=+@]|[",;\t\n\r]')
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
 _WIDEST = 60
 
@@ -50,6 +51,10 @@ def _csv_column(column: Any) -> Iterable[str]:
         for row in np.flatnonzero(np.isnan(column)).tolist():
             texts[row] = ""
         return texts
+    if set(map(type, column)) == {str}:
+        if not _ANY_NEEDS_CARE.search("\0" + "\0".join(column)):
+            return list(column)
+        return map({text: _csv_cell(text) for text in set(column)}.__getitem__, column)
     return map(_csv_cell, column)
 
 
