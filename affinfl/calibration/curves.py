@@ -11,7 +11,7 @@ from affinfl.affine.arrays import Array
 from affinfl.errors import ContractError, InputError, Problem
 from affinfl.market.clock import Clock
 from affinfl.market.curves import Curves, IndexCurve, LogCurve
-from affinfl.market.par_curves import build_curve
+from affinfl.market.par_curves import QuotedCurve
 from affinfl.market.quotes import Market, SwapQuote
 from affinfl.models.base import Mode, Model
 from affinfl.pricing.contracts import Contract
@@ -76,14 +76,16 @@ def swap_pricer(clock: Clock, swaps: Sequence[SwapQuote], mode: Mode) -> Flows:
 
 
 class CurveBuilder:
-    """Builds the curves of a market, or of the same market with its rates moved.
+    """Builds the curves of a market, or of the same market with its rates moved a little.
 
     `convexity` is each curve swap's par rate in the model less its naive one. It is zero for a
     ZCIIS whose base is published, and depends on the model's parameters otherwise.
     """
 
     def __init__(self, market: Market, horizon: float) -> None:
-        swaps = market.curve_swaps
+        swaps, today, rates = market.curve_swaps, market.clock.valuation_date, market.clock.rates
+        self._discount = QuotedCurve(market.curve, today, rates)
+        self._projection = market.projection and QuotedCurve(market.projection, today, rates, self._discount.curve)
         self._bootstrap = (
             IndexBootstrap(market.clock, swap_schedules(market.clock, swaps), swaps[0].file) if swaps else None
         )
@@ -91,11 +93,10 @@ class CurveBuilder:
         self._count, self._pricer = len(swaps), swap_pricer(market.clock, inside, Mode()) if inside else None
 
     def build(self, market: Market, convexity: Array | float = 0.0) -> Curves:
-        today, rates = market.clock.valuation_date, market.clock.rates
-        discount = build_curve(market.curve, today, rates)
-        curves = Curves(
-            discount, build_curve(market.projection, today, rates, discount) if market.projection else discount
-        )
+        discount = projection = self._discount.near(market.curve)
+        if self._projection and market.projection:
+            projection = self._projection.near(market.projection, discount)
+        curves = Curves(discount, projection)
         if self._bootstrap is None:
             return curves
         return self._bootstrap.solve(curves, np.array([swap.rate for swap in market.curve_swaps]) - convexity)

@@ -2,61 +2,118 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from datetime import date
-from functools import lru_cache
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from affinfl.affine.arrays import Array
 from affinfl.errors import InputError, Problem
 from affinfl.market.calendars import ordinal, ql_calendar, ql_date, ql_day_count, ql_roll, quantlib
 from affinfl.market.conventions import RateConvention
 from affinfl.market.curves import LogCurve
 from affinfl.market.quotes import CurveQuote, CurveQuotes
 
+_NODE_STEP = 1e-7
 
-@lru_cache(maxsize=8)
-def build_curve(
-    source: CurveQuotes, today: date | None, rates: RateConvention, discount: LogCurve | None = None
-) -> LogCurve:
+
+class QuotedCurve:
     """The curve through the quotes. Swaps are discounted on `discount`, or on the curve itself."""
-    if source.quotes[0].instrument == "zero":
-        times = np.array([0.0, *(quote.years for quote in source.quotes)])
-        return LogCurve(times, -times * np.array([0.0, *(quote.rate for quote in source.quotes)]))
-    if today is None:
-        raise InputError(Problem(source.file, "par quotes need valuation_date in the config"))
-    ql = quantlib()
-    settings = ql.Settings.instance()
-    saved, settings.evaluationDate = settings.evaluationDate, ql_date(today.toordinal())
+
+    def __init__(
+        self, source: CurveQuotes, today: date | None, rates: RateConvention, discount: LogCurve | None = None
+    ) -> None:
+        self._source, self._rates, self._discount = source, rates, discount
+        if source.quotes[0].instrument == "zero":
+            self.curve = _through_zero_rates(source)
+            return
+        if today is None:
+            raise InputError(Problem(source.file, "par quotes need valuation_date in the config"))
+        self._today = today.toordinal()
+        try:
+            with _evaluated_on(self._today):
+                self.curve = self._bootstrap()
+        except RuntimeError as error:
+            raise InputError(Problem(source.file, f"no curve fits these par quotes: {error}")) from error
+
+    def near(self, source: CurveQuotes, discount: LogCurve | None = None) -> LogCurve:
+        """The curve once its quotes or its discounting have moved a little, by one Newton step."""
+        if source is self._source and (discount is self._discount or source.quotes[0].instrument == "zero"):
+            return self.curve
+        if source.quotes[0].instrument == "zero":
+            return _through_zero_rates(source)
+        moves = np.array([new.rate - old.rate for new, old in zip(source.quotes, self._source.quotes, strict=True)])
+        moves -= self._par_rates(self.curve, discount) - self._par_rates(self.curve, self._discount)
+        return LogCurve(self.curve.times, self.curve.logs + np.append(0.0, self._node_slopes @ moves))
+
+    def _bootstrap(self) -> LogCurve:
+        ql, today, actual = quantlib(), self._today, ql_day_count("ACT/365F")
+        handle = ql.YieldTermStructureHandle()
+        if (discount := self._discount) is not None:
+            # The added nodes continue the curve in a straight line, which leaves its spline unchanged.
+            days = np.unique(np.concatenate([np.round(discount.times * 365), np.arange(0, 40_000, 400)])).astype(int)
+            days = days[(days > discount.times[-1] * 365 + 1) | np.isin(days, np.round(discount.times * 365))]
+            dates = [ql_date(today + int(day)) for day in days]
+            handle = ql.YieldTermStructureHandle(
+                ql.NaturalLogCubicDiscountCurve(dates, discount(days / 365).tolist(), actual)
+            )
+        helpers = [_helper(quote, self._rates, handle) for quote in self._source.quotes]
+        pillars: dict[int, CurveQuote] = {}
+        for quote, helper in zip(self._source.quotes, helpers, strict=True):
+            if (other := pillars.setdefault(ordinal(helper.pillarDate()), quote)) is not quote:
+                message = f"this {quote.instrument} ends on the same day as the {other.instrument} on line {other.line}"
+                raise InputError(Problem(self._source.file, message + "; keep one of them", quote.line))
+        nodes = ql.PiecewiseNaturalLogCubicDiscount(ql_date(today), helpers, actual).nodes()
+        return LogCurve(np.array([self._time(day) for day, _ in nodes]), np.log([value for _, value in nodes]))
+
+    def _time(self, day: Any) -> float:
+        return (ordinal(day) - self._today) / 365
+
+    @cached_property
+    def _periods(self) -> Array:
+        """Rows of quote, start, end and accrual. A floating period has an accrual of zero."""
+        ql, rows = quantlib(), []
+        with _evaluated_on(self._today):
+            for i, quote in enumerate(self._source.quotes):
+                helper = _helper(quote, self._rates, ql.YieldTermStructureHandle())
+                if quote.instrument in ("swap", "ois"):
+                    for leg, fixed in ((helper.swap().leg(0), True), (helper.swap().leg(1), False)):
+                        coupons = map(ql.as_coupon, leg)
+                        rows += [(i, c.accrualStartDate(), c.accrualEndDate(), c.accrualPeriod() * fixed) for c in coupons]
+                else:
+                    dates = helper.earliestDate(), helper.maturityDate()
+                    rows += [(i, *dates, 0.0), (i, *dates, ql_day_count(self._rates.day_count).yearFraction(*dates))]
+        return np.array([(i, self._time(start), self._time(end), accrual) for i, start, end, accrual in rows])
+
+    def _par_rates(self, curve: LogCurve, discount: LogCurve | None) -> Array:
+        quote, start, end, accrual = self._periods.T
+        bonds, owner = (discount or curve)(end), quote.astype(int)
+        floating = (curve(start) / curve(end) - 1) * (accrual == 0)
+        return np.bincount(owner, bonds * floating) / np.bincount(owner, bonds * accrual)
+
+    @cached_property
+    def _node_slopes(self) -> Array:
+        times, logs = self.curve.times, self.curve.logs
+        moved = [self._par_rates(LogCurve(times, logs + _NODE_STEP * unit), self._discount) for unit in np.eye(len(logs))[1:]]
+        return np.linalg.inv((moved - self._par_rates(self.curve, self._discount)).T / _NODE_STEP)
+
+
+def _through_zero_rates(source: CurveQuotes) -> LogCurve:
+    times = np.array([0.0, *(quote.years for quote in source.quotes)])
+    return LogCurve(times, -times * np.array([0.0, *(quote.rate for quote in source.quotes)]))
+
+
+@contextmanager
+def _evaluated_on(today: int) -> Iterator[None]:
+    settings = quantlib().Settings.instance()
+    saved, settings.evaluationDate = settings.evaluationDate, ql_date(today)
     try:
-        return _bootstrap(source, today.toordinal(), rates, discount)
-    except RuntimeError as error:
-        raise InputError(Problem(source.file, f"no curve fits these par quotes: {error}")) from error
+        yield
     finally:
         settings.evaluationDate = saved
-
-
-def _bootstrap(source: CurveQuotes, today: int, rates: RateConvention, discount: LogCurve | None) -> LogCurve:
-    ql = quantlib()
-    actual = ql_day_count("ACT/365F")
-    handle = ql.YieldTermStructureHandle()
-    if discount is not None:
-        # The added nodes continue the curve in a straight line, which leaves its spline unchanged.
-        days = np.unique(np.concatenate([np.round(discount.times * 365), np.arange(0, 40_000, 400)])).astype(int)
-        days = days[(days > discount.times[-1] * 365 + 1) | np.isin(days, np.round(discount.times * 365))]
-        dates = [ql_date(today + int(day)) for day in days]
-        handle = ql.YieldTermStructureHandle(
-            ql.NaturalLogCubicDiscountCurve(dates, discount(days / 365).tolist(), actual)
-        )
-    helpers = [_helper(quote, rates, handle) for quote in source.quotes]
-    pillars: dict[int, CurveQuote] = {}
-    for quote, helper in zip(source.quotes, helpers, strict=True):
-        other = pillars.setdefault(ordinal(helper.pillarDate()), quote)
-        if other is not quote:
-            message = f"this {quote.instrument} ends on the same day as the {other.instrument} on line {other.line}"
-            raise InputError(Problem(source.file, message + "; keep one of them", quote.line))
-    nodes = ql.PiecewiseNaturalLogCubicDiscount(ql_date(today), helpers, actual).nodes()
-    return LogCurve(np.array([(ordinal(day) - today) / 365 for day, _ in nodes]), np.log([value for _, value in nodes]))
 
 
 def _helper(quote: CurveQuote, rates: RateConvention, discount: Any) -> Any:

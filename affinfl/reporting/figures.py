@@ -12,7 +12,7 @@ from typing import Any
 
 from affinfl.reporting.tables import printable
 
-MARKET, MODEL, OTHER, LEFT_OUT = "#1b1b1b", "#1766b5", "#d9730d", "#c62828"
+MARKET, MODEL, OTHER, LEFT_OUT, GRID = "#1b1b1b", "#1766b5", "#d9730d", "#c62828", "#e6e6e6"
 _STYLE: Any = {
     "text.parse_math": False,
     "font.size": 9,
@@ -23,14 +23,14 @@ _STYLE: Any = {
     "axes.grid": True,
     "axes.axisbelow": True,
     "axes.formatter.useoffset": False,
-    "grid.color": "#e6e6e6",
+    "grid.color": GRID,
     "legend.frameon": False,
     "lines.markersize": 4,
     "xtick.major.size": 0,
     "ytick.major.size": 0,
     "xtick.major.pad": 4,
 }
-_WIDTH, _TOP, _BOTTOM = 10.0, 0.95, 0.6
+WIDTH = 10.0
 
 
 @contextmanager
@@ -47,36 +47,15 @@ def style() -> Iterator[None]:
 
 
 class Sheet:
-    """A titled grid of panels. Its margins are fixed, since automatic layout would draw it twice."""
+    """A titled figure, so many inches high. Its margins are fixed, since automatic layout would draw it twice."""
 
-    def __init__(self, title: str, source: str, count: int, columns: int, row_height: float, left: float = 0.8) -> None:
+    def __init__(self, title: str, source: str, height: float) -> None:
         from matplotlib.backends.backend_agg import FigureCanvasAgg
         from matplotlib.figure import Figure
-        from matplotlib.ticker import MaxNLocator
 
-        columns = min(columns, count)
-        rows = math.ceil(count / columns)
-        self._height = height = rows * row_height + _TOP + _BOTTOM - 0.55
-        self.figure: Any = Figure((_WIDTH, height), dpi=100)
-        self._canvas = FigureCanvasAgg(self.figure)
-        grid = self.figure.add_gridspec(
-            rows,
-            columns,
-            left=left / _WIDTH,
-            right=0.975,
-            top=1 - _TOP / height,
-            bottom=_BOTTOM / height,
-            hspace=0.55 / (row_height - 0.55),
-            wspace=0.1 + 0.05 * columns,
-        )
-        self.panels: list[Any] = [self.figure.add_subplot(grid[i]) for i in range(count)]
-        for panel in self.panels:
-            for axis in (panel.xaxis, panel.yaxis):
-                axis.set_major_locator(MaxNLocator(5 if columns > 2 else 7, steps=[1, 2, 5, 10]))
-                # A label without a fixed place makes Matplotlib measure every tick.
-                axis.set_label_coords(
-                    *((0.5, -0.3 / (row_height - 0.55)) if axis is panel.xaxis else (-0.055 * columns, 0.5))
-                )
+        self._height = height
+        self.figure: Any = Figure((WIDTH, height), dpi=100)
+        self._canvas: Any = FigureCanvasAgg(self.figure)
         self.figure.text(0.012, 1 - 0.28 / height, title, fontsize=12, weight="bold")
         self.figure.text(0.012, 1 - 0.5 / height, printable(source), color="#666666")
 
@@ -84,13 +63,28 @@ class Sheet:
         self.figure.text(0.52, 0.1 / self._height, x, ha="center")
         self.figure.text(0.012, 0.46, y, rotation=90, va="center")
 
-    def legend(self) -> None:
-        entries = {
-            line.get_label(): line for panel in self.panels for line in panel.lines if line.get_label()[0] != "_"
-        }
-        self.figure.legend(entries.values(), entries, loc="upper right", ncols=4, columnspacing=1.2, handlelength=1.6)
+    def legend(self, lines: dict[str, Any]) -> None:
+        self.figure.legend(lines.values(), lines, loc="upper right", ncols=4, columnspacing=1.2, handlelength=1.6)
 
     def png(self) -> bytes:
         stream = io.BytesIO()
-        self._canvas.print_png(stream, pil_kwargs={"compress_level": 3})  # type: ignore[no-untyped-call]
+        self._canvas.print_png(stream, pil_kwargs={"compress_level": 3})
         return stream.getvalue()
+
+
+class Panels(Sheet):
+    """A sheet with a grid of axes."""
+
+    def __init__(self, title: str, source: str, count: int, columns: int, row_height: float, left: float = 0.8) -> None:
+        from matplotlib.ticker import MaxNLocator
+
+        columns = min(columns, count)
+        rows = math.ceil(count / columns)
+        super().__init__(title, source, height := rows * row_height + 1.0)
+        margins = {"left": left / WIDTH, "right": 0.975, "top": 1 - 0.95 / height, "bottom": 0.6 / height}
+        grid = self.figure.add_gridspec(rows, columns, hspace=0.55 / (row_height - 0.55), wspace=0.2, **margins)
+        self.panels: list[Any] = [self.figure.add_subplot(grid[i]) for i in range(count)]
+        for axis in (axis for panel in self.panels for axis in (panel.xaxis, panel.yaxis)):
+            axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
+            # A label without a fixed place, even an empty one, makes Matplotlib measure every tick.
+            axis.set_label_coords(0, 0)

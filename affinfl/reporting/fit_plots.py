@@ -14,7 +14,8 @@ from affinfl.market.black import INFLATION_VOL
 from affinfl.market.conventions import tenor_label
 from affinfl.market.quotes import INFLATION_FAMILIES
 from affinfl.pricing.analytics import correlations
-from affinfl.reporting.figures import LEFT_OUT, MARKET, MODEL, OTHER, Sheet, style
+from affinfl.reporting.figures import MARKET, MODEL, OTHER, Panels, Sheet, style
+from affinfl.reporting.multiples import small_multiples
 
 _NAMES = {
     "cap": "Cap",
@@ -24,7 +25,7 @@ _NAMES = {
     "yoy_optionlet": "YoY optionlet",
     "zc": "Zero-coupon cap and floor",
 }
-_MOST_PANELS = 12
+_MOST_PANELS = 20
 _MOST_TICKS = 14
 
 
@@ -93,26 +94,18 @@ def _smiles(title: str, source: str, rows: list[FitRow], kind: str, scale: float
     if len(keys) > _MOST_PANELS:
         source += f" · {_MOST_PANELS} of {len(keys)} maturities"
         keys = [keys[i] for i in np.linspace(0, len(keys) - 1, _MOST_PANELS).round().astype(int)]
-    sheet = Sheet(title, source, len(keys), 5 if len(keys) in (9, 10) else 4, 2.1)
-    for panel, key in zip(sheet.panels, keys, strict=True):
-        own = groups[key]
+    panels = {}
+    for key in keys:
+        own = sorted(groups[key], key=lambda row: row.quote.tenor or 0.0 if by_tenor else row.strike)
         x = np.array([row.quote.tenor if by_tenor else 100 * row.strike for row in own])
-        market, model = (
-            scale * np.array([getattr(row, f"{side}_{kind}") for row in own]) for side in ("market", "model")
-        )
+        market, model = scale * np.array([(getattr(r, f"market_{kind}"), getattr(r, f"model_{kind}")) for r in own]).T
         used, floors = np.array([(row.quote.used, row.quote.type == "floor") for row in own]).T
-        lines = [(np.ones(len(own), dtype=bool), MODEL, "model")]
-        if kind == "bp":
-            lines = [(~floors, MODEL, "model cap"), (floors, OTHER, "model floor")]
-        for keep, colour, label in lines:
-            if len(order := [i for i in np.argsort(x) if keep[i] and np.isfinite(model[i])]):
-                panel.plot(x[order], model[order], "-" if len(order) > 1 else "_", color=colour, label=label)
-        for keep, marker, colour, label in ((used, "o", MARKET, "market"), (~used, "x", LEFT_OUT, "left out")):
-            if keep.any():
-                panel.plot(x[keep], market[keep], marker, color=colour, markerfacecolor="none", label=label)
-        panel.set_title("x".join(tenor_label(term) for term in key if term))
+        lines = {"model cap": ~floors, "model floor": floors} if kind == "bp" else {"model": used | ~used}
+        series = {name: (x[keep & np.isfinite(model)], model[keep & np.isfinite(model)]) for name, keep in lines.items()}
+        series |= {"market": (x[used], market[used]), "left out": (x[~used], market[~used])}
+        panels["x".join(tenor_label(term) for term in key if term)] = {n: xy for n, xy in series.items() if len(xy[0])}
+    sheet = small_multiples(title, source, panels)
     sheet.label("swap tenor, years" if by_tenor else "strike, %", unit)
-    sheet.legend()
     return sheet
 
 
@@ -122,7 +115,7 @@ def _ticks(axis: Any, labels: list[str], most: int = _MOST_TICKS) -> None:
 
 
 def _residuals(title: str, source: str, families: dict[str, list[FitRow]]) -> Sheet:
-    sheet = Sheet(title, f"{source} · grey: not quoted, left out, or a far wing", len(families), 2, 3.9)
+    sheet = Panels(title, f"{source} · grey: not quoted, left out, or a far wing", len(families), 2, 3.9)
     for panel, (family, rows) in zip(sheet.panels, families.items(), strict=True):
         swaptions = family == "swaption"
         across = [row.quote.tenor if swaptions else row.quote.strike for row in rows]
@@ -148,7 +141,7 @@ def _residuals(title: str, source: str, families: dict[str, list[FitRow]]) -> Sh
 
 def _curves(title: str, source: str, result: Calibrated, terms: dict[str, Array]) -> Sheet:
     model, market = result.model, result.market
-    sheet = Sheet(title, source, 1 + ("zciis_rate" in terms), 2, 3.4)
+    sheet = Panels(title, source, 1 + ("zciis_rate" in terms), 2, 3.4)
     rates, t = sheet.panels[0], np.linspace(0.02, model.horizon, 300)
     for name, colour in zip(market.curves, (MODEL, OTHER), strict=False):
         curve = getattr(model.curves, name)
@@ -179,7 +172,7 @@ def _curves(title: str, source: str, result: Calibrated, terms: dict[str, Array]
 
 
 def _forward_inflation(title: str, source: str, terms: dict[str, Array]) -> Sheet:
-    sheet, t = Sheet(title, source, 2, 2, 3.4), terms["maturity"]
+    sheet, t = Panels(title, source, 2, 2, 3.4), terms["maturity"]
     level, gap = sheet.panels
     level.plot(t, 100 * terms["forward_inflation"], "o-", color=MODEL, label="model")
     level.plot(t, 100 * terms["naive_forward_inflation"], "--", color=OTHER, label="ratio of forward indices")
@@ -187,13 +180,13 @@ def _forward_inflation(title: str, source: str, terms: dict[str, Array]) -> Shee
     gap.plot(t, 1e4 * (terms["forward_inflation"] - terms["naive_forward_inflation"]), "o-", color=MODEL)
     gap.set_title("Their difference, the convexity, bp")
     sheet.label("end of the year, years", "")
-    sheet.legend()
+    level.legend(loc="best")
     return sheet
 
 
 def _correlations(title: str, source: str, result: Calibrated) -> Sheet:
     labels, matrix = correlations(result.model)
-    sheet = Sheet(title, source, 1, 1, 5.4, left=1.0)
+    sheet = Panels(title, source, 1, 1, 5.4, left=1.0)
     panel = sheet.panels[0]
     image = panel.imshow(matrix, cmap="RdBu_r", vmin=-1, vmax=1, aspect="auto", interpolation="nearest")
     _ticks(panel.xaxis, [label.replace(" ", "\n") for label in labels], 15)

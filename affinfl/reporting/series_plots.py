@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from affinfl.affine.arrays import Array
-from affinfl.reporting.figures import LEFT_OUT, MODEL, Sheet, style
+from affinfl.reporting.figures import LEFT_OUT, MODEL, Panels, style
 from affinfl.reporting.tables import Table
 
 _FANS = {
@@ -24,7 +24,7 @@ _MOST_LEGEND_ENTRIES = 6
 def fan_chart(years: Array, sample: list[dict[str, Array]], source: str) -> bytes:
     names = [name for name in _FANS if name in sample[0]]
     with style():
-        sheet = Sheet("Simulated paths: median, and 50%, 90% and 98% bands", source, len(names), 2, 3.0)
+        sheet = Panels("Simulated paths: median, and 50%, 90% and 98% bands", source, len(names), 2, 3.0)
         for panel, name in zip(sheet.panels, names, strict=True):
             title, scale = _FANS[name]
             paths = scale * np.hstack([chunk[name] for chunk in sample])
@@ -45,7 +45,7 @@ def history_plot(title: str, source: str, runs: Table, panels: dict[str, dict[st
         [date.fromisoformat(day).toordinal() for day in runs["date"]] if dated else range(1, len(accepted) + 1)
     )
     with style():
-        sheet = Sheet(title, source, len(panels), 2 if len(panels) < 7 else 3, 2.7)
+        sheet = Panels(title, source, len(panels), 2 if len(panels) < 7 else 3, 2.7)
         for panel, (name, series) in zip(sheet.panels, panels.items(), strict=True):
             _draw_series(panel, x, accepted, series)
             panel.set_title(name)

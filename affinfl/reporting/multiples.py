@@ -1,0 +1,74 @@
+"""Small multiples, drawn straight onto the figure. Matplotlib's own axes cost 45 ms each, and a run has dozens."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from affinfl.affine.arrays import Array
+from affinfl.reporting.figures import GRID, LEFT_OUT, MARKET, MODEL, OTHER, WIDTH, Sheet
+
+Series = Mapping[str, tuple[Array, Array]]
+"""Points, under the names of STYLES."""
+
+STYLES: dict[str, dict[str, Any]] = {
+    "model": {"color": MODEL, "marker": ".", "markersize": 3},
+    "model cap": {"color": MODEL, "marker": ".", "markersize": 3},
+    "model floor": {"color": OTHER, "marker": ".", "markersize": 3},
+    "market": {"color": MARKET, "marker": "o", "markerfacecolor": "none", "linestyle": ""},
+    "left out": {"color": LEFT_OUT, "marker": "x", "linestyle": ""},
+}
+_ROW, _LEFT, _GAP = 1.95, 0.75, 0.5
+
+
+def small_multiples(title: str, source: str, panels: Mapping[str, Series]) -> Sheet:
+    from matplotlib.lines import Line2D
+
+    columns = min(len(panels), 5 if len(panels) > 12 or len(panels) in (9, 10) else 4)
+    rows = math.ceil(len(panels) / columns)
+    sheet = Sheet(title, source, rows * _ROW + 0.95)
+    width, height, gap = (WIDTH - _LEFT + 0.3) / columns - _GAP, _ROW - 0.52, [(np.nan, np.nan)]
+    points: dict[str, list[Any]] = {"grid": [], "frame": []}
+
+    def write(x: float, y: float, text: str, across: str, up: str) -> None:
+        sheet.figure.text(x, y, text, ha=across, va=up, transform=sheet.figure.dpi_scale_trans)
+
+    for i, (name, series) in enumerate(panels.items()):
+        left, bottom = _LEFT + i % columns * (width + _GAP), 0.55 + (rows - 1 - i // columns) * _ROW
+        (to_x, x_ticks), (to_y, y_ticks) = (
+            _scale(np.concatenate([own[axis] for own in series.values()]), *span)
+            for axis, span in enumerate(((left, width), (bottom, height)))
+        )
+        write(left + width / 2, bottom + height + 0.05, name, "center", "bottom")
+        points["frame"] += [(left, bottom + height), (left, bottom), (left + width, bottom), *gap]
+        for tick in x_ticks:
+            points["grid"] += [(to_x(tick), bottom), (to_x(tick), bottom + height), *gap]
+            write(to_x(tick), bottom - 0.05, f"{tick:g}", "center", "top")
+        for tick in y_ticks:
+            points["grid"] += [(left, to_y(tick)), (left + width, to_y(tick)), *gap]
+            write(left - 0.05, to_y(tick), f"{tick:g}", "right", "center_baseline")
+        for label, (x, y) in series.items():
+            points.setdefault(label, []).extend([*zip(to_x(x), to_y(y), strict=True), *gap])
+    styles = {"grid": {"color": GRID, "linewidth": 0.8}, "frame": {"color": MARKET, "linewidth": 0.8}, **STYLES}
+    lines = {
+        label: sheet.figure.add_artist(Line2D(*np.array(points[label]).T, transform=sheet.figure.dpi_scale_trans, **style))
+        for label, style in styles.items()
+        if points.get(label)
+    }
+    sheet.legend({label: line for label, line in lines.items() if label in STYLES})
+    return sheet
+
+
+def _scale(values: Array, start: float, length: float) -> tuple[Any, list[float]]:
+    """The map from values to inches, and round values to mark."""
+    from matplotlib.ticker import MaxNLocator
+
+    finite = values[np.isfinite(values)]
+    low, high = (finite.min(), finite.max()) if len(finite) else (0.0, 1.0)
+    margin = max(0.06 * (high - low), 0.01 * abs(high), 1e-6)
+    low, high = low - margin, high + margin
+    ticks = [round(t, 10) + 0.0 for t in MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(low, high) if low <= t <= high]
+    return lambda value: start + length * (value - low) / (high - low), ticks
