@@ -49,7 +49,7 @@ class Dual:
         return Dual(self.value * other, self.slope * other)
 
     def __truediv__(self, other: Num) -> Dual:
-        return self * (1.0 / other)
+        return self.__mul__(1.0 / other)
 
     def __rtruediv__(self, other: Num) -> Dual:
         inverse = 1.0 / self.value

@@ -83,7 +83,7 @@ class Inverter:
     def _transform(self, family: LawFamily, contours: Contours) -> Transforms:
         laws, nodes = family(self._laws[contours.law]), contours.nodes
         ones = np.ones(len(nodes))
-        valid = laws.finite(np.column_stack([contours.guard, ones])).all(axis=1)
+        valid = np.asarray(laws.finite(np.column_stack([contours.guard, ones])).all(axis=1))
         value, gradient = laws.cumulant_and_gradient(np.column_stack([ones, nodes]))
         return Transforms(contours, value[:, 1:] - nodes * value[:, :1].real, gradient, valid)
 

@@ -70,7 +70,7 @@ class FactorPart:
     def cumulant(self, z: Array, gradient: Array | None) -> Array:
         with_origin = np.zeros((len(self.law), z.shape[1] + 1), dtype=z.dtype)
         with_origin[:, 1:] = z[self.law]
-        keep = (lambda x: x) if gradient is not None else plain
+        keep: Callable[[Num], Num] = (lambda x: x) if gradient is not None else plain
         process, u, total = self.process.map(keep), keep(self.tilt), 0.0
         for step, weight in self._backward_steps():
             u = u + keep(weight) * with_origin

@@ -78,7 +78,7 @@ def _breaches(quotes: QuoteSet, sound: Array) -> Iterator[_Breach]:
         for left, middle, right in zip(chain, chain[1:], chain[2:], strict=False):
             share = (level[middle] - level[left]) / (level[right] - level[left] or 1.0)
             if (excess := price[middle] - price[left] - share * (price[right] - price[left])) > margin[middle]:
-                message = f"not convex in strike: {told(middle)} is {excess * 1e4:.3g} bp above the line between its neighbours"
+                message = f"not convex in strike: {told(middle)} is {excess * 1e4:.3g} bp above its neighbours' line"
                 yield _Breach("convex", (middle, left, right), message)
     if quotes.family not in ("cap", "yoy"):
         return

@@ -87,7 +87,10 @@ def _priceable(
 
 def _require_convention(quotes: QuoteSet) -> None:
     wanted = np.array([quote.forced is not False for quote in quotes.quotes])
-    message = "a forward rate is zero or negative, or below minus the shift, which a lognormal vol cannot describe; use quote: normal or shifted"
+    message = (
+        "a forward rate is zero or negative, or below minus the shift, which a lognormal vol cannot describe; "
+        "use quote: normal or shifted"
+    )
     lines = sorted({quotes.quotes[i].line for i in np.flatnonzero(quotes.strips.outside(quotes.convention) & wanted)})
     if lines:
         raise InputError(*(Problem(quotes.quoting.file, message, line) for line in lines))
@@ -110,7 +113,7 @@ def _check_values(verdicts: Verdicts) -> Array:
     values = np.array([quote.value for quote in quotes.quotes])
     for i in np.flatnonzero(values <= _PLACEHOLDER).tolist():
         verdicts.note(i, "placeholder", "zero, negative or a placeholder, not a quote", condemn=True)
-    minimum = values == np.min(values, initial=np.inf, where=verdicts.sound)
+    minimum: Array = values == np.min(values, initial=np.inf, where=verdicts.sound)
     if quotes.quoting.vol is not None:
         return np.zeros(len(values), dtype=bool)
     minimum &= minimum.sum() > 2
@@ -134,7 +137,7 @@ def _check_intrinsic(verdicts: Verdicts) -> None:
     quotes = verdicts.quotes
     if quotes.quoting.vol is not None:
         return
-    convexity = 0.0
+    convexity = np.zeros(len(quotes.price))
     if quotes.family != "zc" and not quotes.quoting.parity_forward:
         convexity = quotes.strips.total(CONVEXITY_A_YEAR * quotes.strips.expiry)
     below = quotes.time_value < -slack(quotes.price) - convexity

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -167,23 +167,20 @@ def _rmse(errors: Array) -> float:
     return float(np.sqrt(np.mean(errors**2))) if len(errors) else np.nan
 
 
-def swap_table(calibration: Calibration) -> dict[str, list[object]]:
+def swap_table(calibration: Calibration) -> dict[str, list[Any]]:
     """Each inflation swap inside the horizon, with the model's par rate."""
     model = calibration.result.model
     swaps = [swap for swap in calibration.result.market.swaps if swap.maturity <= model.horizon + 1e-9]
-    rates: list[object] = []
+    rates = []
     if swaps:
         pricer = swap_pricer(model.clock, swaps, Mode())
         flows = pricer.flow_values(model)
         rates = np.where(pricer.totals(flows).failed, np.nan, pricer.par_rates(flows)).tolist()
-    table: dict[str, list[object]] = {
-        name: [getattr(swap, name) for swap in swaps] for name in ("family", "maturity", "rate", "used", "note")
-    }
     return {
-        "family": table["family"],
-        "maturity": table["maturity"],
-        "market_rate": table["rate"],
+        "family": [swap.family for swap in swaps],
+        "maturity": [swap.maturity for swap in swaps],
+        "market_rate": [swap.rate for swap in swaps],
         "model_rate": rates,
-        "used": table["used"],
-        "note": table["note"],
+        "used": [swap.used for swap in swaps],
+        "note": [swap.note for swap in swaps],
     }

@@ -27,7 +27,7 @@ def check_parity(families: list[Verdicts]) -> None:
         allowed = _NOTED_GAP + (quotes.family != "zc") * CONVEXITY_A_YEAR * quotes.maturities / 2
         for parity in quotes.parities:
             if abs(parity.gap) > allowed[parity.cap]:
-                message = f"cap-floor parity gives a swap rate of {parity.rate:.4%}, {parity.gap * 1e4:+.1f} bp from the swaps"
+                message = f"cap-floor parity gives {parity.rate:.4%}, {parity.gap * 1e4:+.1f} bp of rate from the swaps"
                 for i in (parity.cap, parity.floor):
                     verdicts.note(i, "parity", message)
         if mistake := _wrong_discounting(quotes):

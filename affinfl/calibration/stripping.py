@@ -23,7 +23,8 @@ def strip(caps: QuoteSet, clock: Clock, mode: Mode) -> QuoteSet | None:
     for i in np.argsort(-caps.price).tolist():
         if (strike := caps.quotes[i].strike) is not None and abs(caps.maturities[i] / period % 1) < 1e-9:
             chains.setdefault(strike, {})[caps.quotes[i].maturity] = i
-    optionlets, stretch, time_values = [], [], []
+    optionlets, stretch = [], []
+    time_values: list[float] = []
     for strike, chain in sorted(chains.items()):
         done, before = first - 1, 0.0
         for maturity, i in sorted(chain.items()):

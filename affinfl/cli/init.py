@@ -33,6 +33,5 @@ def init(folder: Path) -> None:
         with replacing(folder / name) as stream:
             stream.write(data)
     move = "" if folder == Path() else f"  cd {shlex.quote(str(folder))}\n"
-    say(
-        f"Wrote config.yaml, trades.csv and made-up quotes. Next:\n{move}  affinfl calibrate config.yaml\n  affinfl price trades.csv"
-    )
+    say("Wrote config.yaml, trades.csv and made-up quotes. Next:")
+    say(f"{move}  affinfl calibrate config.yaml\n  affinfl price trades.csv")

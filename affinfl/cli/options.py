@@ -26,7 +26,8 @@ class _Day(click.ParamType):  # type: ignore[type-arg, unused-ignore]
                 return day
         except ValueError:
             pass
-        self.fail(f"{value!r} is not a date such as 2025-02-10, today or previous-business-day", param, ctx)
+        message = f"{value!r} is not a date such as 2025-02-10, today or previous-business-day"
+        raise click.BadParameter(message, ctx, param)
 
 
 DAY = _Day()

@@ -128,7 +128,7 @@ def _density(d: Array) -> Array:
 def _tail(d: Array) -> Array:
     """The normal law's upper tail. SciPy has it, but takes longer to import than a whole fit spends here."""
     if len(d) < 2_000:
-        return 0.5 * np.fromiter(map(math.erfc, (d / math.sqrt(2)).tolist()), float, len(d))
+        return np.fromiter((math.erfc(x) / 2 for x in (d / math.sqrt(2)).tolist()), float, len(d))
     place = np.minimum(abs(d), _TAIL_END) * _TAIL_STEPS
     node = (place + 0.5).astype(np.intp)
     offset, (mills, *lower) = (place - node) / _TAIL_STEPS, (row[node] for row in _mills_series())

@@ -82,7 +82,9 @@ class QuotedCurve:
                 if quote.instrument in ("swap", "ois"):
                     for leg, fixed in ((helper.swap().leg(0), True), (helper.swap().leg(1), False)):
                         coupons = map(ql.as_coupon, leg)
-                        rows += [(i, c.accrualStartDate(), c.accrualEndDate(), c.accrualPeriod() * fixed) for c in coupons]
+                        rows += [
+                            (i, c.accrualStartDate(), c.accrualEndDate(), c.accrualPeriod() * fixed) for c in coupons
+                        ]
                 else:
                     dates = helper.earliestDate(), helper.maturityDate()
                     rows += [(i, *dates, 0.0), (i, *dates, ql_day_count(self._rates.day_count).yearFraction(*dates))]
@@ -97,7 +99,9 @@ class QuotedCurve:
     @cached_property
     def _node_slopes(self) -> Array:
         times, logs = self.curve.times, self.curve.logs
-        moved = [self._par_rates(LogCurve(times, logs + _NODE_STEP * unit), self._discount) for unit in np.eye(len(logs))[1:]]
+        moved = [
+            self._par_rates(LogCurve(times, logs + _NODE_STEP * unit), self._discount) for unit in np.eye(len(logs))[1:]
+        ]
         return np.linalg.inv((moved - self._par_rates(self.curve, self._discount)).T / _NODE_STEP)
 
 

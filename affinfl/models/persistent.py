@@ -180,9 +180,10 @@ class Persistent:
         return float(laws.cumulant(np.ones((1, 1)))[0, 0])
 
     def vector(self, stage: str) -> Array:
-        if stage == "nominal":
-            return np.log(np.append(self.mean_reversion, self.rates.values))
-        return np.log(np.append([self.gamma, self.kappa], self.inflation.values))
+        nominal = stage == "nominal"
+        head, driver = ([self.mean_reversion], self.rates) if nominal else ([self.gamma, self.kappa], self.inflation)
+        logs: Array = np.log(np.append(head, driver.values))
+        return logs
 
     def with_vector(self, stage: str, vector: Array) -> Self:
         values = np.exp(vector)

@@ -66,8 +66,8 @@ def price_book(book: Book, model: Model, progress: Progress = no_progress) -> Co
 
 def unpriceable(plan: Plan) -> dict[int, str]:
     """The trades that could not be read or laid out, with the causes."""
-    refused = np.flatnonzero(np.isin(plan.book.contract, list(plan.refusals)))
-    return {**plan.book.errors, **{int(t): plan.book.located(t, plan.refusals[plan.book.contract[t]]) for t in refused}}
+    refused = np.flatnonzero(np.isin(plan.book.contract, list(plan.refusals))).tolist()
+    return {**plan.book.errors, **{t: plan.book.located(t, plan.refusals[plan.book.contract[t]]) for t in refused}}
 
 
 def _implied_vols(batch: Batch, pv: Array, model: Model) -> tuple[Array, dict[int, str]]:

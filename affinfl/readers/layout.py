@@ -61,7 +61,8 @@ def _table(rows: Rows, form: Form, top: int, found: dict[str, list[int]]) -> Tab
     place = {name: positions[0] for name, positions in found.items()}
     key = place.get("maturity", place.get("month", min(place.values())))
     first = place.get("type", key) if "id" in place else None
-    body, lines, skipped, misfits = [], [], [], {}
+    body: list[list[str]] = []
+    lines, skipped, misfits = [], [], {}
     usual: set[str] = set()
     for row, line in zip(rows.cells[top + 1 :], rows.lines[top + 1 :], strict=True):
         if len(row) != width or row[key] not in usual:

@@ -131,7 +131,8 @@ def _term_curve(ore: OreFile, currency: str, tenor: str) -> list[Record]:
     """A deposit, FRAs and swaps on the rate; or swaps on another rate, plus the quoted basis."""
     swaps = ore.pick(rf"IR_SWAP/RATE/{currency}/\dD/{tenor}/({_T})", lambda t: ("swap", t))
     if not swaps and tenor == "6M":
-        basis = dict(record for _, record in ore.pick(rf"BASIS_SWAP/BASIS_SPREAD/(?:3M/6M|6M/3M)/{currency}/({_T})"))
+        spreads = ore.pick(rf"BASIS_SWAP/BASIS_SPREAD/(?:3M/6M|6M/3M)/{currency}/({_T})")
+        basis = {term: spread for _, (term, spread) in spreads}
         short = ore.pick(rf"IR_SWAP/RATE/{currency}/\dD/3M/({_T})")
         swaps = [(n, ("swap", t, f"{Decimal(rate) + Decimal(basis[t]):f}")) for n, (t, rate) in short if t in basis]
     if not swaps:

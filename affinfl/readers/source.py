@@ -151,7 +151,7 @@ def _text_rows(source: Source, form: Form, is_heading: Callable[[str], bool]) ->
         head = [line[:20_000] for line in text[:200_000].split("\n") if line.strip()][:HEADER_SEARCH_ROWS]
 
         def merit(delimiter: str) -> tuple[bool, int, float]:
-            rows = [next(_reader([line], delimiter, strict=False), []) for line in head]
+            rows: list[list[str]] = [next(_reader([line], delimiter, strict=False), []) for line in head]
             share = sum(len(row) > 1 for row in rows) / max(len(rows), 1)
             return share > 0.3 and delimiter != " ", _headings(rows, is_heading), round(share * 2)
 

@@ -103,7 +103,7 @@ def read_trades(source: Source, form: Form, index_name: str = "") -> tuple[Book,
 def _contract(key: tuple[Any, ...], names: list[str]) -> Contract:
     given = {name: value for name, value in zip(names, key[3:], strict=True) if value is not None}
     overrides = tuple((name, given.pop(name)) for name in ("lag", *_OVERRIDES) if name in given)
-    return Contract(*key[:3], **given, overrides=overrides)
+    return Contract(key[0], key[1], key[2], **given, overrides=overrides)
 
 
 def _sides(table: Table, types: list[str | None], size: Array) -> Array:

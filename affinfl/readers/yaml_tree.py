@@ -132,7 +132,8 @@ def read_yaml(source: Source) -> Node:
         if isinstance(node, yaml.SequenceNode):
             value = [convert(item, path, item.start_mark.line + 1, depth + 1) for item in node.value]
         elif isinstance(node, yaml.MappingNode):
-            value, merged = {}, {}
+            value = {}
+            merged: dict[str, Node] = {}
             for key, item in node.value:
                 name, at = key.value if isinstance(key.value, str) else "?", key.start_mark.line + 1
                 child = convert(item, path if name == "<<" else f"{path}.{name}".lstrip("."), at, depth + 1)
@@ -151,7 +152,7 @@ def _check_events(source: Source, text: str) -> None:
     for count, event in enumerate(yaml.parse(text, Loader=yaml.SafeLoader)):
         depth += isinstance(event, yaml.CollectionStartEvent) - isinstance(event, yaml.CollectionEndEvent)
         aliases += isinstance(event, yaml.AliasEvent)
-        line = event.start_mark.line + 1
+        line = event.start_mark.line + 1 if event.start_mark else None
         if depth > MOST_DEPTH or aliases > MOST_ALIASES or count > MOST_NODES:
             limits = f"{MOST_DEPTH} levels of nesting, {MOST_ALIASES} aliases and {MOST_NODES:,} values"
             raise source.error(f"the config is past the limits of {limits}", line)

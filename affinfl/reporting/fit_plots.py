@@ -101,7 +101,9 @@ def _smiles(title: str, source: str, rows: list[FitRow], kind: str, scale: float
         market, model = scale * np.array([(getattr(r, f"market_{kind}"), getattr(r, f"model_{kind}")) for r in own]).T
         used, floors = np.array([(row.quote.used, row.quote.type == "floor") for row in own]).T
         lines = {"model cap": ~floors, "model floor": floors} if kind == "bp" else {"model": used | ~used}
-        series = {name: (x[keep & np.isfinite(model)], model[keep & np.isfinite(model)]) for name, keep in lines.items()}
+        series = {
+            name: (x[keep & np.isfinite(model)], model[keep & np.isfinite(model)]) for name, keep in lines.items()
+        }
         series |= {"market": (x[used], market[used]), "left out": (x[~used], market[~used])}
         panels["x".join(tenor_label(term) for term in key if term)] = {n: xy for n, xy in series.items() if len(xy[0])}
     sheet = small_multiples(title, source, panels)

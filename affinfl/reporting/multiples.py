@@ -54,7 +54,9 @@ def small_multiples(title: str, source: str, panels: Mapping[str, Series]) -> Sh
             points.setdefault(label, []).extend([*zip(to_x(x), to_y(y), strict=True), *gap])
     styles = {"grid": {"color": GRID, "linewidth": 0.8}, "frame": {"color": MARKET, "linewidth": 0.8}, **STYLES}
     lines = {
-        label: sheet.figure.add_artist(Line2D(*np.array(points[label]).T, transform=sheet.figure.dpi_scale_trans, **style))
+        label: sheet.figure.add_artist(
+            Line2D(*np.array(points[label]).T, transform=sheet.figure.dpi_scale_trans, **style)
+        )
         for label, style in styles.items()
         if points.get(label)
     }
