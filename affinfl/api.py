@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import io
 import os
 from dataclasses import dataclass, field, replace
 from datetime import date as Date
@@ -22,6 +21,7 @@ from affinfl.readers.source import TRADES_LIMIT, Form, Source, load
 from affinfl.runs.model_file import StoredModel, parse_model
 from affinfl.workflow.books import open_book, open_model, warn
 from affinfl.workflow.day import calibrate_day, resolve_day
+from affinfl.workflow.job import Outcome
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -66,26 +66,21 @@ class Run:
 
     folder: Path
     summary: dict[str, Any] = field(repr=False)
-    _files: dict[str, bytes] = field(repr=False)
+    _outcome: Outcome = field(repr=False)
 
     @cached_property
     def model(self) -> Model:
-        return Model(parse_model(Source(str(self.folder / "model.json"), self._files["model.json"])))
+        return Model(parse_model(Source(str(self.folder / "model.json"), self._outcome.files["model.json"])))
 
     @property
     def fit(self) -> DataFrame:
         """The table of fit.csv."""
-        return self._table("fit.csv")
+        return _frame(self._outcome.tables["fit"])
 
     @property
     def parameters(self) -> DataFrame:
         """The table of parameters.csv."""
-        return self._table("parameters.csv")
-
-    def _table(self, name: str) -> DataFrame:
-        from pandas import read_csv
-
-        return read_csv(io.BytesIO(self._files[name]), float_precision="round_trip")
+        return _frame(self._outcome.tables["parameters"])
 
 
 def calibrate(
@@ -106,7 +101,7 @@ def calibrate(
     if output is not None:
         settings = replace(settings, output=Path(output))
     folder, outcome = calibrate_day(settings, resolve_day(date, settings), cold, plots, progress)
-    run = Run(folder, outcome.summary, outcome.files)
+    run = Run(folder, outcome.summary, outcome)
     for warning in run.summary["warnings"]:
         warn(warning)
     if not outcome.accepted:

@@ -51,6 +51,7 @@ class Job:
 @dataclass(frozen=True)
 class Outcome:
     summary: Summary
+    tables: dict[str, dict[str, Any]]
     files: dict[str, bytes]
 
     @property
@@ -93,13 +94,15 @@ def perform(job: Job, progress: Progress = no_progress) -> Outcome:
             "created": datetime.now(UTC).isoformat(timespec="seconds"),
         }
     )
-    parameters = _parameter_table(calibration)
+    tables: dict[str, dict[str, Any]] = {
+        "parameters": _parameter_table(calibration),
+        "fit": from_rows(FIT_COLUMNS, (row.cells() for row in rows)),
+        "swaps": swaps,
+        "curves": terms,
+    }
     files = {
         "model.json": dump_model(StoredModel(result, not reasons, config.max_age_days)),
-        "parameters.csv": csv_bytes(parameters),
-        "fit.csv": csv_bytes(from_rows(FIT_COLUMNS, (row.cells() for row in rows))),
-        "swaps.csv": csv_bytes(swaps),
-        "curves.csv": csv_bytes(terms),
+        **{f"{name}.csv": csv_bytes(table) for name, table in tables.items()},
         "run.json": as_json(summary).encode(),
         **audit_files(config, job.inputs.sources, result, limits, job.start),
     }
@@ -107,8 +110,8 @@ def perform(job: Job, progress: Progress = no_progress) -> Outcome:
         progress("drawing the plots")
         plots = fit_plots(result, rows, terms, f"{config.path.name} · {describe(summary)}")
         files |= {f"plots/{plot.name}.png": plot.png for plot in plots}
-        files["report.html"] = report_html(summary, rows, parameters, plots)
-    return Outcome(summary, files)
+        files["report.html"] = report_html(summary, rows, tables["parameters"], plots)
+    return Outcome(summary, tables, files)
 
 
 def _warnings(job: Job, calibration: Calibration) -> list[str]:

@@ -1,0 +1,100 @@
+import numpy as np
+import pytest
+from support.desk import rmse, values
+
+from affinfl.readers.config import read_config
+from affinfl.workflow.checking import check_inputs
+
+
+def findings(config):
+    return check_inputs(read_config(config), None)["findings"]
+
+
+def spoil(desk, file, where, change):
+    """Change the matching quotes, and give their line numbers."""
+    quotes = desk.read(file)
+    rows = quotes.query(where).index
+    quotes.loc[rows, quotes.columns[-1]] = change(quotes.loc[rows, quotes.columns[-1]])
+    desk.write(file, quotes)
+    assert len(rows)
+    return set(rows + 2)
+
+
+def errors(fit, family):
+    own = fit[(fit.family == family) & fit.used]
+    return own.model_bp - own.market_bp
+
+
+def test_a_clean_market_has_no_findings(desk):
+    assert findings(desk.example()) == []
+
+
+@pytest.mark.parametrize(
+    ("kind", "file", "where", "change"),
+    [
+        ("placeholder", "zc_capfloor.csv", "maturity == 5 and strike == 0.04", lambda p: 0 * p),
+        ("monotone", "yoy_capfloor.csv", "maturity == 5 and strike == 0.05", lambda p: 4 * p),
+        ("convex", "zc_capfloor.csv", "maturity == 8 and strike == 0.03", lambda p: 2.5 * p),
+        ("calendar", "yoy_capfloor.csv", "maturity == 6 and strike == 0.04", lambda p: 0.6 * p),
+        ("intrinsic", "zc_capfloor.csv", "maturity == 10 and strike == 0.02 and type == 'cap'", lambda p: 0.1 * p),
+        ("outlier", "caplet_vols.csv", "maturity == 4 and strike == 0.03", lambda v: 0.5 * v),
+    ],
+)
+def test_a_wrong_quote_is_named_with_its_file_and_line(desk, kind, file, where, change):
+    lines = spoil(desk, file, where, change)
+    found = findings(desk.example())
+    assert {f["line"] for f in found if f["left_out"]} == lines
+    assert any(f["kind"] == kind and f["file"].endswith(file) and f["line"] in lines for f in found)
+
+
+def test_cap_vols_that_cannot_be_stripped(desk):
+    lines = spoil(desk, "caplet_vols.csv", "maturity == 6 and strike == 0.05", lambda v: 0.7 * v)
+    found = findings(desk.example(market={"caplet_vols": None, "cap_vols": "caplet_vols.csv"}))
+    assert {f["line"] for f in found if f["kind"] == "stripping"} == lines
+
+
+def test_yyiis_far_from_the_zciis(desk):
+    swaps = desk.read("zciis.csv")
+    desk.write("yyiis.csv", swaps.assign(rate=swaps.rate + 0.004 * (swaps.maturity == 7)))
+    assert [(f["kind"], f["line"]) for f in findings(desk.example(market={"yyiis": "yyiis.csv"}))] == [("swaps", 8)]
+
+
+@pytest.mark.parametrize("where", ["maturity == 7 and strike == 0.03", "strike == 0.04"])
+def test_one_wrong_quote_or_column_does_not_bend_the_fit(fitted, desk, where):
+    spoil(desk, "zc_capfloor.csv", where, lambda p: 5 * p)
+    fit = desk.calibrate(desk.example()).fit
+    wrong = fit.query(f"family == 'zc' and {where}")
+    assert not wrong.used.any() and wrong.note.str.len().all() and wrong.model_bp.notna().all()
+    assert rmse(errors(fit, "zc")) < 1.2 * rmse(errors(fitted("persistent").fit, "zc"))
+
+
+def test_the_user_overrules_the_checks_either_way(desk):
+    spoil(desk, "zc_capfloor.csv", "maturity == 4 and strike == 0.04", lambda p: 0 * p)
+    entry = {"file": "zc_capfloor.csv", "include": {"maturity": "4Y", "strike": "4%"}, "exclude": [{"maturity": 2}]}
+    fit = desk.calibrate(desk.example(horizon=5, market={"zc_capfloor": entry})).fit.query("family == 'zc'")
+    assert (fit.used == (fit.maturity != 2)).all()
+
+
+def test_undiscounted_premia_are_noticed_and_can_be_read(fitted, desk):
+    model, quotes = fitted("persistent").model, desk.read("zc_capfloor.csv")
+    both = quotes.merge(quotes.type.drop_duplicates(), how="cross").drop_duplicates(["maturity", "strike", "type_y"])
+    both = both.query("0.01 <= strike <= 0.03").rename(columns={"type_y": "type"})[list(quotes)]
+    spot = 1e4 * values(model, *[(f"zc_{q.type}", None, q.maturity, q.strike) for q in both.itertuples()])
+    bonds = model.curves().set_index("maturity").discount_factor[both.maturity].to_numpy()
+    desk.write("zc_capfloor.csv", both.assign(price_bp=spot / bonds))
+    assert any("premium: forward" in f["message"] for f in findings(desk.example()))
+    config = desk.example(market={"zc_capfloor": {"file": "zc_capfloor.csv", "premium": "forward"}})
+    assert findings(config) == []
+    np.testing.assert_allclose(np.sort(desk.calibrate(config).fit.query("family == 'zc'").market_bp), np.sort(spot))
+
+
+def test_options_taken_at_another_time_are_fitted_at_their_parity_forward(desk):
+    market = {"yoy_capfloor": None}
+    clean = desk.calibrate(desk.example(market=market)).summary["fits"]["zc"]["rmse"]
+    spoil(desk, "zciis.csv", "maturity > 0", lambda rate: rate + 0.0007)
+    assert any("forward: parity" in f["message"] for f in findings(desk.example(market=market)))
+    run = desk.calibrate(
+        desk.example(market=market | {"zc_capfloor": {"file": "zc_capfloor.csv", "forward": "parity"}})
+    )
+    assert run.summary["fits"]["zc"]["rmse"] == pytest.approx(clean, abs=0.02)
+    assert abs(values(run.model, *[("zciis", None, *swap) for swap in desk.read("zciis.csv").to_numpy()])).max() < 1e-13

@@ -1,0 +1,102 @@
+"""Risk beside moving the quote in its file and calibrating again."""
+
+import numpy as np
+import pytest
+from support.desk import DATED, Desk, trades, values
+
+import affinfl
+
+BOOK = [
+    ("zciis", None, 4.5, 0.02),
+    ("zc_floor", None, 4, 0.012),
+    ("yoy_cap", None, 5, 0.033),
+    ("yyiis", 1, 5, 0.02),
+    ("cap", None, 5, 0.033),
+    ("payer_swaption", 2, 5, 0.03),
+    ("linker", None, 5, 0.01),
+]
+PAR_QUOTES = "instrument,tenor,rate\ndeposit,6M,0.0225\nswap,2Y,0.0245\nswap,3Y,0.0256\nswap,4Y,0.0266\nswap,6Y,0.028\n"
+BUMPS = {
+    "discount 4Y": ("rate_delta", "curve.csv", "tenor == '4Y'", 1e-4),
+    "zciis 4Y": ("inflation_delta", "zciis.csv", "maturity == 4", 1e-4),
+    "caplet 4Y 3%": ("rate_vega", "caplet_vols.csv", "maturity == 4 and strike == 0.03", 1e-4),
+    "yoy 4Y 3% cap": ("inflation_vega", "yoy_capfloor.csv", "maturity == 4 and strike == 0.03", 1.0),
+}
+
+
+def buckets(model, rows, **options):
+    risk = affinfl.risk(trades(*rows), model, **options)
+    return risk.pivot(index="id", columns=["measure", "bucket"], values="value").fillna(0)
+
+
+def refitted_slope(desk, config, file, where, size):
+    quotes, prices = desk.read(file), []
+    for sign in (0.1, -0.1):
+        desk.write(file, quotes.assign(**{quotes.columns[-1]: quotes.iloc[:, -1] + sign * size * quotes.eval(where)}))
+        prices.append(values(desk.calibrate(config).model, *BOOK))
+    desk.write(file, quotes)
+    return (prices[0] - prices[1]) / 0.2
+
+
+@pytest.fixture(scope="module", params=["paper", "persistent"])
+def market(request, tmp_path_factory):
+    desk = Desk(tmp_path_factory.mktemp("risk"))
+    desk.write("curve.csv", PAR_QUOTES)
+    config = desk.example(request.param, 5, **DATED)
+    return desk, config, desk.calibrate(config).model
+
+
+@pytest.mark.parametrize("bucket", BUMPS)
+def test_each_measure_agrees_with_a_bump_and_a_refit(market, bucket):
+    desk, config, model = market
+    measure, *bump = BUMPS[bucket]
+    risk = buckets(model, BOOK, by_quote=True)
+    miss = abs(refitted_slope(desk, config, *bump) - risk[measure, bucket])
+    assert (miss <= 0.02 * abs(risk).max(axis=1)).all() and miss.max() < 0.02 * abs(risk[measure, bucket]).max()
+
+
+def test_a_maturitys_vega_is_to_all_its_vols(market):
+    desk, config, model = market
+    vega = buckets(model, BOOK)["rate_vega", "caplet 4Y"]
+    slope = refitted_slope(desk, config, "caplet_vols.csv", "maturity == 4", 1e-4)
+    np.testing.assert_allclose(vega, slope, 0, 0.02 * abs(slope).max())
+
+
+def test_a_quoted_swap_has_its_inflation_delta_in_its_own_bucket_only(market):
+    desk, _, model = market
+    risk = affinfl.risk(trades(("zciis", None, 4, desk.read("zciis.csv").rate[3])), model)
+    assert risk[["measure", "bucket"]].to_numpy().tolist() == [["inflation_delta", "zciis 4Y"]]
+
+
+def test_a_quoted_option_has_little_delta_at_its_premium_and_its_own_at_its_vol(fitted):
+    model, row = fitted("persistent").model, [("zc_cap", None, 5, 0.02)]
+    swap = buckets(model, [("zciis", None, 5, 0.02)]).inflation_delta.to_numpy().sum()
+    at_vols = buckets(model, row, hold="vols").inflation_delta.to_numpy().sum()
+    assert 0.4 < at_vols / swap < 0.7
+
+
+def test_small_moves_of_every_quote_move_prices_as_risk_says(desk):
+    config, rng = desk.example(), np.random.default_rng(4)
+    model = desk.calibrate(config).model
+    risk, explained = buckets(model, BOOK, by_quote=True).droplevel(0, axis=1), 0
+    for file, family, unit in (("zciis", "zciis", 1e-4), ("caplet_vols", "caplet", 1e-4), ("yoy_capfloor", "yoy", 1)):
+        quotes = desk.read(f"{file}.csv")
+        moves = 0.1 * rng.choice([-1, 1], len(quotes))
+        desk.write(f"{file}.csv", quotes.assign(**{quotes.columns[-1]: quotes.iloc[:, -1] + unit * moves}))
+        for quote, move in zip(quotes.to_dict("records"), moves, strict=True):
+            parts = (
+                f"{quote['maturity']:g}Y",
+                "strike" in quote and f"{100 * quote['strike']:.4g}%",
+                quote.get("type"),
+            )
+            explained += move * risk.get(" ".join(filter(None, (family, *parts))), 0)
+    moved, again = (values(desk.calibrate(config, cold=False).model, *BOOK) for _ in range(2))
+    assert abs(explained).max() > 1e-5
+    assert abs(moved - values(model, *BOOK) - explained).max() < 0.1e-4
+    assert abs(again - moved).max() < 0.005e-4
+
+
+def test_a_bad_trade_has_a_row_with_its_cause(fitted):
+    risk = affinfl.risk(trades(("zciis", None, 5, 0.02), ("zciis", None, 40, 0.02)), fitted("paper").model)
+    bad = risk[risk.id == "T1"]
+    assert len(bad) == 1 and bad.value.isna().all() and "horizon" in bad.message.item()

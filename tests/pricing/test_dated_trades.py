@@ -1,0 +1,75 @@
+import numpy as np
+import pandas as pd
+import pytest
+from support.desk import ROOT, engine, trades, values
+
+import affinfl
+from affinfl.pricing.contracts import PRODUCTS
+
+
+def test_the_example_book_holds_every_type_and_prices(fitted, structure):
+    prices = affinfl.price(ROOT / "marketdata/book.csv", fitted(structure, dated=True).model)
+    assert set(prices.type) == set(PRODUCTS) and (prices.status == "ok").all() and (prices.pv != 0).all()
+
+
+def test_paid_flows_drop_out(fitted):
+    rows = [("yoy_cap", start, "2030-02-11", 0.01) for start in ("2020-02-11", "2026-02-11")]
+    old, young, matured = values(
+        fitted("persistent", dated=True).model, *rows, ("zciis", "2020-02-11", "2025-02-11", 0)
+    )
+    assert old == young > 0 and matured == 0
+
+
+def test_a_flow_that_has_fixed_is_its_payoff_discounted(fitted, desk, structure):
+    model, prints = fitted(structure, dated=True).model, desk.read("fixings.csv").set_index("month").value
+    payoff = prints["2026-04"] / prints["2025-04"] - 1 + 0.01
+    expected = payoff * engine(model).curves.discount(23 / 365)
+    assert values(model, ("yoy_caplet", "2025-07-15", "2026-07-15", -0.01))[0] == pytest.approx(expected, abs=1e-15)
+
+
+def test_a_half_fixed_period_keeps_only_its_remaining_variance(fitted):
+    model, starts = fitted("persistent", dated=True).model, pd.date_range("2025-08-01", periods=12, freq="MS")
+    rows = [("yoy_caplet", f"{day:%F}", f"{day + pd.DateOffset(years=1):%F}") for day in starts]
+    forwards = affinfl.price(trades(*[(*row, 0.02) for row in rows]), model).par_rate
+    at_the_money = values(model, *[(*row, forward) for row, forward in zip(rows, forwards, strict=True)])
+    assert at_the_money[0] < 1e-15 and (np.diff(at_the_money) > 0).all()
+
+
+def test_a_seasoned_cap_without_its_fixing_is_an_error(fitted):
+    price = affinfl.price(trades(("cap", "2025-03-17", "2030-03-17", 0.02)), fitted("paper", dated=True).model).iloc[0]
+    assert price.status == "error" and np.isnan(price.pv) and "fixing" in price.message
+
+
+@pytest.mark.parametrize("kind", ["yoy_caplet", "zc_floor", "caplet"])
+@pytest.mark.parametrize("grid_date", [2.0, 2.5])
+def test_prices_are_continuous_across_a_grid_date(fitted, structure, kind, grid_date):
+    starts = grid_date + np.arange(-5, 6) / 365
+    prices = values(fitted(structure).model, *[(kind, start, start + 1, 0.02) for start in starts])
+    steps = abs(np.diff(prices))
+    assert steps[4:6].max() < 1.1 * max(steps[3], steps[6])
+    either_side = values(
+        fitted(structure).model, *[(kind, t, t + 1, 0.02) for t in grid_date + np.array([-1e-7, 1e-7])]
+    )
+    assert abs(np.diff(either_side)) < 1e-8
+
+
+@pytest.mark.parametrize("interpolation", ["monthly", "daily"])
+def test_dated_prices_jump_only_with_the_reference_month(fitted, structure, interpolation):
+    starts = pd.date_range("2028-06-10", "2028-07-10")
+    rows = [("yoy_caplet", f"{day:%F}", f"2029{day:-%m-%d}", 0.02) for day in starts]
+    prices = values(fitted(structure, dated=True).model, *rows, interpolation=interpolation)
+    steps = abs(np.diff(prices))[(starts.day[1:] != 1) | (interpolation == "daily")]
+    assert steps.max() < (0.001 if interpolation == "monthly" else 0.01) * prices.mean()
+
+
+def test_a_trade_on_another_index_is_refused(fitted):
+    price = affinfl.price(trades(("zciis", None, 5, 0.02), index="UKRPI"), fitted("paper", dated=True).model)
+    assert price.status[0] == "error" and "GBP-RPI" in price.message[0]
+
+
+def test_a_linkers_floor_is_shown_apart(fitted):
+    row = ("linker", None, 2, 0.005)
+    prices = affinfl.price(trades(row, row, floor=["yes", "no"]), fitted("persistent", dated=True).model)
+    assert (
+        prices.floor_value[0] == pytest.approx(prices.pv[0] - prices.pv[1], abs=1e-14) and prices.floor_value[0] > 1e-5
+    )

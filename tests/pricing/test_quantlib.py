@@ -1,0 +1,121 @@
+"""Seasoned trades beside QuantLib's, on the same curves."""
+
+from datetime import date
+
+import numpy as np
+import pytest
+import QuantLib as ql
+from support.desk import CURVES, DATED, ROOT, engine, trades
+
+import affinfl
+from affinfl.pricing.book import explain
+from affinfl.readers.source import Form, Source
+from affinfl.readers.trades import read_trades
+
+TODAY = ql.Date(22, 6, 2026)
+LAG, ACT_365 = ql.Period(3, ql.Months), ql.Actual365Fixed()
+
+
+def day(text):
+    return ql.DateParser.parseISO(text)
+
+
+def flows_of(model, book):
+    return explain(read_trades(Source("", book.to_csv(index=False).encode()), Form())[0], 0, engine(model))
+
+
+@pytest.fixture
+def both(desk):
+    """The model, and its curves in QuantLib. Without correlation a payment delay adds no convexity."""
+    market = {**CURVES, "fixings": "fixings.csv", "seasonality": "seasonality.csv"}
+    model = desk.calibrate(desk.config(market, {"structure": "persistent", "correlation": 0}, **DATED)).model
+    own, ql.Settings.instance().evaluationDate = engine(model), TODAY
+    days = np.arange(0, 4_000)
+    discount = ql.DiscountCurve([TODAY + int(d) for d in days], own.curves.discount(days / 365).tolist(), ACT_365)
+    fixings = desk.read("fixings.csv")
+    base, level = day(fixings.month.iloc[-1] + "-01"), fixings.value.iloc[-1]
+    months = [base + ql.Period(m, ql.Months) for m in range(125)]
+
+    def zero_rate(month):
+        observed = own.clock.reference(date.fromisoformat((month + LAG).ISO()).toordinal(), own.clock.index)
+        forward = own.curves.index.trend(observed.time) * observed.seasons[0]
+        return float((forward / level) ** (1 / ACT_365.yearFraction(base, month)) - 1)
+
+    curve = ql.ZeroInflationCurve(TODAY, months, [0.0, *map(zero_rate, months[1:])], ql.Monthly, ACT_365)
+    index = ql.EUHICPXT(ql.ZeroInflationTermStructureHandle(curve))
+    index.clearFixings()
+    for month, value in fixings.to_numpy():
+        index.addFixing(day(month + "-01"), value)
+    yield model, ql.YieldTermStructureHandle(discount), index
+    ql.IndexManager.instance().clearHistories()
+
+
+@pytest.mark.parametrize("interpolation", ["monthly", "daily"])
+@pytest.mark.parametrize(
+    ("start", "end"), [("2021-03-15", "2031-03-15"), ("2024-08-30", "2030-08-30"), ("2019-03-31", "2029-03-31")]
+)
+def test_a_seasoned_zciis(both, start, end, interpolation):
+    model, discount, index = both
+    swap = ql.ZeroCouponInflationSwap(
+        ql.Swap.Receiver,
+        1.0,
+        day(start),
+        day(end),
+        ql.TARGET(),
+        ql.ModifiedFollowing,
+        ql.Thirty360(ql.Thirty360.BondBasis),
+        0.015,
+        index,
+        LAG,
+        ql.CPI.Linear if interpolation == "daily" else ql.CPI.Flat,
+    )
+    swap.setPricingEngine(ql.DiscountingSwapEngine(discount))
+    flows = flows_of(model, trades(("zciis", start, end, 0.015), interpolation=interpolation))
+    assert flows["payment"] == [swap.inflationLeg()[0].date().ISO()]
+    assert flows["forward"][0] == pytest.approx(swap.inflationLeg()[0].amount(), abs=1e-8)
+    assert flows["strike"][0] == pytest.approx(swap.fixedLeg()[0].amount(), abs=1e-8)
+    assert flows["pv"][0] == pytest.approx(swap.NPV(), abs=1e-8)
+
+
+@pytest.mark.parametrize(("start", "frequency"), [("2022-07-25", 1), ("2023-01-25", 2), ("2026-02-10", 2)])
+def test_an_unfloored_linker(both, start, frequency):
+    model, discount, index = both
+    rule = (ql.NullCalendar(), ql.Unadjusted, ql.Unadjusted, ql.DateGeneration.Backward, False)
+    schedule = ql.Schedule(day(start), day("2032-07-25"), ql.Period(12 // frequency, ql.Months), *rule)
+    base, basis = ql.CPI.laggedFixing(index, day(start), LAG, ql.CPI.Linear), ql.ActualActual(ql.ActualActual.ISMA)
+    terms = (base, LAG, index, ql.CPI.Linear, schedule, [0.012], basis, ql.Following, day(start), ql.TARGET())
+    bond = ql.CPIBond(0, 100.0, False, *terms)
+    bond.setPricingEngine(ql.DiscountingBondEngine(discount))
+    book = trades(("linker", start, "2032-07-25", 0.012), frequency=frequency, floor="no")
+    flows, left = flows_of(model, book), [flow for flow in bond.cashflows() if flow.date() > TODAY]
+    assert flows["payment"] == [flow.date().ISO() for flow in left]
+    amounts = np.multiply(flows["amount"], flows["expected_payoff"])
+    np.testing.assert_allclose(amounts, [flow.amount() / 100 for flow in left], 0, 1e-8)
+    price = affinfl.price(book, model).iloc[0]
+    assert price.dirty_price == pytest.approx(bond.dirtyPrice(), abs=1e-6)
+    # The index ratio in accrued interest is rounded to five decimals, as issuers round it.
+    assert price.accrued == pytest.approx(bond.accruedAmount(), rel=5e-6)
+    real = ql.FixedRateBond(0, 100.0, schedule, [0.012], basis, ql.Unadjusted)
+    assert real.cleanPrice(price.real_yield, basis, ql.Compounded, frequency) == pytest.approx(price.real_clean_price)
+
+
+@pytest.mark.parametrize(("start", "end"), [("2025-03-17", "2032-03-17"), ("2024-10-30", "2029-10-30")])
+def test_the_flows_of_a_seasoned_cap(both, start, end):
+    model, discount, _ = both
+    rule = (ql.TARGET(), ql.ModifiedFollowing, ql.ModifiedFollowing, ql.DateGeneration.Forward, False)
+    schedule, euribor = ql.Schedule(day(start), day(end), ql.Period(6, ql.Months), *rule), ql.Euribor6M(discount)
+    coupons = [ql.as_floating_rate_coupon(flow) for flow in ql.IborLeg([1.0], schedule, euribor) if flow.date() > TODAY]
+    euribor.addFixing(coupons[0].fixingDate(), 0.0221)
+    cap, floor = (flows_of(model, trades((kind, start, end, 0.02), fixing=0.0221)) for kind in ("cap", "floor"))
+    assert cap["start"] == [coupon.accrualStartDate().ISO() for coupon in coupons]
+    assert cap["payment"] == [coupon.date().ISO() for coupon in coupons]
+    swaplets = [coupon.amount() - 0.02 * coupon.accrualPeriod() for coupon in coupons]
+    np.testing.assert_allclose(np.subtract(cap["expected_payoff"], floor["expected_payoff"]), swaplets, 0, 1e-8)
+    assert cap["expected_payoff"][0] == pytest.approx(swaplets[0], abs=1e-15)
+
+
+def test_explained_flows_add_up_to_each_price_of_the_example_book(fitted, structure):
+    model, file = fitted(structure, dated=True).model, ROOT / "marketdata/book.csv"
+    book = read_trades(Source("", file.read_bytes()), Form())[0]
+    totals = [sum(explain(book, trade, engine(model))["pv"]) for trade in range(len(book.ids))]
+    np.testing.assert_allclose(totals, affinfl.price(file, model).pv, 1e-9, 1e-4)
