@@ -20,7 +20,6 @@ EUR_2025 = MARKETS / "eur-2025-02-10"
 
 def repriced_rmse(run, family):
     quotes = run.fit[run.fit.family == family].reset_index()
-    assert quotes.used.all()
     return rmse(affinfl.price(trades_of(quotes), run.model).pv - quotes.market_bp)
 
 

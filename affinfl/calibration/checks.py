@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -35,8 +36,9 @@ class Checked:
     unpriceable: tuple[OptionQuote, ...]
 
 
-def check_market(market: Market, curves: Curves, horizon: float) -> Checked:
+def check_market(market: Market, curves: Curves, horizon: float, wrong: Mapping[str, str]) -> Checked:
     inside = [q for q in market.options if q.maturity + (q.tenor or 0) <= horizon + 1e-9]
+    inside = [q._replace(used=False, note=wrong[q.name]) if wrong and q.name in wrong else q for q in inside]
     options, unpriceable = _priceable(inside, market, curves, horizon)
     swaps, findings = _check_swaps(market, curves)
     findings += _check_curves(market, curves, horizon)
@@ -47,7 +49,8 @@ def check_market(market: Market, curves: Curves, horizon: float) -> Checked:
     for family, quoting in market.quoting.items():
         if own := [quote for quote in options if quote.family == family]:
             quotes = QuoteSet(own, quoting, market.clock, curves, Mode())
-            quotes.require_parity()
+            if all(quote.used for quote in own):
+                quotes.require_parity()
             _require_convention(quotes)
             families.append(Verdicts(quotes))
     minimum = [_check_values(verdicts) for verdicts in families]

@@ -33,6 +33,9 @@ class Verdicts:
 
     def __post_init__(self) -> None:
         self.sound: Array = np.array([quote.forced is not False for quote in self.quotes.quotes])
+        for index, quote in enumerate(self.quotes.quotes):
+            if not quote.used:
+                self.note(index, "outlier", quote.note, condemn=True)
 
     def note(self, index: int, kind: str, message: str, condemn: bool = False) -> None:
         quote = self.quotes.quotes[index]

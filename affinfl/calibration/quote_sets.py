@@ -129,7 +129,8 @@ class QuoteSet:
 
     @cached_property
     def parities(self) -> list[Parity]:
-        places = {(q.maturity, q.strike, q.type): i for i, q in enumerate(self.quotes) if q.value > 1e-10}
+        real = [(i, q) for i, q in enumerate(self.quotes) if q.value > 1e-10 and q.used and q.forced is not False]
+        places = {(q.maturity, q.strike, q.type): i for i, q in real}
         pairs = [
             (i, places[(*key[:2], "floor")])
             for key, i in places.items()

@@ -16,7 +16,7 @@ from affinfl.calibration.paper_fit import PaperFit
 from affinfl.calibration.persistent_fit import PersistentFit
 from affinfl.calibration.quote_sets import QuoteSet, SwapSet
 from affinfl.calibration.settings import LONGEST_HORIZON, Settings
-from affinfl.calibration.solver import Solution
+from affinfl.calibration.solver import Point, Solution
 from affinfl.errors import ParameterError
 from affinfl.market.clock import Clock
 from affinfl.market.curves import Curves
@@ -79,6 +79,8 @@ class Calibration:
     checked: Checked
     stages: list[StageFit]
     stripped: list[QuoteSet]
+    points: Mapping[str, Point]
+    """Where each stage's fit ended. Its first residuals are the used quotes', family by family."""
 
 
 def horizon_of(market: Market, settings: Settings) -> float:
@@ -113,20 +115,28 @@ def targets_of(market: Market, model: Model, stage: str, sets: Sequence[QuoteSet
     return [*sets, SwapSet(pricer, np.array([swap.rate for swap in swaps]), model.curves)]
 
 
-def check(market: Market, settings: Settings) -> tuple[Checked, CurveBuilder, Curves]:
+def check(
+    market: Market, settings: Settings, wrong: Mapping[str, str] | None = None
+) -> tuple[Checked, CurveBuilder, Curves]:
     horizon = horizon_of(market, settings)
     builder = CurveBuilder(market, horizon)
     curves = builder.build(market)
-    checked, method = check_market(market, curves, horizon), method_of(settings, horizon)
+    checked, method = check_market(market, curves, horizon, wrong or {}), method_of(settings, horizon)
     note = f"the {settings.structure} structure is not fitted to these"
     options = [q if method.fits(q.family) else q._replace(used=False, note=note) for q in checked.market.options]
     return replace(checked, market=replace(checked.market, options=tuple(options))), builder, curves
 
 
 def calibrate(
-    market: Market, settings: Settings, previous: Calibrated | None = None, progress: Progress = no_progress
+    market: Market,
+    settings: Settings,
+    previous: Calibrated | None = None,
+    progress: Progress = no_progress,
+    wrong: Mapping[str, str] | None = None,
+    tolerance: float = TOLERANCE,
 ) -> Calibration:
-    checked, builder, curves = check(market, settings)
+    """`wrong` names quotes to leave out beside those that the checks condemn, each with the reason."""
+    checked, builder, curves = check(market, settings, wrong)
     horizon, market = horizon_of(market, settings), checked.market
     method = method_of(settings, horizon)
     sets = {stage: quote_sets(market, curves, stage) for stage in STAGES}
@@ -137,12 +147,13 @@ def calibrate(
     vols = {PRODUCT_FAMILY.get(family, family): q.vol for family, q in reversed(market.quoting.items()) if q.vol}
     model = Model(market.clock, curves, method.initial(market.clock, curves, sets), horizon, vols, fitted_to)
     model.dynamics.remarks()
-    fit = _Fit(market, method, builder, previous, progress, model)
+    fit = _Fit(market, method, builder, previous, progress, model, tolerance)
     for stage in STAGES:
         if sets[stage]:
             fit.stage(stage, sets[stage])
     model = builder.settle(market, fit.model, fit.convexity)[0]
-    return Calibration(Calibrated(model, market, settings, fit.anchors, fit.misfits), checked, fit.stages, fit.stripped)
+    result = Calibrated(model, market, settings, fit.anchors, fit.misfits)
+    return Calibration(result, checked, fit.stages, fit.stripped, fit.points)
 
 
 @dataclass
@@ -153,6 +164,8 @@ class _Fit:
     previous: Calibrated | None
     progress: Progress
     model: Model
+    tolerance: float
+    points: dict[str, Point] = field(default_factory=dict)
     anchors: dict[str, Array] = field(default_factory=dict)
     misfits: dict[str, float] = field(default_factory=dict)
     stages: list[StageFit] = field(default_factory=list)
@@ -191,13 +204,14 @@ class _Fit:
         iterations = solution.iterations
         if stage == "inflation" and self.method.polishes:
             solution, iterations = self._follow_convexity(objective, solution)
+        self.points[stage] = solution.point
         self.stages.append(_diagnose(objective, replace(solution, iterations=iterations), start))
 
     def _cold_start(self, objective: Objective, sets: list[QuoteSet]) -> Solution:
         objective = replace(objective, model=self.method.first_pass(objective, sets))
         if self.method.polishes:
-            return objective.solve(TOLERANCE, MOST_ITERATIONS)
-        return replace(objective.solve(TOLERANCE, 0), converged=True)
+            return objective.solve(self.tolerance, MOST_ITERATIONS)
+        return replace(objective.solve(self.tolerance, 0), converged=True)
 
     def _warm_start(self, cold: Objective) -> tuple[Objective, Solution] | None:
         if self.previous is None or cold.stage not in self.previous.misfits or not self.method.polishes:
@@ -205,7 +219,7 @@ class _Fit:
         start = self.model.dynamics.vector_from(self.previous.model.dynamics, cold.stage)
         warm = replace(cold, model=cold.model_at(start), prior=cold.prior.pulled_to(self._anchor(cold.stage)))
         try:
-            return warm, warm.solve(TOLERANCE, MOST_ITERATIONS // 2)
+            return warm, warm.solve(self.tolerance, MOST_ITERATIONS // 2)
         except ParameterError:
             return None
 
@@ -228,7 +242,7 @@ class _Fit:
                 break
             sets = quote_sets(self.market, self.model.curves, "inflation")
             objective = replace(objective, model=on_curves(self.model, self.model.curves), targets=sets)
-            solution = objective.solve(TOLERANCE, MOST_ITERATIONS)
+            solution = objective.solve(self.tolerance, MOST_ITERATIONS)
             self.model, iterations = objective.model_at(solution.point.x), iterations + solution.iterations
         return solution, iterations
 

@@ -10,7 +10,8 @@ import numpy as np
 
 from affinfl.calibration.fit_table import FIT_COLUMNS, family_fits, fit_rows, swap_table
 from affinfl.calibration.gates import advice, breaches, left_out_share, limits_in_force
-from affinfl.calibration.stages import Calibration, calibrate
+from affinfl.calibration.outliers import calibrate_without_outliers
+from affinfl.calibration.stages import Calibration
 from affinfl.errors import InputError, ParameterError, Problem
 from affinfl.market.quotes import Market
 from affinfl.pricing.analytics import term_structure
@@ -63,7 +64,7 @@ def perform(job: Job, progress: Progress = no_progress) -> Outcome:
     config, market = job.config, job.inputs.market
     start = parse_model(job.start).calibrated if job.start else None
     try:
-        calibration = calibrate(market, config.settings, start, progress)
+        calibration = calibrate_without_outliers(market, config.settings, start, progress)
     except ParameterError as error:
         raise InputError(Problem(str(config.path), f"model: {error}", config.model_line)) from None
     result, rows, swaps = calibration.result, fit_rows(calibration), swap_table(calibration)

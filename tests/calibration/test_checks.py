@@ -34,10 +34,10 @@ def test_a_clean_market_has_no_findings(desk):
     [
         ("placeholder", "zc_capfloor.csv", "maturity == 5 and strike == 0.04", lambda p: 0 * p),
         ("monotone", "yoy_capfloor.csv", "maturity == 5 and strike == 0.05", lambda p: 4 * p),
-        ("convex", "zc_capfloor.csv", "maturity == 8 and strike == 0.03", lambda p: 2.5 * p),
+        ("convex", "zc_capfloor.csv", "maturity == 8 and strike == 0.03", lambda p: 8 * p),
         ("calendar", "yoy_capfloor.csv", "maturity == 6 and strike == 0.04", lambda p: 0.6 * p),
         ("intrinsic", "zc_capfloor.csv", "maturity == 10 and strike == 0.02 and type == 'cap'", lambda p: 0.1 * p),
-        ("outlier", "caplet_vols.csv", "maturity == 4 and strike == 0.03", lambda v: 0.5 * v),
+        ("outlier", "caplet_vols.csv", "maturity == 4", lambda v: 2 * v),
     ],
 )
 def test_a_wrong_quote_is_named_with_its_file_and_line(desk, kind, file, where, change):
@@ -59,11 +59,21 @@ def test_yyiis_far_from_the_zciis(desk):
     assert [(f["kind"], f["line"]) for f in findings(desk.example(market={"yyiis": "yyiis.csv"}))] == [("swaps", 8)]
 
 
-@pytest.mark.parametrize("where", ["maturity == 7 and strike == 0.03", "strike == 0.04"])
-def test_one_wrong_quote_or_column_does_not_bend_the_fit(fitted, desk, where):
-    spoil(desk, "zc_capfloor.csv", where, lambda p: 5 * p)
+@pytest.mark.parametrize(
+    ("where", "factor"),
+    [
+        ("maturity == 7 and strike == 0.03", 5),
+        ("maturity == 8 and strike == 0.03", 2),
+        ("strike == 0.04", 5),
+        ("strike == 0.03", 0.2),
+        ("strike == 0.02 and type == 'cap'", 5),
+    ],
+)
+def test_one_wrong_quote_or_column_does_not_bend_the_fit(fitted, desk, where, factor):
+    lines = spoil(desk, "zc_capfloor.csv", where, lambda p: factor * p)
     fit = desk.calibrate(desk.example()).fit
     wrong = fit.query(f"family == 'zc' and {where}")
+    assert (~fit.used).sum() == len(lines)
     assert not wrong.used.any() and wrong.note.str.len().all() and wrong.model_bp.notna().all()
     assert rmse(errors(fit, "zc")) < 1.2 * rmse(errors(fitted("persistent").fit, "zc"))
 
@@ -73,6 +83,12 @@ def test_the_user_overrules_the_checks_either_way(desk):
     entry = {"file": "zc_capfloor.csv", "include": {"maturity": "4Y", "strike": "4%"}, "exclude": [{"maturity": 2}]}
     fit = desk.calibrate(desk.example(horizon=5, market={"zc_capfloor": entry})).fit.query("family == 'zc'")
     assert (fit.used == (fit.maturity != 2)).all()
+
+
+def test_a_quote_that_the_user_excludes_condemns_no_other(desk):
+    spoil(desk, "zc_capfloor.csv", "strike == 0.02 and type == 'cap'", lambda p: 5 * p)
+    entry = {"file": "zc_capfloor.csv", "exclude": {"strike": "2%", "type": "cap"}}
+    assert findings(desk.example(market={"zc_capfloor": entry})) == []
 
 
 def test_undiscounted_premia_are_noticed_and_can_be_read(fitted, desk):

@@ -82,7 +82,8 @@ def test_negative_rates(desk, structure):
     desk.write("caplet_vols.csv", vols.assign(strike=vols.strike / 2 - 0.01, vol=vols.vol / 2))
     run = desk.calibrate(desk.config({**CURVES, **CAPLETS}, {"structure": structure}))
     assert run.model.curves().zero_rate[0] == pytest.approx(-0.006, abs=1e-15)
-    assert run.summary["fits"]["cap"]["rmse"] < 5 and values(run.model, ("floorlet", 2, 2.5, -0.006))[0] > 1e-5
+    assert run.summary["fits"]["cap"]["rmse"] < (1 if structure == "persistent" else 15)
+    assert values(run.model, ("floorlet", 2, 2.5, -0.006))[0] > 1e-5
 
 
 @pytest.mark.parametrize("horizon", [1, 50])

@@ -17,10 +17,14 @@ def quotes_of(family):
 
 
 @pytest.mark.parametrize("dated", [False, True])
-@pytest.mark.parametrize("family", ["cap", "swaption", "yoy", "zc"])
+@pytest.mark.parametrize(
+    ("structure", "family"),
+    [
+        *((name, family) for name in ("paper", "persistent") for family in ("cap", "yoy", "zc")),
+        ("persistent", "swaption"),
+    ],
+)
 def test_jacobians_agree_with_finite_differences(fitted, structure, family, dated):
-    if (structure, family) == ("paper", "swaption"):
-        pytest.skip("the paper structure is not fitted to swaptions")
     model, rng = engine(fitted(structure, dated).model), np.random.default_rng(1)
     quoting = Quoting(vol=NORMAL if family in ("cap", "swaption") else None)
 
