@@ -7,6 +7,8 @@ import subprocess
 import sys
 import timeit
 from collections.abc import Callable, Iterator
+from functools import cache
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -101,29 +103,46 @@ def _books(work: Path) -> Iterator[Row]:
     yield _row("`risk`, 1,000 dated inflation trades", "< 5 calibrations", f"{ratio:.1f}", ratio < 5)
 
 
-def _strip(work: Path) -> Iterator[Row]:
-    """The five-year YoY caplets of the 2007 fit, at strikes of -2% to 6%."""
+def _simulation(work: Path) -> Iterator[Row]:
+    command = (*AFFINFL, "simulate", "--model", work / "dated", "--output", work / "paths.csv", "--paths")
+    few, many = (measure(*command, paths).gigabytes for paths in (20_000, 100_000))
+    yield _row("`simulate`, memory of 100,000 paths over 20,000", "no growth", f"{many / few:.2f} x", many < 1.1 * few)
+
+
+def _strips(work: Path) -> Iterator[Row]:
+    """YoY caplets of the 2007 fit, at strikes of -2% to 6%. Both sides are handed their factors ready built."""
     run = affinfl.calibrate(MARKETS / "eur-2007-11-23/paper.yaml", output=work / "strip", plots=False)
     model = run.model._stored.calibrated.model
-    times, weights, pay = np.array([[4.0, 5.0]]), np.array([[-1.0, 1.0]]), np.array([5.0])
-    strikes = np.log1p(np.arange(-2, 7) / 100) - np.diff(model.curves.index.trend.log(times[0]))
 
-    def family(rows: np.ndarray):
-        return model.dynamics.index_laws(times[rows], weights[rows], pay[rows], Mode())
+    @cache
+    def laws(years: tuple[float, ...]):
+        times = np.subtract.outer(years, [1.0, 0.0])
+        return model.dynamics.index_laws(times, np.resize([-1.0, 1.0], times.shape), times[:, 1], Mode())
 
-    def own() -> np.ndarray:
-        values = Inverter(np.zeros(9, dtype=int), EXACT).vanilla(family, strikes)
-        return values.time_value + np.maximum(-np.expm1(strikes), 0)
+    def compare(name: str, years: np.ndarray) -> Row:
+        growth = model.curves.index.trend.log(years) - model.curves.index.trend.log(years - 1)
+        strikes = np.log1p(np.arange(-2, 7) / 100) - growth[:, None]
+        factors = [paper_formula.scalar_factors(laws((year,))) for year in years]
 
-    factors = paper_formula.scalar_factors(family(np.zeros(1, dtype=int)))
-    miss = abs(own() - paper_formula.calls(factors, strikes)).max()
-    slow = min(timeit.repeat(lambda: paper_formula.calls(factors, strikes), number=1, repeat=5))
-    fast = min(timeit.repeat(own, number=20, repeat=5)) / 20
-    measured = f"{slow / fast:.0f} x; {1e3 * fast:.2f} ms; they agree to {miss:.0e}"
-    yield _row("One strip of 9 strikes", "≥ 100 x `quad`, at 1e-10", measured, slow >= 100 * fast and miss < 1e-10)
+        def own() -> np.ndarray:
+            inverter = Inverter(np.repeat(np.arange(len(years)), 9), EXACT)
+            values = inverter.vanilla(lambda rows: laws(tuple(years[rows])), strikes.ravel())
+            return values.time_value + np.maximum(-np.expm1(strikes.ravel()), 0)
+
+        def by_quad() -> np.ndarray:
+            return np.concatenate(list(map(paper_formula.calls, factors, strikes)))
+
+        miss = abs(own() - by_quad()).max()
+        slow, fast = (min(timeit.repeat(f, number=n, repeat=7)) / n for f, n in ((by_quad, 1), (own, 20)))
+        measured = f"{slow / fast:.0f} x; {1e3 * fast / len(years):.2f} ms a strip; they agree to {miss:.0e}"
+        return _row(name, "≥ 100 x `quad`, at 1e-10", measured, slow >= 100 * fast and miss < 1e-10)
+
+    yield compare("One strip of 9 strikes, alone", np.array([5.0]))
+    yield compare("Nine such strips together, as in a fit", np.arange(2.0, 11))
 
 
 def run(work: Path) -> None:
+    subprocess.run([sys.executable, "-m", "compileall", "-q", Path(affinfl.__file__).parent], check=True)
     floor = _median(sys.executable, "-c", "import numpy, scipy.optimize, pandas")
-    rows = (row for part in (_calibrations(work, floor), _books(work), _strip(work)) for row in part)
-    print_table(f"F = {floor:.2f} s", ("Work", "Target", "Measured", "Met"), rows)
+    parts = (_calibrations(work, floor), _books(work), _simulation(work), _strips(work))
+    print_table(f"F = {floor:.2f} s", ("Work", "Target", "Measured", "Met"), chain(*parts))

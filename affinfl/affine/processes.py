@@ -15,11 +15,14 @@ from typing import Self
 import numpy as np
 
 from affinfl.affine.arrays import Array
-from affinfl.affine.dual import Num, expm1_ratio, log1p_ratio
+from affinfl.affine.dual import Dual, Num, expm1_ratio, log1p_ratio
 
 
 def ramp(speed: Num, t: Num) -> Num:
     """(1 - exp(-speed t)) / speed."""
+    if not (isinstance(speed, Dual) or isinstance(t, Dual)):
+        negated = -np.maximum(speed, 1e-100)
+        return np.expm1(negated * t) / negated
     return t * expm1_ratio(-speed * t)
 
 

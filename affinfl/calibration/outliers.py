@@ -22,9 +22,9 @@ from affinfl.pricing.batches import Progress
 
 _MOST_TRIALS = 4
 _TRIAL_TOLERANCE = 0.01
-_BETTER = 0.7
+_BETTER = 0.85
 """The others' RMSE without the suspect, over that with it."""
-_SUSPECT_FACTOR, _WRONG_FACTOR = 1.2, 1.6
+_SUSPECT_FACTOR, _WRONG_FACTOR = 1.15, 1.6
 _NOISE_BP = 3.0
 Suspect = frozenset[str]
 
@@ -95,7 +95,7 @@ def _suspects(calibration: Calibration) -> list[tuple[str, Suspect]]:
         fitted = _fitted(calibration, family)
         for suspect in dict.fromkeys([*bending, *(columns if unsettled else ())]):
             rows = fitted.among(suspect)
-            if fitted.rmse(rows) > _NOISE_BP / 2 and (suspect in bending or fitted.factor(rows) > _SUSPECT_FACTOR):
+            if fitted.rmse(rows) > _NOISE_BP / 2 and fitted.factor(rows) > _SUSPECT_FACTOR:
                 ranked.append((bending.get(suspect, 1.0), -fitted.rmse(rows), family, suspect))
     return [(family, suspect) for *_, family, suspect in sorted(ranked, key=lambda entry: entry[:2])]
 
@@ -116,7 +116,7 @@ def _bending(calibration: Calibration, family: str, groups: list[Suspect]) -> di
             before, after = (np.delete(e, rows) for e in (errors, errors + leverage[:, rows] @ freed))
             ratios[group] = float(np.linalg.norm(after) / (np.linalg.norm(before) + 1e-300))
     # A column that holds one wrong quote does about as well as that quote, which is tried first.
-    return {group: ratio + 0.1 * (len(group) > 1) for group, ratio in ratios.items() if ratio < (1 + _BETTER) / 2}
+    return {group: ratio + 0.1 * (len(group) > 1) for group, ratio in ratios.items() if ratio < _BETTER}
 
 
 def _verdict(first: _Fitted, trial: _Fitted, suspect: Suspect) -> str:

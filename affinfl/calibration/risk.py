@@ -10,6 +10,7 @@ from affinfl.models.base import Mode, Model
 from affinfl.pricing.batches import Plan, Progress
 from affinfl.pricing.book import NO_PRICE, Columns, unpriceable
 from affinfl.pricing.contracts import Book
+from affinfl.pricing.flows import Flows
 
 MEASURES = ("rate_delta", "inflation_delta", "rate_vega", "inflation_vega")
 _ROUNDING = 2e-11
@@ -43,17 +44,27 @@ def _changes(plan: Plan, moves: list[Bump], stages: tuple[str, ...], progress: P
     """Each trade's change in value: on the moved curves, plus its gradient times the parameters' shift."""
     model, count = plan.model, len(plan.book.ids)
     changes, failed = np.zeros((count, len(moves))), np.zeros(count, dtype=bool)
-    if stages:
-        shifts = np.array([bump.shift for bump in moves]).T
-        for batch in plan.batches(Mode(rough=True, stages=stages)):
+    curved = {i: bump.model for i, bump in enumerate(moves) if bump.model is not model}
+    # Where the laws do not depend on the curves, flows need no second inversion.
+    same_laws = bool(stages) and all(moved.dynamics is model.dynamics for moved in curved.values())
+    shifts = np.array([bump.shift for bump in moves]).T
+    for batch in plan.batches(Mode(rough=True, stages=stages), progress) if stages else ():
+        if same_laws and isinstance(batch.pricer, Flows):
+            values = batch.pricer.totals(flows := batch.pricer.flow_values(model))
+            moved_curves = [moved.curves for moved in curved.values()]
+            changes[batch.trades[:, None], list(curved)] = batch.pricer.curve_changes(flows, model.curves, moved_curves)
+        else:
             values = batch.pricer.values(model)
-            changes[batch.trades], failed[batch.trades] = values.gradient @ shifts, values.failed
+        changes[batch.trades] += values.gradient @ shifts
+        failed[batch.trades] = values.failed
     for batch in plan.batches(Mode(rough=True), progress):
+        if same_laws and isinstance(batch.pricer, Flows):
+            continue
         base, nominal = batch.pricer.values(model), batch.family in ("cap", "swaption")
         failed[batch.trades] |= base.failed
-        for i, bump in enumerate(moves):
-            if bump.model is not model and not (nominal and bump.measure != "rate_delta"):
-                values = batch.pricer.values(bump.model)
+        for i, moved in curved.items():
+            if not nominal or moves[i].measure == "rate_delta":
+                values = batch.pricer.values(moved)
                 changes[batch.trades, i] += values.pv - base.pv
                 failed[batch.trades] |= values.failed
     return changes, failed | ~np.isfinite(changes).all(axis=1)

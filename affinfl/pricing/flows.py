@@ -43,6 +43,8 @@ class FlowValues:
     payoff: Array
     failed: Array
     gradient: Array
+    delta: Array
+    """The payoff's derivative in the forward. It is whole only in a mode that has gradients."""
 
 
 class Flows:
@@ -116,7 +118,7 @@ class Flows:
             gradient += direction[:, None] * convexity_gradient[self.period]
         gradient *= forward[:, None]
         discount = model.curves.discount(self.periods.pay)[self.period]
-        return FlowValues(naive[self.period], forward, discount, payoff, failed, gradient)
+        return FlowValues(naive[self.period], forward, discount, payoff, failed, gradient, direction)
 
     def _option_values(self, family: Callable[..., Laws], log_strike: Array) -> OptionValues:
         law = self._option_law
@@ -144,6 +146,18 @@ class Flows:
         weight = self.amount * flows.discount
         gradient = sum_by(self.trade, flows.gradient * weight[:, None], self.count)
         return Values(self._total(weight * flows.payoff), self._total(flows.failed) > 0, gradient)
+
+    def curve_changes(self, flows: FlowValues, curves: Curves, moved: Sequence[Curves]) -> Array:
+        """Each trade's change in value, to first order, on each of the moved curves with the same laws."""
+        weight, (pay, place) = self.amount * flows.discount, np.unique(self.periods.pay, return_inverse=True)
+        forward, discount, place = self.periods.naive_forward(curves), curves.discount.log(pay), place[self.period]
+        by_forward, by_discount = weight * flows.delta * flows.forward, weight * flows.payoff
+        changes = (
+            by_forward * (self.periods.naive_forward(other) / forward - 1)[self.period]
+            + by_discount * (other.discount.log(pay) - discount)[place]
+            for other in moved
+        )
+        return np.column_stack([self._total(change) for change in changes])
 
     def par_rates(self, flows: FlowValues) -> Array:
         """The strike at which the trade, taken as a swap, is worth nothing; NaN if it has no strike."""

@@ -68,6 +68,8 @@ class IndexPeriods:
         self.power = np.array([period.power for period in periods])
         table = np.array([[(r.known, r.time, *r.times, *r.weights, *r.seasons) for r in p[1:3]] for p in periods])
         self._known, self._observed, self._times = table[..., 0], table[..., 1], table[..., 2:4]
+        self._print_times, place = np.unique(self._times, return_inverse=True)
+        self._print = place.reshape(self._times.shape)
         self._amounts = table[..., 4:6] * table[..., 6:8]
         # A daily index is a weighted sum of two prints. Its shock is the same sum of theirs.
         self.shock_times = np.clip(self._times, 0, np.maximum(self.pay, 0)[:, None, None])
@@ -84,7 +86,8 @@ class IndexPeriods:
         """The forward reference index at each start and end."""
         if curves.index is None:
             return self._known
-        levels: Array = self._known + (self._amounts * curves.index.trend(self._times)).sum(axis=2)
+        forecasts = self._amounts * curves.index.trend(self._print_times)[self._print]
+        levels: Array = self._known + forecasts[..., 0] + forecasts[..., 1]
         return levels
 
     def naive_forward(self, curves: Curves) -> Array:

@@ -63,7 +63,7 @@ def test_yyiis_far_from_the_zciis(desk):
     ("where", "factor"),
     [
         ("maturity == 7 and strike == 0.03", 5),
-        ("maturity == 8 and strike == 0.03", 2),
+        ("maturity == 10 and strike == 0.03", 2),
         ("strike == 0.04", 5),
         ("strike == 0.03", 0.2),
         ("strike == 0.02 and type == 'cap'", 5),
