@@ -21,7 +21,7 @@ from affinfl.affine.dual import Dual, Num, expm1_ratio, log1p_ratio
 def ramp(speed: Num, t: Num) -> Num:
     """(1 - exp(-speed t)) / speed."""
     if not (isinstance(speed, Dual) or isinstance(t, Dual)):
-        negated = -np.maximum(speed, 1e-100)
+        negated = np.where(speed == 0, -1e-100, -speed)
         return np.expm1(negated * t) / negated
     return t * expm1_ratio(-speed * t)
 
