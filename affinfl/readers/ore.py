@@ -39,11 +39,15 @@ class OreFile:
     rows: Rows
     day: date
     quotes: dict[str, list[_Line]]
+    unread: list[tuple[str, Problem]]
+    """Bad lines by key. They matter only where the key is wanted, since a file holds every asset class."""
     notes: list[str] = field(default_factory=list)
+    problems: list[Problem] = field(default_factory=list)
 
     def pick(self, pattern: str, build: Callable[..., tuple[str, ...]] = lambda *parts: parts) -> list[Record]:
         """A record for each key that matches. Repeats that contradict one another are left out."""
         records, matcher = [], re.compile(pattern)
+        self.problems += [problem for key, problem in self.unread if matcher.fullmatch(key)]
         for key, lines in self.quotes.items():
             if match := matcher.fullmatch(key):
                 values = [line.value for line in lines]
@@ -60,11 +64,12 @@ def read_ore(source: Source, form: Form, wanted: date | None) -> OreFile:
     order = cells.day_order({row[0] for row in rows.cells})
     days: dict[str, date | None] = {}
     by_day: dict[date, dict[str, list[_Line]]] = {}
-    problems = []
+    unread = []
     for row, line in zip(rows.cells, rows.lines, strict=True):
         words = [cell.strip() for cell in row if cell.strip()]
         words = words if len(words) > 2 else re.split(r"[\s,;]+", " ".join(words))
-        if words[0].startswith("#") or not any(word.count("/") > 1 and word[0].isalpha() for word in words[:2]):
+        key = next((word.upper() for word in words[:2] if word.count("/") > 1 and word[0].isalpha()), None)
+        if words[0].startswith("#") or key is None:
             continue
         try:
             day = days[words[0]] if words[0] in days else days.setdefault(words[0], cells.parse_date(words[0], order))
@@ -73,18 +78,18 @@ def read_ore(source: Source, form: Form, wanted: date | None) -> OreFile:
             if not cells.is_missing(words[2]):
                 plain = re.fullmatch(r"-?\d+\.\d+", words[2]) and mark == "."
                 value = Decimal(words[2]) if plain else cells.parse_number(words[2].split("#")[0], mark)[0]
-                by_day.setdefault(day, {}).setdefault(words[1].upper(), []).append(_Line(line, value))
+                by_day.setdefault(day, {}).setdefault(key, []).append(_Line(line, value))
         except cells.CellError as error:
-            problems.append(Problem(source.name, str(error), line))
-    if problems:
-        raise InputError(*problems)
+            unread.append((key, Problem(source.name, str(error), line)))
+    if unread and not by_day:
+        raise InputError(*(problem for _, problem in unread))
     if not by_day:
         raise source.error("this is not an ORE market file: no line holds a date, a key and a value")
     if wanted not in by_day and (wanted is not None or len(by_day) > 1):
         found = ", ".join(map(str, sorted(by_day)[-5:]))
         raise source.error(f"the file's quotes are for {found}; set valuation_date or --date to one of its dates")
     day = wanted or next(iter(by_day))
-    return OreFile(rows, day, by_day[day])
+    return OreFile(rows, day, by_day[day], unread)
 
 
 def ore_tables(ore: OreFile, index: IndexConvention, rates: RateConvention) -> dict[str, Table]:
@@ -109,6 +114,8 @@ def ore_tables(ore: OreFile, index: IndexConvention, rates: RateConvention) -> d
         "yoy_capfloor": ore.pick(rf"YY_INFLATIONCAPFLOOR/PRICE/{name}/({_T})/([CF])/([^/]+)"),
         "seasonality": ore.pick(rf"SEASONALITY/RATE/MULT/{name}/(\w+)"),
     }
+    if ore.problems:
+        raise InputError(*ore.problems)
     if any(re.match(rf"\w\w_INFLATIONCAPFLOOR/RATE_\w+/{name}/", key) for key in ore.quotes):
         ore.notes.append("its inflation option vols are not read, only premia")
     if not records["cap_vols"] and any(re.match(f"CAPFLOOR/RATE_\\w+/{currency}/", key) for key in ore.quotes):

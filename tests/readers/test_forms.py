@@ -179,7 +179,7 @@ def test_fixings_as_offices_publish_them(desk):
 
 
 def test_an_ore_file_gives_the_quotes_of_the_single_files(desk):
-    lines = [f"IR_SWAP/RATE/EUR/2D/1D/{years}Y 0.025" for years in (1, 5, 12)] + ["IR_SWAP/RATE/USD/2D/1D/5Y 0.04"]
+    lines = [f"IR_SWAP/RATE/EUR/2D/1D/{years}Y 0.025" for years in (1, 5, 12)] + ["IR_SWAP/RATE/USD/2D/1D/5Y oops"]
     lines += [f"ZC_INFLATIONSWAP/RATE/EUHICPXT/{t:g}Y {rate}" for t, rate in desk.read("zciis.csv").to_numpy()]
     lines += [
         f"ZC_INFLATIONCAPFLOOR/PRICE/EUHICPXT/{t}Y/{kind[0].upper()}/{k} {price / 1e4:.8f}"
@@ -192,3 +192,6 @@ def test_an_ore_file_gives_the_quotes_of_the_single_files(desk):
         for market in ({"ore": "ore.txt"}, CURVES | {"curve": "ois.csv", "zc_capfloor": "zc_capfloor.csv"})
     )
     assert ore.same_quotes(single) and len(ore.options) == 74
+    desk.write("ore.txt", "".join(f"20260622 {line}\n" for line in lines).replace("USD", "EUR"))
+    with pytest.raises(InputError, match=r"ore\.txt, line 4: 'oops' is not a number"):
+        read_market(read_config(desk.config({"ore": "ore.txt"}, **DATED)))
