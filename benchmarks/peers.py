@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from itertools import product
+
 import numpy as np
 import pandas as pd
 import QuantLib as ql
@@ -40,14 +42,17 @@ def smile_free_rmse(grid: Grid, quotes: pd.DataFrame) -> float:
     """The best lognormal fit with a free variance for each quoted maturity, which bounds any Gaussian model."""
     maturities = np.unique(quotes.maturity)
 
-    def errors(logs: np.ndarray, power: float) -> list[float]:
+    def errors(logs: np.ndarray, power: float, by_year: bool) -> list[float]:
         result = []
         for q in quotes.itertuples():
             pay = [q.maturity] if q.family == "zc" else np.arange(1, q.maturity + 0.1)
-            deviations = np.exp(logs[np.searchsorted(maturities, q.maturity)]) * np.power(pay, power)
+            deviations = np.exp(logs[np.searchsorted(maturities, pay if by_year else q.maturity)]) * np.power(
+                pay, power
+            )
             price = grid.inflation_price(q.family, q.maturity, q.strike, 1 if q.type == "cap" else -1, deviations)
             result.append(1e4 * price - q.market_bp)
         return result
 
-    # A YoY cap's years may share one variance, or one vol; the peer is given whichever fits better.
-    return min(rmse(least_squares(errors, np.full(len(maturities), -4.0), args=(power,)).fun) for power in (0, 0.5))
+    # YoY years may share a variance or a vol, within a cap or between quoted maturities. The peer is given the best.
+    start = np.full(len(maturities), -4.0)
+    return min(rmse(least_squares(errors, start, args=form).fun) for form in product((0, 0.5), (False, True)))

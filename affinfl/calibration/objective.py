@@ -1,8 +1,9 @@
 """What one stage minimises: the errors against its quotes, and a prior on its log parameters.
 
-With N errors of mean square m, the cost is N/2 (ln(m + floor^2) + m / ceiling^2) plus the prior.
-The logarithm is the likelihood of errors of unknown size. So the prior weighs little against
-quotes that the model can match closely, more against noisy ones, and users need not tune it.
+With N errors of mean square m, the cost is N/2 (m / ceiling^2 + ln((m + floor^2) / (m + ceiling^2 / 4)))
+plus the prior. For small m the logarithm is the likelihood of errors of unknown size, so the prior
+weighs little against quotes that the model can match closely, and users need not tune it. It fades for
+large m, or an error at one maturity would change the prior's weight, and so the prices, at all others.
 """
 
 from __future__ import annotations
@@ -84,8 +85,9 @@ class Objective:
             return None
         square, ceiling = errors @ errors / len(errors), self.prior.ceiling_bp**2
         penalty = self.prior.matrix @ x - self.prior.centre
-        cost = len(errors) * (np.log(square + _FLOOR_BP**2) + square / ceiling) + penalty @ penalty
-        scale = np.sqrt(1 / (square + _FLOOR_BP**2) + 1 / ceiling)
+        small, large = square + _FLOOR_BP**2, square + ceiling / 4
+        cost = len(errors) * (square / ceiling + np.log(small / large)) + penalty @ penalty
+        scale = np.sqrt(1 / ceiling + 1 / small - 1 / large)
         return Point(
             x, float(cost / 2), np.append(scale * errors, penalty), np.vstack([scale * jacobian, self.prior.matrix])
         )

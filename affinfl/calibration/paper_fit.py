@@ -100,7 +100,7 @@ class PaperFit:
         typical = DEFAULTS["nominal"] if stage == "nominal" else _INFLATION_CENTRE
         centre = np.tile(np.log([typical[name] for name in names]), grid.years)
         steps = np.full((grid.years - 1, len(names)), _STEP)
-        return Prior(*smooth_prior(centre, np.full(len(centre), _SPREAD), steps), lower, upper, 30.0)
+        return Prior(*smooth_prior(centre, np.full(len(centre), _SPREAD), steps), lower, upper, 20.0)
 
     def stripped(self, sets: Sequence[QuoteSet], clock: Clock, mode: Mode) -> list[QuoteSet]:
         return [

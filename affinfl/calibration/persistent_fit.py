@@ -95,7 +95,7 @@ class PersistentFit:
             # Left loose, that shape would chase noise in the swaps, and YoY prices with it.
             steps[:, 1:] *= np.minimum(_SHAPE_SEEN_YEARS / driver.ends[:-1, None], 1)
         matrix, centre = smooth_prior(np.log(whole(head, _CENTRE[stage])), whole([spread] * len(head), _SPREAD), steps)
-        return Prior(matrix, centre, np.log(whole(low, _LOWEST)), np.log(whole(high, self._largest(stage))), 3.0)
+        return Prior(matrix, centre, np.log(whole(low, _LOWEST)), np.log(whole(high, self._largest(stage))), 2.0)
 
     def fits(self, family: str) -> bool:
         return True
