@@ -119,7 +119,8 @@ def price(trades: DataFrame | PathLike, model: Model, *, progress: Progress = no
 
     `form` may hold `sheet`, `dayfirst`, `decimal` and `encoding`, for a file that leaves them open.
     """
-    return _frame(price_book(_book(trades, model, form), model._stored.calibrated.model, progress))
+    book = _book(trades, model, form)
+    return _frame(price_book(book, model._stored.calibrated.model, progress))
 
 
 def risk(
@@ -138,13 +139,17 @@ def risk(
     """
     if hold not in ("quotes", "vols"):
         raise ValueError("hold must be 'quotes' or 'vols'")
-    calibrated, book = model._stored.calibrated, _book(trades, model, form)
+    book, calibrated = _book(trades, model, form), model._stored.calibrated
     if not calibrated.settings.polish and calibrated.misfits:
         warn("with polish: false the fit is no minimum, so the recalibration in this risk is only approximate")
     return _frame(book_risk(book, calibrated.model, Bumps(calibrated, by_quote, hold == "vols"), progress))
 
 
 def _book(trades: DataFrame | PathLike, model: Model, form: dict[str, Any]) -> Book:
+    if not isinstance(model, Model):
+        raise TypeError("model must be a Model, from load_model or Run.model")
+    if not (isinstance(trades, str | os.PathLike) or hasattr(trades, "to_csv")):
+        raise TypeError("trades must be a DataFrame or a path")
     if isinstance(trades, str | os.PathLike):
         source = load(Path(trades), TRADES_LIMIT)
     else:

@@ -185,11 +185,12 @@ def _check_curves(market: Market, curves: Curves, horizon: float) -> list[Findin
         widths = np.diff(curve.times)
         forwards = sign * np.diff(curve.logs) / widths
         for i in np.flatnonzero((np.diff(forwards)[:-1] * np.diff(forwards)[1:] < 0) & (widths[1:-1] > 0.05)).tolist():
-            if min(abs(np.diff(forwards[i : i + 3]))) > _FORWARD_JUMP:
+            small, large = sorted(abs(np.diff(forwards[i : i + 3])))
+            if min(2 * small, large) > _FORWARD_JUMP:
                 message = (
                     f"the forward rate swings to {forwards[i + 1]:.2%} and back; check this quote and the one before"
                 )
-                findings.append(Finding("curve", file, lines[i + 1], tenor_label(years[i + 1]), message))
+                findings.append(Finding("swing", file, lines[i + 1], tenor_label(years[i + 1]), message))
         if sign < 0 and years[-1] < horizon - 0.1:
             message = f"the curve ends before the horizon of {horizon:g} years, and goes on at its last forward rate"
             findings.append(Finding("curve", file, lines[-1], tenor_label(years[-1]), message))

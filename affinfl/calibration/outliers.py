@@ -114,9 +114,12 @@ def _bending(calibration: Calibration, family: str, groups: list[Suspect]) -> di
         if 0 < len(rows := [place[name] for name in sorted(group) if name in place]) < len(own) / 2:
             freed = np.linalg.lstsq(np.eye(len(rows)) - leverage[np.ix_(rows, rows)], errors[rows])[0]
             before, after = (np.delete(e, rows) for e in (errors, errors + leverage[:, rows] @ freed))
-            ratios[group] = float(np.linalg.norm(after) / (np.linalg.norm(before) + 1e-300))
+            ratio = float(np.linalg.norm(after) / (np.linalg.norm(before) + 1e-300))
+            # First order understates what a quote does once it outweighs all the others together.
+            if ratio < _BETTER or errors[rows] @ errors[rows] > len(rows) * (before @ before):
+                ratios[group] = ratio
     # A column that holds one wrong quote does about as well as that quote, which is tried first.
-    return {group: ratio + 0.1 * (len(group) > 1) for group, ratio in ratios.items() if ratio < _BETTER}
+    return {group: ratio + 0.1 * (len(group) > 1) for group, ratio in ratios.items()}
 
 
 def _verdict(first: _Fitted, trial: _Fitted, suspect: Suspect) -> str:

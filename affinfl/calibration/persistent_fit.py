@@ -27,6 +27,7 @@ _LARGEST_WEIGHT = np.exp(5)
 _HELD = 0.02
 _CLOSEST_KNOTS = 0.6
 _SHAPE_SEEN_YEARS = 2.5
+_ZERO_COUPON_VOL_STEP = 0.05
 
 
 @dataclass(frozen=True)
@@ -93,6 +94,7 @@ class PersistentFit:
         if families == {"zc"}:
             # A long zero-coupon option averages many years' jumps, and hardly sees the shape of the last ones.
             # Left loose, that shape would chase noise in the swaps, and YoY prices with it.
+            steps[:, 0] = _ZERO_COUPON_VOL_STEP
             steps[:, 1:] *= np.minimum(_SHAPE_SEEN_YEARS / driver.ends[:-1, None], 1)
         matrix, centre = smooth_prior(np.log(whole(head, _CENTRE[stage])), whole([spread] * len(head), _SPREAD), steps)
         return Prior(matrix, centre, np.log(whole(low, _LOWEST)), np.log(whole(high, self._largest(stage))), 2.0)

@@ -25,7 +25,8 @@ from affinfl.pricing.swaptions import Swaptions
 
 WING_VEGA = 0.05
 """A quote with less than this share of the at-the-money vega is a wing, and counts for less."""
-_NOISE = 1e-9
+_NOISE = 1e-7
+"""Time values below this are lost in the error of a price at fitting accuracy."""
 
 
 class Errors(NamedTuple):

@@ -138,7 +138,7 @@ def calibrate(
     """`wrong` names quotes to leave out beside those that the checks condemn, each with the reason."""
     checked, builder, curves = check(market, settings, wrong)
     horizon, market = horizon_of(market, settings), checked.market
-    method = method_of(settings, horizon)
+    method, settings = method_of(settings, horizon), replace(settings, horizon=horizon)
     sets = {stage: quote_sets(market, curves, stage) for stage in STAGES}
     fitted_to: dict[str, float] = {}
     for quotes in (*sets["nominal"], *sets["inflation"]):

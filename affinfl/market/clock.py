@@ -17,6 +17,9 @@ from affinfl.market import calendars
 from affinfl.market.conventions import IndexConvention, RateConvention, Term, add_months, whole_months
 from affinfl.market.fixings import NO_SEASONALITY, first_day, month_label, month_of, published, reference_months
 
+_LATEST_RELEASE = 0.1
+"""Releases do get delayed. For this many years a missing print is forecast, and said to be."""
+
 Day = float
 Convention = IndexConvention | RateConvention
 
@@ -29,6 +32,11 @@ class Reference(NamedTuple):
     weights: tuple[float, float] = (0.0, 0.0)
     seasons: tuple[float, float] = (1.0, 1.0)
     label: str = ""
+
+    @property
+    def overdue(self) -> bool:
+        """Whether it forecasts a print that should have been published."""
+        return self.weights[0] > 0 and self.times[0] <= 0
 
     @property
     def time(self) -> float:
@@ -67,6 +75,14 @@ class Clock(ABC):
     @abstractmethod
     def last_print(self) -> tuple[float, float]:
         """The observation time and the level, without seasonality, that forecasts grow from."""
+
+    @property
+    def today(self) -> Day:
+        return 0.0
+
+    @property
+    def has_prints(self) -> bool:
+        return False
 
     def adjust(self, day: Day, convention: Convention) -> Day:
         return day
@@ -109,7 +125,7 @@ class GridClock(Clock):
 
     def reference(self, day: Day, convention: IndexConvention) -> Reference:
         if day < 0:
-            raise ContractError("a start in the past needs `index` and `fixings` in the config, or a base_index")
+            raise ContractError("a start in the past needs `index` and `fixings` in the config")
         return Reference(1.0, label="today") if day == 0 else Reference(0.0, (day, day), (1.0, 0.0), label="forecast")
 
     def last_print(self) -> tuple[float, float]:
@@ -127,13 +143,17 @@ class DatedClock(Clock):
     seasonality: tuple[float, ...] = NO_SEASONALITY
 
     @cached_property
-    def _today(self) -> int:
+    def today(self) -> int:
         assert self.valuation_date is not None
         return self.valuation_date.toordinal()
 
     @cached_property
     def _levels(self) -> Mapping[int, float]:
         return self.prints or {month_of(_date(self.day(0.0, self.index))) - self.index.lag: 1.0}
+
+    @property
+    def has_prints(self) -> bool:
+        return bool(self.prints)
 
     @cached_property
     def _last_month(self) -> int:
@@ -142,7 +162,7 @@ class DatedClock(Clock):
     def day(self, term: Term, convention: Convention) -> Day:
         if isinstance(term, date):
             return term.toordinal()
-        return self.after(self.add_business_days(self._today, convention.settlement_days, convention), term)
+        return self.after(self.add_business_days(self.today, convention.settlement_days, convention), term)
 
     def after(self, day: Day, years: float) -> Day:
         months = round(years * 12)
@@ -154,7 +174,7 @@ class DatedClock(Clock):
         return whole_months(_date(start), _date(end), slack_days=5)
 
     def time(self, day: Day) -> float:
-        return (day - self._today) / 365
+        return (day - self.today) / 365
 
     def label(self, day: Day) -> str:
         return _date(day).isoformat()
@@ -174,7 +194,7 @@ class DatedClock(Clock):
             if month <= self._last_month:
                 known += weight * published(self._levels, month, convention.fallback)
                 source = "print" if month in self.prints else "fallback" if self.prints else "base"
-            elif self._observed(month) < -0.1 and self.prints:
+            elif self._observed(month) < -_LATEST_RELEASE and self.prints:
                 raise ContractError(
                     f"the fixings end at {month_label(self._last_month)}, but {month_label(month)} is needed"
                 )

@@ -32,6 +32,13 @@ def known_prints(prints: Mapping[int, float], today: date, publication_day: int)
     return {month: value for month, value in sorted(prints.items()) if month <= last}
 
 
+def spikes(prints: Mapping[int, float]) -> list[int]:
+    """The months of the last 25 years that are 1.5% above both neighbours, or below both, as a typo would be."""
+    recent = [m for m in prints if m > max(prints) - 300 and m - 1 in prints and m + 1 in prints]
+    sides = {m: sorted(prints[m] / prints[m + side] - 1 for side in (-1, 1)) for m in recent}
+    return [month for month, (low, high) in sides.items() if low > 0.015 or high < -0.015]
+
+
 def reference_months(day: date, lag: int, interpolation: str) -> list[tuple[int, float]]:
     """The months behind a day's reference index, with their weights. None has a weight of zero."""
     month = month_of(day) - lag
@@ -50,7 +57,7 @@ def published(prints: Mapping[int, float], month: int, fallback: str) -> float:
     if fallback == "none":
         raise ContractError(
             f"the fixings have no print for {label}; add it or, if it was never published, "
-            "set index: {fallback: us_treasury} or isda"
+            "set a fallback of us_treasury or isda, as in index: {name: USD-CPIU, fallback: isda}"
         )
     year_before = last - 12 if fallback == "us_treasury" else month - 12
     if last - 12 not in prints or year_before not in prints or month - last > 12:

@@ -12,7 +12,7 @@ import numpy as np
 
 from affinfl.affine.arrays import Array
 from affinfl.errors import InputError, Problem
-from affinfl.market.calendars import ordinal, ql_calendar, ql_date, ql_day_count, ql_roll, quantlib
+from affinfl.market.calendars import adjust, ordinal, ql_calendar, ql_date, ql_day_count, ql_roll, quantlib
 from affinfl.market.conventions import RateConvention
 from affinfl.market.curves import LogCurve
 from affinfl.market.quotes import CurveQuote, CurveQuotes
@@ -34,7 +34,7 @@ class QuotedCurve:
             raise InputError(Problem(source.file, "par quotes need valuation_date in the config"))
         self._today = today.toordinal()
         try:
-            with _evaluated_on(self._today):
+            with _evaluated_on(self._today, self._rates):
                 self.curve = self._bootstrap()
         except RuntimeError as error:
             raise InputError(Problem(source.file, f"no curve fits these par quotes: {error}")) from error
@@ -76,7 +76,7 @@ class QuotedCurve:
     def _periods(self) -> Array:
         """Rows of quote, start, end and accrual. A floating period has an accrual of zero."""
         ql, rows = quantlib(), []
-        with _evaluated_on(self._today):
+        with _evaluated_on(self._today, self._rates):
             for i, quote in enumerate(self._source.quotes):
                 helper = _helper(quote, self._rates, ql.YieldTermStructureHandle())
                 if quote.instrument in ("swap", "ois"):
@@ -111,9 +111,11 @@ def _through_zero_rates(source: CurveQuotes) -> LogCurve:
 
 
 @contextmanager
-def _evaluated_on(today: int) -> Iterator[None]:
+def _evaluated_on(today: int, rates: RateConvention) -> Iterator[None]:
+    """On a holiday, quotes are dealt on the business day that has the same spot date."""
     settings = quantlib().Settings.instance()
-    saved, settings.evaluationDate = settings.evaluationDate, ql_date(today)
+    dealt = adjust(today, rates.calendar, "preceding" if rates.settlement_days else "following")
+    saved, settings.evaluationDate = settings.evaluationDate, ql_date(dealt)
     try:
         yield
     finally:

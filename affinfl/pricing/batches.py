@@ -114,8 +114,7 @@ class Plan:
 
 def check_reach(schedule: Schedule, clock: Clock, curves: Curves, horizon: float) -> None:
     """Refuse a contract that needs more than the model or its curves cover."""
-    last = schedule.flows[-1].period if schedule.flows else None
-    ends = schedule.swaption.fixed[-1] if schedule.swaption else last.pay if last else 0.0
+    last, ends = schedule.flows[-1].period if schedule.flows else None, schedule.end
     if ends > horizon - _GRACE_YEARS and ends > clock.latest_time(horizon) + 1e-9:
         raise ContractError(
             f"it ends in {ends:.4g} years, past the model's horizon of {horizon:g}; raise model.horizon"

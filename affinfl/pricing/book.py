@@ -22,6 +22,8 @@ Columns = dict[str, Any]
 """A table: a list or an array under each heading. NaN is an empty cell."""
 
 NO_PRICE = "the Fourier integral did not converge: the model's moments explode for this payoff"
+_SHORT_YEARS = 0.5
+"""A ratio whose start is observed sooner has next to no convexity."""
 _FAMILY_NAMES = {"cap": "cap or caplet", "swaption": "swaption", "yoy": "YoY option", "zc": "zero-coupon option"}
 _EXPLAIN = (
     *("flow", "start", "end", "payment", "start_index", "start_source", "end_index", "end_source"),
@@ -33,9 +35,7 @@ def price_book(book: Book, model: Model, progress: Progress = no_progress) -> Co
     plan, count = Plan(book, model), len(book.ids)
     pv, par, vol, floor = np.zeros(count), np.full(count, np.nan), np.full(count, np.nan), np.zeros(count)
     notes = [
-        "; ".join([*plan.schedules[n].notes, *_caveats(contract, plan.schedules[n], model)])
-        if n in plan.schedules
-        else ""
+        "; ".join(_notes(contract, plan.schedules[n], model)) if n in plan.schedules else ""
         for n, contract in enumerate(book.contracts)
     ]
     messages = np.array([*notes, ""], dtype=object)[book.contract]
@@ -79,11 +79,23 @@ def _implied_vols(batch: Batch, pv: Array, model: Model) -> tuple[Array, dict[in
     return vol, {int(batch.trades[i]): why_no_vol(time_value[i], outside[i]) for i in np.flatnonzero(missing)}
 
 
+def _notes(contract: Contract, schedule: Schedule, model: Model) -> list[str]:
+    curve_end = min(model.curves.discount.times[-1], model.curves.projection.times[-1])
+    notes = [*schedule.notes, *_caveats(contract, schedule, model)]
+    if schedule.end > curve_end + 0.1:
+        notes.append(f"it ends past the curve's last point, at {curve_end:.3g} years")
+    if contract.type == "lpi" and contract.floor is None and contract.cap is None:
+        notes.append("it has no floor and no cap, so it is a zciis")
+    return notes
+
+
 def _caveats(contract: Contract, schedule: Schedule, model: Model) -> list[str]:
     """Say when no fitted quote pins down the volatility that this contract depends on."""
     options = [flow for flow in schedule.flows if flow.sign]
     if not (options or schedule.swaption):
-        return []
+        last = schedule.flows[-1].period if schedule.flows else None
+        convex = isinstance(last, IndexPeriod) and last.start.time > _SHORT_YEARS and "yoy" not in model.fitted_to
+        return ["not pinned down: no YoY option quotes were fitted, and its convexity depends on them"] * convex
     family = PRODUCTS[contract.type].family
     if family not in model.fitted_to:
         sibling = {"zc": "yoy", "yoy": "zc", "swaption": "cap", "cap": "swaption"}[family]

@@ -151,9 +151,10 @@ class Flows:
         """Each trade's change in value, to first order, on each of the moved curves with the same laws."""
         weight, (pay, place) = self.amount * flows.discount, np.unique(self.periods.pay, return_inverse=True)
         forward, discount, place = self.periods.naive_forward(curves), curves.discount.log(pay), place[self.period]
-        by_forward, by_discount = weight * flows.delta * flows.forward, weight * flows.payoff
+        convexity = np.divide(flows.forward, flows.naive_forward, np.ones(len(weight)), where=flows.naive_forward != 0)
+        by_forward, by_discount = weight * flows.delta * convexity, weight * flows.payoff
         changes = (
-            by_forward * (self.periods.naive_forward(other) / forward - 1)[self.period]
+            by_forward * (self.periods.naive_forward(other) - forward)[self.period]
             + by_discount * (other.discount.log(pay) - discount)[place]
             for other in moved
         )

@@ -7,7 +7,6 @@ from bisect import bisect_right
 import numpy as np
 
 from affinfl.errors import ContractError
-from affinfl.market.clock import DatedClock
 from affinfl.models.base import Model
 from affinfl.pricing.contracts import Contract
 from affinfl.pricing.periods import IndexPeriod, IndexPeriods
@@ -28,8 +27,7 @@ def bond_figures(contract: Contract, pv: float, scheduler: Scheduler, model: Mod
     """Prices per 100 of notional, for settlement on the valuation date, or at a later start."""
     clock, rules = model.clock, scheduler.index_rules(contract)
     start, end = scheduler.term(contract, rules)
-    today = clock.valuation_date.toordinal() if isinstance(clock, DatedClock) and clock.valuation_date else 0.0
-    settlement = min(max(today, start), end)
+    settlement = min(max(clock.today, start), end)
     period = IndexPeriod(0.0, scheduler.base(contract, rules, start), clock.reference(settlement, rules))
     ratio = round(float(IndexPeriods([period]).naive_forward(model.curves)[0]), 5)
     days, frequency = scheduler.coupon_days(contract, rules, start, end)
@@ -40,6 +38,11 @@ def bond_figures(contract: Contract, pv: float, scheduler: Scheduler, model: Mod
     amounts[0] *= (days[following] - begins) / length
     amounts[-1] += 1
     periods = (days[following] - settlement) / length + np.arange(len(amounts))
+    first = scheduler.schedule(contract).flows[0]
+    if isinstance(first.period, IndexPeriod) and first.days[1] <= settlement < end:
+        # A coupon that fell on a holiday is still to be paid, but no buyer gets it.
+        paid = IndexPeriods([first.period]).naive_forward(model.curves)[0] * model.curves.discount(first.period.pay)
+        pv -= first.amount * float(paid)
     dirty = pv / float(model.curves.discount(max(clock.time(settlement), 0.0)))
     accrued = coupon * (settlement - begins) / length * ratio
     growth = 0.0

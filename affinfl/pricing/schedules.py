@@ -47,6 +47,11 @@ class Schedule(NamedTuple):
     swaption: Swaption | None = None
     notes: tuple[str, ...] = ()
 
+    @property
+    def end(self) -> float:
+        """The time of the last payment."""
+        return self.swaption.fixed[-1] if self.swaption else self.flows[-1].period.pay if self.flows else 0.0
+
 
 class Scheduler:
     """Lays out contracts on one clock, and remembers the years that YoY contracts with one start share."""
@@ -60,7 +65,7 @@ class Scheduler:
         if family == "swaption":
             schedule = Schedule(swaption=self._swaption(contract))
         elif family == "cap":
-            schedule = Schedule(self._cap(contract))
+            schedule = self._cap(contract)
         else:
             rules = self.index_rules(contract)
             start, end = self.term(contract, rules)
@@ -68,7 +73,7 @@ class Scheduler:
             flows = (build or (self._zero_coupon if family == "zc" else self._year_on_year))(
                 contract, rules, start, end
             )
-            schedule = Schedule(flows, notes=self._base_notes(contract, rules, start))
+            schedule = Schedule(flows, notes=(*self._base_notes(contract, rules, start), *_overdue_notes(flows)))
         if not schedule.flows and schedule.swaption is None:
             return Schedule(notes=("no flow is left: the trade has matured or expired",))
         if isinstance(contract.start, date) and not isinstance(contract.maturity, date):
@@ -88,7 +93,9 @@ class Scheduler:
         else:
             end = self.clock.day(contract.maturity, rules)
         if end <= start:
-            raise ContractError("the maturity must come after the start; both are counted from today")
+            raise ContractError("the maturity must come after the start; both are counted from spot")
+        if isinstance(rules, IndexConvention) and _is_seasoned_bond(contract):
+            start = self.coupon_days(contract, rules, self.clock.today, end)[0][0]
         return start, end
 
     def base(self, contract: Contract, rules: IndexConvention, start: Day) -> Reference:
@@ -192,26 +199,32 @@ class Scheduler:
         if contract.base_index is None:
             return ()
         given = self.base(contract, rules, start).known
-        advice = "if it is on another base year, give the factor in a rebase column"
+        latest, advice = self.clock.last_print()[1], "if it is on another base year, give the factor in a rebase column"
+        if given > 5 and not self.clock.has_prints:
+            raise ContractError("the model has no prints to set base_index against; calibrate with index and fixings")
+        age = 40.0 if _is_seasoned_bond(contract) else -min(self.clock.time(start), 0)
         try:
             reference = self.clock.reference(start, rules)
         except ContractError:
             reference = None
-        if reference is not None and not any(reference.weights):
+        if reference is not None and not (any(reference.weights) or _is_seasoned_bond(contract)):
             if abs(reference.known / given - 1) < 0.02:
                 return ()
             return (f"base_index {given:.6g} is not the fixings' {reference.known:.6g}; {advice}",)
-        latest = self.clock.last_print()[1]
-        if -0.04 < math.log(latest / given) < 0.06 - 0.1 * min(self.clock.time(start), 0):
+        if -0.04 < math.log(latest / given) < 0.06 + 0.1 * age:
             return ()
         return (f"base_index {given:.6g} is implausible beside the latest print, about {latest:.5g}; {advice}",)
 
-    def _cap(self, contract: Contract) -> tuple[Flow, ...]:
+    def _cap(self, contract: Contract) -> Schedule:
         clock, rules = self.clock, _overridden(self.clock.rates, contract.overrides)
         start, end = self.term(contract, rules)
         single = contract.type.endswith("let")
         days = [clock.adjust(day, rules) for day in ([start, end] if single else self.rolls(start, end, rules.months))]
-        if not (single or rules.overnight) and start == clock.day(0.0, rules):
+        dated, notes = isinstance(contract.start, date), []
+        if start == clock.day(0.0, rules) and not (
+            single or rules.overnight or (dated and contract.fixing is not None)
+        ):
+            notes += ["it starts spot, so its first period is omitted; a fixing would include it"] * dated
             if len(days) == 2:
                 raise ContractError("a spot cap or floor omits its first period, and this one has no other")
             days = days[1:]
@@ -233,7 +246,7 @@ class Scheduler:
                 else:
                     period = RatePeriod(pay, 0.0, pay, 1 + rate * accrual)
             flows.append(Flow(period, (first, last, last), PRODUCTS[contract.type].sign, accrual))
-        return tuple(flows)
+        return Schedule(tuple(flows), notes=tuple(notes))
 
     def _swaption(self, contract: Contract) -> Swaption | None:
         clock, rules = self.clock, _overridden(self.clock.rates, contract.overrides)
@@ -252,6 +265,20 @@ class Scheduler:
             tuple(clock.accrual(*pair, rules.fixed_day_count) for pair in pairwise(fixed)),
             (fixed[0], fixed[-1], fixed[0]),
         )
+
+
+def _overdue_notes(flows: tuple[Flow, ...]) -> tuple[str, ...]:
+    for flow in flows:
+        if isinstance(flow.period, IndexPeriod) and (flow.period.start.overdue or flow.period.end.overdue):
+            label = (flow.period.start if flow.period.start.overdue else flow.period.end).label
+            return (f"a print that should be out is missing from the fixings: {label}",)
+    return ()
+
+
+def _is_seasoned_bond(contract: Contract) -> bool:
+    """Bonds are often given by their base index and maturity alone."""
+    given = contract.start is None and contract.base_index is not None
+    return contract.type == "linker" and given and isinstance(contract.maturity, date)
 
 
 def _overridden(rules: Rules, overrides: tuple[tuple[str, object], ...]) -> Rules:

@@ -72,7 +72,13 @@ def contract_years(table: Table, name: str, clock: Clock) -> Array:
 
 def read_swaps(table: Table, family: str, clock: Clock) -> list[SwapQuote]:
     years = contract_years(table, "maturity", clock)
-    rates = table.rates("rate") if "rate" in table.columns else (table.rates("bid") + table.rates("ask")) / 2
+    if "rate" in table.columns:
+        rates = table.rates("rate")
+    else:
+        bid, ask = table.rates("bid"), table.rates("ask")
+        rates = (bid + ask) / 2
+        for row in np.flatnonzero(ask < bid).tolist():
+            table.refuse(row, "ask", "the ask is below the bid")
     table.require("maturity", ~np.isnan(rates))
     for row in np.flatnonzero(years % 1 > 0).tolist() if family == "yyiis" else ():
         table.refuse(row, "maturity", "a YYIIS runs for a whole number of years")

@@ -27,7 +27,7 @@ _KEYS = {
     **dict.fromkeys(("cap_vols", "caplet_vols", "swaption_vols"), _OPTIONS),
     **dict.fromkeys(("zciis", "yyiis"), (*_FORM, "unit")),
     **dict.fromkeys(("yoy_capfloor", "yoy_optionlets", "zc_capfloor"), (*_OPTIONS, "premium", "forward", "type")),
-    "ore": ("file", "encoding", "skip"),
+    "ore": ("file", "encoding", "dayfirst", "skip"),
     **dict.fromkeys(("fixings", "seasonality"), _FORM),
 }
 _DATE = re.compile(r"\{date(?::([^{}]*))?\}")

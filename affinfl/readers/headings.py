@@ -18,6 +18,11 @@ _UNITS = {
     "bp": r"\b(?:bps?|basis points?)\b",
     "decimal": r"\bdecimals?\b",
 }
+_SCALES = {
+    1e3: r"k(eur|usd|gbp)?|000|ths|tsd|thousands?",
+    1e6: r"m(eur|usd|gbp)?|(eur|usd|gbp)m|mm|mn|mio|mln|mil|millions?",
+    1e9: r"bn|bln|billions?",
+}
 
 
 def _words(heading: str) -> str:
@@ -28,6 +33,24 @@ def heading_unit(heading: str) -> str | None:
     text = _words(heading)
     squeezed = "bp" if re.search(r"(price|premium|vol|rate|strike)bps?$", text) else None
     return next((unit for unit, pattern in _UNITS.items() if re.search(pattern, text)), squeezed)
+
+
+def _remark(heading: str) -> str:
+    """What stands in brackets, or else after `in`."""
+    match = re.search(r"[(\[](?:in )?([^)\]]*)|\bin (.*)", _words(heading))
+    return (match[1] or match[2] or "").strip() if match else ""
+
+
+def heading_period(heading: str) -> str:
+    """m, w or d, where a heading says that its terms are months, weeks or days."""
+    remark = _remark(heading)
+    return remark[0] if re.fullmatch(r"m|mos?|mths?|months?|w|wks?|weeks?|d|days?", remark) else ""
+
+
+def heading_scale(heading: str) -> float:
+    """Where a heading says that its amounts are thousands, millions or billions."""
+    words = re.findall(r"[a-z]+|0+", _remark(heading))
+    return next((scale for scale, pattern in _SCALES.items() for word in words if re.fullmatch(pattern, word)), 1.0)
 
 
 def heading_key(heading: str) -> str:
@@ -73,4 +96,5 @@ class Schema:
         return found
 
     def missing(self, found: Mapping[str, object]) -> list[str]:
-        return min(([name for name in names if name not in found] for names in self.needed), key=len)
+        fullest_first = sorted(self.needed, key=lambda names: -sum(name in found for name in names))
+        return min(([name for name in names if name not in found] for names in fullest_first), key=len)

@@ -85,8 +85,10 @@ def _table(rows: Rows, form: Form, top: int, found: dict[str, list[int]]) -> Tab
         table.notes.append(
             f"skipped as remarks: line {', '.join(map(str, skipped[:10]))}{' and more' * (len(skipped) > 10)}"
         )
-    if unused := [cell.strip() for i, cell in enumerate(header) if cell.strip() and i not in place.values()]:
-        table.notes.append(f"columns not used: {', '.join(unused[:20])}")
+    others = (i for i, cell in enumerate(header) if cell.strip() and i not in place.values())
+    table.unused = {header[i].strip(): [row[i] for row in body[:200]] for i in others}
+    if table.unused:
+        table.notes.append(f"columns not used: {', '.join(list(table.unused)[:20])}")
     return table
 
 
@@ -104,6 +106,8 @@ def missing_columns(rows: Rows, form: Form, schema: Schema) -> InputError:
     heads = range(min(len(rows.cells), HEADER_SEARCH_ROWS))
     top = max(heads, key=lambda i: len(schema.match(rows.cells[i])))
     seen = ", ".join(cell.strip()[:30] for cell in rows.cells[top][:12])
+    if "instrument" in schema.synonyms:
+        seen += "; a curve has a discount_factor, a zero_rate, or an instrument and its par rate"
     problems = []
     for name in schema.missing(schema.match(rows.cells[top])):
         fix = f"; rename one, or {form.advice('columns', f'{{{name}: HEADING}}')}" if form.entry else ""

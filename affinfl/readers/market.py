@@ -10,7 +10,7 @@ from typing import NamedTuple
 from affinfl.errors import ContractError, InputError, Problem
 from affinfl.market.clock import Clock, DatedClock, GridClock
 from affinfl.market.conventions import tenor_label
-from affinfl.market.fixings import NO_SEASONALITY, estimate_seasonality, known_prints, month_label
+from affinfl.market.fixings import NO_SEASONALITY, estimate_seasonality, known_prints, month_label, month_of, spikes
 from affinfl.market.quotes import INFLATION_FAMILIES, CurveQuotes, Market, OptionQuote, Quoting, SwapQuote
 from affinfl.readers.config import Config, beside
 from affinfl.readers.curves import CURVE, SWAPS, read_curve, read_swaps
@@ -155,6 +155,11 @@ class _Reader:
                 prints = known_prints(every, day, self.config.index.publication_day)
                 if not prints:
                     raise InputError(Problem(table.rows.file, f"no print in the file was published by {day}"))
+                if max(prints) < month_of(day) - 2:
+                    due, last = month_label(month_of(day) - 2), month_label(max(prints))
+                    self.warnings.append(f"{table.rows.file} ends at {last}, but {due} should be out; it is forecast")
+                for month in spikes(prints):
+                    self.warnings.append(f"{table.rows.file}: the index jumps in {month_label(month)} and falls back")
                 if gaps := [month_label(m) for m in range(min(every), max(every)) if m not in every]:
                     table.notes.append(f"no print for {', '.join(gaps[-6:])}" + " and earlier months" * (len(gaps) > 6))
                 if later := len(every) - len(prints):

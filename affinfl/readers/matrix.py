@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from affinfl.errors import InputError, Problem
 from affinfl.readers import cells
-from affinfl.readers.headings import MATURITY, heading_key, heading_unit
+from affinfl.readers.headings import MATURITY, heading_key, heading_period, heading_unit
 from affinfl.readers.layout import is_remark
 from affinfl.readers.source import Form, Rows
 from affinfl.readers.table import Table
@@ -103,7 +103,9 @@ def unfold(rows: Rows, form: Form, across: str, vols: bool) -> Table | None:
     # Titles often name the unit, but a percent sign in one may as well belong to the strikes.
     unit = "bp" if heading_unit(titles) == "bp" and "strike" not in titles.lower() and not form.unit else ""
     columns = {"maturity": maturities, across: axis, "value": values} | ({"type": types} if any(types) else {})
-    return Table(rows, form, list(lines), dict(columns), {"value": unit}, notes, places=places)
+    corner = header.row[header.key].strip() if header else ""
+    headings = {"value": unit} | ({"maturity": corner} if heading_period(corner) else {})
+    return Table(rows, form, list(lines), dict(columns), headings, notes, places=places)
 
 
 def _is_header_again(fresh: _Header, header: _Header) -> bool:

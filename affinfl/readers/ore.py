@@ -61,7 +61,7 @@ class OreFile:
 def read_ore(source: Source, form: Form, wanted: date | None) -> OreFile:
     rows = read_rows(source, form, lambda cell: re.fullmatch(r"\w+(/[\w.-]+){2,}", cell.strip()) is not None)
     mark = cells.decimal_mark(row[2] for row in rows.cells[:2_000] if len(row) > 2) or "."
-    order = cells.day_order({row[0] for row in rows.cells})
+    order = cells.day_order({row[0] for row in rows.cells}) if form.dayfirst is None else form.dayfirst
     days: dict[str, date | None] = {}
     by_day: dict[date, dict[str, list[_Line]]] = {}
     unread = []
@@ -77,10 +77,15 @@ def read_ore(source: Source, form: Form, wanted: date | None) -> OreFile:
                 raise cells.CellError("expected a date, a key and a value")
             if not cells.is_missing(words[2]):
                 plain = re.fullmatch(r"-?\d+\.\d+", words[2]) and mark == "."
-                value = Decimal(words[2]) if plain else cells.parse_number(words[2].split("#")[0], mark)[0]
+                value = Decimal(words[2]) if plain else cells.parse_number(re.sub(r"(?<=.)#.*", "", words[2]), mark)[0]
                 by_day.setdefault(day, {}).setdefault(key, []).append(_Line(line, value))
         except cells.CellError as error:
-            unread.append((key, Problem(source.name, str(error), line)))
+            fix = (
+                f"; {form.advice(error.option, ' or '.join(error.values))}"
+                if isinstance(error, cells.AmbiguousError)
+                else ""
+            )
+            unread.append((key, Problem(source.name, f"{error}{fix}", line)))
     if unread and not by_day:
         raise InputError(*(problem for _, problem in unread))
     if not by_day:

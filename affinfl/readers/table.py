@@ -15,14 +15,15 @@ from affinfl.errors import InputError, Problem, suggestion
 from affinfl.market.conventions import Term
 from affinfl.readers import cells
 from affinfl.readers.cells import UNIT_EXPONENTS, AmbiguousError, CellError
-from affinfl.readers.headings import heading_unit
+from affinfl.readers.headings import heading_period, heading_unit
 from affinfl.readers.source import Form, Rows
 
 T = TypeVar("T")
 YES_NO = dict.fromkeys(("true", "yes", "y", "1"), True) | dict.fromkeys(("false", "no", "n", "0"), False)
 LARGEST_RATE = 0.25
 """A rate or strike beyond this is taken for a missing unit, unless its unit is stated."""
-_TEXT_COLUMNS = ("id", "type", "instrument", "side", "day_count", "month")
+UNUSUAL_RATE = 0.09
+_TEXT_COLUMNS = ("id", "type", "instrument", "side", "day_count", "month", "index", "currency")
 
 
 @dataclass
@@ -39,6 +40,13 @@ class Table:
     """For a matrix: the heading above each cell."""
     units: dict[str, str] = field(default_factory=dict)
     """The unit that each column was read in."""
+    unused: dict[str, list[str]] = field(default_factory=dict)
+    """The first cells under each other heading."""
+
+    def __post_init__(self) -> None:
+        for name in self.columns.keys() & {"start", "maturity", "tenor"}:
+            if period := heading_period(self.headings.get(name, "")):
+                self.columns[name] = [c.strip() + period * cells.looks_like_number(c) for c in self.columns[name]]
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -139,10 +147,13 @@ class Table:
         pairs = np.array([pair or (np.nan, False) for pair in self.parsed(name, parse)]).reshape(-1, 2)
         return pairs[:, 0], pairs[:, 1] > 0
 
-    def rates(self, name: str) -> Array:
+    def rates(self, name: str, largest: float = LARGEST_RATE) -> Array:
         """Rates or strikes, refusing those that are implausible in their unit."""
         values, stated = self.numbers(name, "decimal")
-        implausible = (abs(values) > np.where(stated, 1.0, LARGEST_RATE)) | (values <= -0.5)
+        implausible = (abs(values) > np.where(stated, 1.0, largest)) | (values <= -0.5)
+        if 3 * implausible.sum() >= (abs(values) > 0).sum():
+            # Among percentages, 0.125 is an eighth of one percent too.
+            implausible |= (abs(values) > UNUSUAL_RATE) & ~stated
         if implausible.any():
             likely = "percent" if np.nanmedian(abs(values[implausible])) < 100 * LARGEST_RATE else "bp"
             advice = self.form.advice("strike_unit" if name == "strike" else "unit", likely)

@@ -11,12 +11,14 @@ import numpy as np
 from affinfl.affine.arrays import Array
 from affinfl.errors import InputError, Problem
 from affinfl.market import conventions
+from affinfl.market.clock import Clock
 from affinfl.pricing.contracts import PRODUCTS, Book, Contract
 from affinfl.readers import cells
-from affinfl.readers.headings import Schema
+from affinfl.readers.headings import Schema, heading_scale
 from affinfl.readers.layout import read_table
 from affinfl.readers.source import Form, Source
-from affinfl.readers.table import YES_NO, Table
+from affinfl.readers.table import UNUSUAL_RATE, YES_NO, Table
+from affinfl.readers.underlyings import check_underlyings
 
 _OVERRIDES = {name: conventions.CHOICES[name] for name in ("interpolation", "calendar", "day_count", "roll")}
 TRADES = Schema(
@@ -24,15 +26,28 @@ TRADES = Schema(
         "id": ("id", "tradeid", "trade", "dealid", "deal", "reference", "ref", "ticket", "name"),
         "type": ("type", "tradetype", "product", "producttype", "instrument"),
         "notional": ("notional", "nominal", "notionalamount", "amount", "principal", "face"),
-        "start": ("start", "startdate", "effective", "effectivedate", "from", "begin"),
+        "start": (
+            "start",
+            "startdate",
+            "effective",
+            "effectivedate",
+            "from",
+            "begin",
+            "issuedate",
+            "dateddate",
+            "accrualstart",
+        ),
         "maturity": ("maturity", "maturitydate", "end", "enddate", "termination", "terminationdate", "to"),
         "strike": ("strike", "strikerate", "fixedrate", "rate", "k"),
-        "side": ("side", "direction", "buysell", "payreceive", "position", "longshort", "payrec", "bs"),
+        "side": ("side", "direction", "buysell", "payreceive", "position", "longshort", "payrec", "payrecfixed", "bs"),
+        **{name: (name, f"lpi{name}", f"{name}strike", f"{name}rate") for name in ("floor", "cap")},
+        "coupon": ("coupon", "realcoupon", "couponrate", "cpn"),
         "base_index": ("baseindex", "basecpi", "basefixing"),
-        "index": ("index",),
+        "index": ("index", "underlying"),
+        "currency": ("currency", "ccy"),
         **{
             name: (name.replace("_", ""),)
-            for name in ("rebase", "fixing", "next_fixing", "coupon", "frequency", "floor", "cap", "lag", *_OVERRIDES)
+            for name in ("rebase", "fixing", "next_fixing", "frequency", "lag", *_OVERRIDES)
         },
     },
     [("id", "type", "notional", "maturity", "strike"), ("id", "type", "notional", "maturity", "coupon")],
@@ -56,19 +71,20 @@ _APPLIES = {
 }
 
 
-def read_trades(source: Source, form: Form, index_name: str = "") -> tuple[Book, list[str]]:
+def read_trades(source: Source, form: Form, clock: Clock) -> tuple[Book, list[str]]:
     """The book, and what the user should know about how it was read."""
     table = read_table(source, form, TRADES)
     if not len(table):
         raise InputError(Problem(source.name, "the file holds no trades"))
+    _refuse_overlooked_columns(table)
     everything = np.ones(len(table), dtype=bool)
     types = table.words("type", {name: name for name in PRODUCTS})
     linker = np.array([name == "linker" for name in types])
     size, strike = table.numbers("notional")[0], table.rates("strike")
     for name, rows in (("type", everything), ("notional", everything), ("maturity", everything), ("strike", ~linker)):
         table.require(name, rows)
-    size = size * _sides(table, types, size)
-    _check_index(table, types, index_name)
+    size = size * _sides(table, types, size) * heading_scale(table.headings["notional"])
+    check_underlyings(table, types, clock)
     terms = [table.terms("start"), table.terms("maturity")]
     optional = _optional_terms(table, types, linker, strike)
 
@@ -100,6 +116,19 @@ def read_trades(source: Source, form: Form, index_name: str = "") -> tuple[Book,
     return book, [f"{source.name}: {note}" for note in notes]
 
 
+def _refuse_overlooked_columns(table: Table) -> None:
+    """A start or a side under an unknown heading would leave every trade spot, or bought."""
+    tests: dict[str, Callable[[str], object]] = {
+        "start": lambda cell: cells.looks_like_term(cell) and not cells.looks_like_number(cell),
+        "side": lambda cell: cells.tidy(cell).split()[0] in _LONG | _FIXED and len(cell) > 1,
+    }
+    for name, test in tests.items():
+        for heading, sample in table.unused.items() if name not in table.columns else ():
+            if (filled := [cell for cell in sample if not cells.is_missing(cell)]) and all(map(test, filled)):
+                message = f"this could be the {name}; rename it to {name}, or add an empty {name} column if it is not"
+                raise InputError(Problem(table.rows.file, message, column=heading))
+
+
 def _contract(key: tuple[Any, ...], names: list[str]) -> Contract:
     given = {name: value for name, value in zip(names, key[3:], strict=True) if value is not None}
     overrides = tuple((name, given.pop(name)) for name in ("lag", *_OVERRIDES) if name in given)
@@ -119,15 +148,6 @@ def _sides(table: Table, types: list[str | None], size: Array) -> Array:
     return signs
 
 
-def _check_index(table: Table, types: list[str | None], index_name: str) -> None:
-    """A trade on one index must not be priced with the model of another."""
-    names = {cells.tidy(name): name for index in conventions.INDICES.values() for name in (index.name,)}
-    names |= {cells.tidy(index.ore_name): index.name for index in conventions.INDICES.values()}
-    for row, name in enumerate(table.parsed("index", lambda cell: names.get(cells.tidy(cell))) if index_name else ()):
-        if name and name != index_name and types[row] in _INDEXED:
-            table.refuse(row, "index", f"the trade is on {name}, but the model is of {index_name}")
-
-
 def _optional_terms(table: Table, types: list[str | None], linker: Array, strike: Array) -> dict[str, list[Any]]:
     def listed(values: Array) -> list[float | None]:
         return [None if value != value else value for value in values.tolist()]
@@ -143,7 +163,8 @@ def _optional_terms(table: Table, types: list[str | None], linker: Array, strike
         terms["par_floor"] = _par_floors(table, linker)
     readers: dict[str, Callable[[str], list[Any]]] = {
         **dict.fromkeys(("base_index", "rebase"), levels),
-        **dict.fromkeys(("fixing", "next_fixing", "coupon", "floor", "cap"), lambda name: listed(table.rates(name))),
+        **dict.fromkeys(("fixing", "next_fixing", "floor", "cap"), lambda name: listed(table.rates(name))),
+        "coupon": lambda name: listed(table.rates(name, UNUSUAL_RATE)),
         "frequency": lambda name: table.words(name, _FREQUENCIES),
         "lag": lambda name: table.words(name, {f"{n}{unit}": n for n in range(13) for unit in ("", "M", ".0")}),
         **dict.fromkeys(_OVERRIDES, lambda name: table.words(name, {word: word for word in _OVERRIDES[name]})),

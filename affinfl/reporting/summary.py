@@ -118,7 +118,7 @@ def summary_text(summary: Summary) -> str:
     if findings := summary["findings"]:
         lines.append(findings_text(findings))
         pressing = sorted(
-            (f for f in findings if f["left_out"] or f["line"] is None or f["kind"] == "curve"),
+            (f for f in findings if f["left_out"] or f["line"] is None or f["kind"] in ("curve", "swing")),
             key=lambda f: f["line"] is not None,
         )
         lines += [f"  {printable(str(Finding(**finding)))}" for finding in pressing[:_MOST_LINES]]

@@ -40,7 +40,7 @@ def open_model(path: Path | None, max_age_days: int | None) -> StoredModel:
 
 
 def open_book(source: Source, form: Form, model: Model) -> Book:
-    book, notes = read_trades(source, form, model.clock.index.name)
+    book, notes = read_trades(source, form, model.clock)
     for note in notes:
         warn(note)
     return book

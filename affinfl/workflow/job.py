@@ -33,7 +33,7 @@ from affinfl.reporting.summary import (
 from affinfl.reporting.tables import csv_bytes, from_rows
 from affinfl.runs.audit import audit_files, config_hash, input_records, package_versions
 from affinfl.runs.model_file import StoredModel, dump_model, parse_model
-from affinfl.workflow.watch import quote_warnings
+from affinfl.workflow.watch import lost_quotes, quote_warnings
 
 
 @dataclass(frozen=True)
@@ -72,6 +72,9 @@ def perform(job: Job, progress: Progress = no_progress) -> Outcome:
     limits = limits_in_force(config.limits, config.settings.structure)
     swap_misses = abs(np.subtract(swaps["model_rate"], swaps["market_rate"]))[: len(market.curve_swaps)]
     reasons = breaches(calibration, fits, limits, swap_misses.max(initial=0.0))
+    if start:
+        lost = lost_quotes(market, start.market, result.model.horizon, limits["left_out_share"])
+        reasons += [f"{loss}; if that is intended, run once with --cold" for loss in lost]
     summary = without_nan(
         {
             "summary_version": SUMMARY_VERSION,
@@ -117,8 +120,11 @@ def perform(job: Job, progress: Progress = no_progress) -> Outcome:
 
 def _warnings(job: Job, calibration: Calibration) -> list[str]:
     warnings = [*job.warnings, *job.inputs.warnings]
+    # Nothing is left out for these, so they bend the published model.
+    warnings += [str(finding) for finding in calibration.checked.findings if finding.kind in ("swing", "premium")]
     if job.market_before:
         warnings += quote_warnings(job.inputs.market, job.market_before)
+        warnings += lost_quotes(job.inputs.market, job.market_before, calibration.result.model.horizon)
     return warnings + [f"the {fit.stage} stage did not converge" for fit in calibration.stages if not fit.converged]
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import Counter
 from statistics import median
 
 from affinfl.market.quotes import Market
@@ -46,3 +47,20 @@ def quote_warnings(market: Market, before: Market) -> list[str]:
         more = f"; and {len(moves) - _MOST_NAMED} more" if len(moves) > _MOST_NAMED else ""
         warnings.append(f"quotes moved implausibly from {since}: {'; '.join(moves[:_MOST_NAMED])}{more}")
     return warnings
+
+
+def lost_quotes(market: Market, before: Market, horizon: float, least_share: float = 0.0) -> list[str]:
+    """The kinds of quote that have lost more than this share since an earlier day, as a cut-off file would."""
+
+    def counts(own: Market) -> Counter[str]:
+        options = (quote.family for quote in own.options if quote.maturity + (quote.tenor or 0) <= horizon + 1e-9)
+        return Counter([*(name.split()[0] for name in own.rates_by_name()), *options])
+
+    now, then = counts(market), before.clock.valuation_date
+    if then == market.clock.valuation_date:
+        return []
+    return [
+        f"there are {now[group]} {group} quotes, where {then} had {count}"
+        for group, count in counts(before).items()
+        if count - now[group] > least_share * count
+    ]

@@ -100,3 +100,8 @@ def test_a_bad_trade_has_a_row_with_its_cause(fitted):
     risk = affinfl.risk(trades(("zciis", None, 5, 0.02), ("zciis", None, 40, 0.02)), fitted("paper").model)
     bad = risk[risk.id == "T1"]
     assert len(bad) == 1 and bad.value.isna().all() and "horizon" in bad.message.item()
+
+
+def test_an_lpi_without_a_collar_has_the_risk_of_its_zciis(fitted, structure):
+    risk = buckets(fitted(structure).model, [("lpi", 1, 6, 0.01), ("zciis", 1, 6, 0.01)])
+    np.testing.assert_allclose(risk.loc["T0"], risk.loc["T1"], 0, 1e-10)

@@ -52,7 +52,7 @@ def test_warm_starts_come_only_from_earlier_runs_of_the_same_config(desk, struct
 
 
 def test_a_run_is_reproduced_from_its_own_folder(desk, structure):
-    config = desk.daily(DAYS, structure, index="EUR-HICPXT")
+    config = desk.daily(DAYS, structure, index="EUR-HICPXT", model={"horizon": None})
     runs = [desk.calibrate(config, date=day, cold=False) for day in DAYS[:2]]
     for file in desk.path.glob("*.csv"):
         file.unlink()
@@ -114,3 +114,24 @@ def test_the_report_stands_alone_and_users_text_stays_text(desk):
     assert "<script" not in page and "&lt;script&gt;$x_{1$.csv" in page
     assert all(link.startswith("data:") for link in re.findall(r'(?:src|href)="([^"]*)', page))
     assert re.findall(r"<h[12]>(\w+)", page) == ["Accepted", "Fit", "Worst", "Data", "Parameters", "Changes", "Audit"]
+
+
+def test_a_typo_in_a_curve_or_a_print_is_a_warning_on_the_first_day_too(desk):
+    swaps, fixings = desk.read("zciis.csv"), desk.read("fixings.csv")
+    desk.write("zciis.csv", swaps.assign(rate=swaps.rate + 0.003 * (swaps.maturity == 7)))
+    desk.write("fixings.csv", fixings.assign(value=fixings.value + 3 * (fixings.month == "2025-09")))
+    config = desk.config({**CURVES, "fixings": "fixings.csv"}, index="EUR-HICPXT")
+    warnings = " ".join(desk.calibrate(config, date=DAYS[0]).summary["warnings"])
+    assert "zciis.csv, line 8: 7Y: the forward rate swings" in warnings and "jumps in 2025-09" in warnings
+
+
+def test_a_file_that_was_cut_off_is_not_published(desk):
+    config, swaps = desk.daily(DAYS), desk.read("zciis.csv")
+    desk.write(f"{DAYS[1]}/zciis.csv", swaps.head(9))
+    desk.write(f"{DAYS[2]}/zciis.csv", swaps.head(5))
+    desk.calibrate(config, date=DAYS[0])
+    with pytest.warns(affinfl.AffinflWarning, match=f"there are 9 zciis quotes, where {DAYS[0]} had 10"):
+        desk.calibrate(config, date=DAYS[1], cold=False)
+    with pytest.raises(affinfl.RejectedError, match="run once with --cold"):
+        desk.calibrate(config, date=DAYS[2], cold=False)
+    assert desk.calibrate(config, date=DAYS[2], cold=True).summary["status"] == "accepted"

@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from support.desk import ROOT, engine, trades, values
+from support.desk import CURVES, DATED, ROOT, engine, trades, values
 
 import affinfl
 from affinfl.pricing.contracts import PRODUCTS
@@ -62,9 +62,52 @@ def test_dated_prices_jump_only_with_the_reference_month(fitted, structure, inte
     assert steps.max() < (0.001 if interpolation == "monthly" else 0.01) * prices.mean()
 
 
-def test_a_trade_on_another_index_is_refused(fitted):
-    price = affinfl.price(trades(("zciis", None, 5, 0.02), index="UKRPI"), fitted("paper", dated=True).model)
-    assert price.status[0] == "error" and "GBP-RPI" in price.message[0]
+@pytest.mark.parametrize(
+    ("kind", "column", "own", "others"),
+    [
+        ("zciis", "index", ["EUR-HICPXT", "HICPxT", "CPTFEMU Index"], ["UK RPI", "US CPI", "FRCPI"]),
+        ("cap", "index", ["Euribor 6M", "EUR-HICPXT"], ["SOFR", "€STR", "EURIBOR-3M"]),
+        ("zciis", "currency", ["eur"], ["USD"]),
+    ],
+)
+def test_a_trade_on_another_underlying_is_refused(fitted, kind, column, own, others):
+    book = trades(*[(kind, None, 5, 0.02)] * len(own + others), **{column: own + others})
+    prices = affinfl.price(book, fitted("paper", dated=True).model)
+    assert prices.status.tolist() == ["ok"] * len(own) + ["error"] * len(others)
+
+
+def test_a_dated_cap_keeps_a_first_period_whose_fixing_is_given(fitted):
+    row, model = ("cap", "2026-06-24", "2028-06-24", 0.01), fitted("persistent", dated=True).model
+    prices = affinfl.price(trades(row, row, fixing=[0.03, None]), model)
+    first = 0.02 * 183 / 360 * engine(model).curves.discount(185 / 365)
+    assert prices.pv[0] - prices.pv[1] == pytest.approx(first, abs=1e-14) and "omitted" in prices.message[1]
+
+
+def test_a_linkers_clean_price_is_steady_over_a_coupon_on_a_weekend(desk):
+    market, book = {**CURVES, "fixings": "fixings.csv"}, trades(("linker", "2021-06-20", "2031-06-20", 0.02))
+    config = desk.config(market, {"structure": "persistent"}, index="EUR-HICPXT")
+    prices = pd.concat(affinfl.price(book, desk.calibrate(config, date=f"2026-06-{d}").model) for d in range(19, 23))
+    assert np.ptp(prices.clean_price) < 0.05 and np.ptp(prices.real_yield) < 2e-4
+
+
+def test_a_linker_with_a_base_index_needs_no_start(fitted):
+    rows = [("linker", start, "2031-10-25", 0.01) for start in (None, "2010-10-25")]
+    prices = affinfl.price(trades(*rows, base_index=90.0), fitted("persistent", dated=True).model)
+    assert prices.pv[0] == prices.pv[1] and prices.accrued[0] == prices.accrued[1] > 0.5 and not prices.message[0]
+
+
+def test_a_base_index_means_nothing_without_prints(fitted):
+    price = affinfl.price(trades(("zciis", -1, 5, 0.02), base_index=104.8), fitted("paper").model)
+    assert price.status[0] == "error" and "no prints" in price.message[0]
+
+
+def test_a_print_that_should_be_out_is_never_forecast_silently(desk):
+    desk.write("fixings.csv", desk.read("fixings.csv").query("month <= '2026-03'"))
+    config = desk.config({**CURVES, "fixings": "fixings.csv"}, **DATED)
+    with pytest.warns(affinfl.AffinflWarning, match="ends at 2026-03, but 2026-04 should be out"):
+        model = desk.calibrate(config).model
+    prices = affinfl.price(trades(("zciis", "2025-07-10", "2026-07-10", 0.02), ("zciis", None, 5, 0.02)), model)
+    assert "missing from the fixings: 2026-04" in prices.message[0] and not prices.message[1]
 
 
 def test_a_linkers_floor_is_shown_apart(fitted):

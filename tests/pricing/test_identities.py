@@ -88,3 +88,10 @@ def test_products_that_the_fit_did_not_pin_down_say_so(fitted):
     book = trades(("zc_floor", None, 5, 0.01), ("payer_swaption", 2, 7, 0.03), ("yoy_cap", None, 5, 0.03))
     messages = affinfl.price(book, fitted("paper").model).message
     assert ["not pinned down" in message for message in messages] == [True, True, False]
+
+
+def test_unfitted_convexity_and_an_extrapolated_curve_are_pointed_out(desk):
+    desk.write("curve.csv", desk.read("curve.csv").query("maturity <= 7"))
+    book = trades(("yyiis", None, 5, 0.02), ("zciis", None, 9, 0.02), ("zciis", None, 5, 0.02))
+    messages = affinfl.price(book, desk.calibrate(desk.config(CURVES)).model).message
+    assert "its convexity" in messages[0] and "past the curve's last point" in messages[1] and not messages[2]

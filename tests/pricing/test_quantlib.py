@@ -21,7 +21,9 @@ def day(text):
 
 
 def flows_of(model, book):
-    return explain(read_trades(Source("", book.to_csv(index=False).encode()), Form())[0], 0, engine(model))
+    return explain(
+        read_trades(Source("", book.to_csv(index=False).encode()), Form(), engine(model).clock)[0], 0, engine(model)
+    )
 
 
 @pytest.fixture
@@ -116,6 +118,6 @@ def test_the_flows_of_a_seasoned_cap(both, start, end):
 
 def test_explained_flows_add_up_to_each_price_of_the_example_book(fitted, structure):
     model, file = fitted(structure, dated=True).model, ROOT / "marketdata/book.csv"
-    book = read_trades(Source("", file.read_bytes()), Form())[0]
+    book = read_trades(Source("", file.read_bytes()), Form(), engine(model).clock)[0]
     totals = [sum(explain(book, trade, engine(model))["pv"]) for trade in range(len(book.ids))]
     np.testing.assert_allclose(totals, affinfl.price(file, model).pv, 1e-9, 1e-4)

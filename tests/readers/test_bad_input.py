@@ -110,3 +110,15 @@ def test_a_bad_config(desk, text, message):
 def test_too_many_rows_or_none(desk, rows, message):
     desk.write("zciis.csv", "maturity,rate\n" + "1,0.02\n" * rows)
     assert message in problems(desk.config(CURVES))
+
+
+@pytest.mark.parametrize(("name", "cell"), [("start", "2024-03-15"), ("side", "Receive fixed")])
+def test_a_start_or_a_side_under_an_unknown_heading_is_not_overlooked(desk, fitted, name, cell):
+    book = desk.write("book.csv", f"id,type,notional,maturity,strike,Our leg\nA,zciis,1,5,0.02,{cell}\n")
+    with pytest.raises(InputError, match=f"column Our leg: this could be the {name}"):
+        affinfl.price(book, fitted("paper").model)
+
+
+def test_par_rates_without_instruments_are_told_what_is_missing(desk):
+    desk.write("curve.csv", "Tenor,Rate (%)\n1Y,2.1\n")
+    assert "column instrument: this column is missing" in problems(desk.config(CURVES))

@@ -6,8 +6,9 @@ from datetime import date
 import numpy as np
 import pandas as pd
 import pytest
-from support.desk import CURVES, DATED
+from support.desk import CURVES, DATED, trades, values
 
+import affinfl
 from affinfl import InputError
 from affinfl.readers.config import read_config
 from affinfl.readers.market import read_market
@@ -122,6 +123,19 @@ def test_a_value_implausible_in_its_unit_is_refused_with_the_fix(desk, entry, co
     desk.write(FILES[entry], quotes.assign(**{column: quotes[column] * factor}))
     with pytest.raises(InputError, match=f"{advice} under market.{entry}"):
         understood(desk, caplet_vols={"file": "caplet_vols.csv", "quote": "normal"})
+
+
+def test_periods_and_scales_in_headings(desk, fitted):
+    swaps, model = desk.read("zciis.csv"), fitted("paper").model
+    assert_same(desk, "zciis", pd.DataFrame({"Maturity (months)": 12 * swaps.maturity, "rate": swaps.rate}))
+    book = desk.write("book.csv", "id,type,Notional (EUR m),Maturity [M],strike\nA,zciis,25,60,0.01\n")
+    assert affinfl.price(book, model).pv[0] == pytest.approx(25e6 * values(model, ("zciis", None, 5, 0.01))[0])
+
+
+def test_small_percentages_are_refused_with_the_large_ones(fitted):
+    rows = [("zciis", None, 5, strike) for strike in (1.25, 0.125, 0.02)]
+    assert affinfl.price(trades(*rows), fitted("paper").model).status.tolist() == ["error", "error", "ok"]
+    assert affinfl.price(trades(("linker", None, 5, None), coupon=0.125), fitted("paper").model).status[0] == "error"
 
 
 def test_cells_that_are_not_quoted(desk):
