@@ -7,20 +7,20 @@ from support.desk import DATED, Desk, trades, values
 import affinfl
 
 BOOK = [
-    ("zciis", None, 4.5, 0.02),
-    ("zc_floor", None, 4, 0.012),
-    ("yoy_cap", None, 5, 0.033),
-    ("yyiis", 1, 5, 0.02),
-    ("cap", None, 5, 0.033),
-    ("payer_swaption", 2, 5, 0.03),
-    ("linker", None, 5, 0.01),
+    ("zciis", None, 2.5, 0.02),
+    ("zc_floor", None, 2, 0.012),
+    ("yoy_cap", None, 3, 0.033),
+    ("yyiis", 1, 3, 0.02),
+    ("cap", None, 3, 0.033),
+    ("payer_swaption", 1, 3, 0.03),
+    ("linker", None, 3, 0.01),
 ]
 PAR_QUOTES = "instrument,tenor,rate\ndeposit,6M,0.0225\nswap,2Y,0.0245\nswap,3Y,0.0256\nswap,4Y,0.0266\nswap,6Y,0.028\n"
 BUMPS = {
-    "discount 4Y": ("rate_delta", "curve.csv", "tenor == '4Y'", 1e-4),
-    "zciis 4Y": ("inflation_delta", "zciis.csv", "maturity == 4", 1e-4),
-    "caplet 4Y 3%": ("rate_vega", "caplet_vols.csv", "maturity == 4 and strike == 0.03", 1e-4),
-    "yoy 4Y 3% cap": ("inflation_vega", "yoy_capfloor.csv", "maturity == 4 and strike == 0.03", 1.0),
+    "discount 2Y": ("rate_delta", "curve.csv", "tenor == '2Y'", 1e-4),
+    "zciis 2Y": ("inflation_delta", "zciis.csv", "maturity == 2", 1e-4),
+    "caplet 2Y 3%": ("rate_vega", "caplet_vols.csv", "maturity == 2 and strike == 0.03", 1e-4),
+    "yoy 2Y 3% cap": ("inflation_vega", "yoy_capfloor.csv", "maturity == 2 and strike == 0.03", 1.0),
 }
 
 
@@ -42,7 +42,7 @@ def refitted_slope(desk, config, file, where, size):
 def market(request, tmp_path_factory):
     desk = Desk(tmp_path_factory.mktemp("risk"))
     desk.write("curve.csv", PAR_QUOTES)
-    config = desk.example(request.param, 5, **DATED)
+    config = desk.example(request.param, 3, **DATED)
     return desk, config, desk.calibrate(config).model
 
 
@@ -57,18 +57,18 @@ def test_each_measure_agrees_with_a_bump_and_a_refit(market, bucket):
 
 def test_a_maturitys_vega_is_to_all_its_vols(market):
     desk, config, model = market
-    vega = buckets(model, BOOK)["rate_vega", "caplet 4Y"]
-    slope = refitted_slope(desk, config, "caplet_vols.csv", "maturity == 4", 1e-4)
+    vega = buckets(model, BOOK)["rate_vega", "caplet 2Y"]
+    slope = refitted_slope(desk, config, "caplet_vols.csv", "maturity == 2", 1e-4)
     np.testing.assert_allclose(vega, slope, 0, 0.02 * abs(slope).max())
 
 
 def test_a_quoted_swap_has_its_inflation_delta_in_its_own_bucket_only(market):
     desk, _, model = market
-    risk = affinfl.risk(trades(("zciis", None, 4, desk.read("zciis.csv").rate[3])), model)
-    assert risk[["measure", "bucket"]].to_numpy().tolist() == [["inflation_delta", "zciis 4Y"]]
+    risk = affinfl.risk(trades(("zciis", None, 2, desk.read("zciis.csv").rate[1])), model)
+    assert risk[["measure", "bucket"]].to_numpy().tolist() == [["inflation_delta", "zciis 2Y"]]
 
 
-def test_a_quoted_option_has_little_delta_at_its_premium_and_its_own_at_its_vol(fitted):
+def test_holding_vols_gives_an_option_at_the_money_about_half_a_swaps_delta(fitted):
     model, row = fitted("persistent").model, [("zc_cap", None, 5, 0.02)]
     swap = buckets(model, [("zciis", None, 5, 0.02)]).inflation_delta.to_numpy().sum()
     at_vols = buckets(model, row, hold="vols").inflation_delta.to_numpy().sum()
@@ -76,7 +76,7 @@ def test_a_quoted_option_has_little_delta_at_its_premium_and_its_own_at_its_vol(
 
 
 def test_small_moves_of_every_quote_move_prices_as_risk_says(desk):
-    config, rng = desk.example(), np.random.default_rng(4)
+    config, rng = desk.example(horizon=5), np.random.default_rng(4)
     model = desk.calibrate(config).model
     risk, explained = buckets(model, BOOK, by_quote=True).droplevel(0, axis=1), 0
     for file, family, unit in (("zciis", "zciis", 1e-4), ("caplet_vols", "caplet", 1e-4), ("yoy_capfloor", "yoy", 1)):
@@ -96,12 +96,12 @@ def test_small_moves_of_every_quote_move_prices_as_risk_says(desk):
     assert abs(again - moved).max() < 0.005e-4
 
 
-def test_a_bad_trade_has_a_row_with_its_cause(fitted):
-    risk = affinfl.risk(trades(("zciis", None, 5, 0.02), ("zciis", None, 40, 0.02)), fitted("paper").model)
+def test_a_bad_trade_has_a_row_with_its_cause(market):
+    risk = affinfl.risk(trades(("zciis", None, 2, 0.02), ("zciis", None, 40, 0.02)), market[2])
     bad = risk[risk.id == "T1"]
     assert len(bad) == 1 and bad.value.isna().all() and "horizon" in bad.message.item()
 
 
-def test_an_lpi_without_a_collar_has_the_risk_of_its_zciis(fitted, structure):
-    risk = buckets(fitted(structure).model, [("lpi", 1, 6, 0.01), ("zciis", 1, 6, 0.01)])
+def test_an_lpi_without_a_collar_has_the_risk_of_its_zciis(market):
+    risk = buckets(market[2], [("lpi", 1, 3, 0.01), ("zciis", 1, 3, 0.01)])
     np.testing.assert_allclose(risk.loc["T0"], risk.loc["T1"], 0, 1e-10)

@@ -52,7 +52,7 @@ def test_warm_starts_come_only_from_earlier_runs_of_the_same_config(desk, struct
 
 
 def test_a_run_is_reproduced_from_its_own_folder(desk, structure):
-    config = desk.daily(DAYS, structure, index="EUR-HICPXT", model={"horizon": None})
+    config = desk.daily(DAYS, structure, index="EUR-HICPXT", model={"horizon": 3 if structure == "paper" else None})
     runs = [desk.calibrate(config, date=day, cold=False) for day in DAYS[:2]]
     for file in desk.path.glob("*.csv"):
         file.unlink()
@@ -85,7 +85,7 @@ def test_a_range_survives_a_bad_date_resumes_and_never_moves_latest_back(desk):
     assert [day["resumed"] for day in dates] == [True, False, True, True]
     assert str(affinfl.load_model(desk.path / "out").valuation_date) == DAYS[3]
     history = table(desk.run("history").stdout)
-    assert history.date.tolist() == DAYS and history["zciis_rate 5Y"].diff()[1:].tolist() == pytest.approx([1e-4] * 3)
+    assert history.date.tolist() == DAYS and history["zciis_rate 2Y"].diff()[1:].tolist() == pytest.approx([1e-4] * 3)
     assert len(list(desk.path.glob("out/history/*.png"))) == 3
 
 

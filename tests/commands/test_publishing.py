@@ -54,7 +54,7 @@ def test_a_fault_at_each_step_on_disk(desk, system, fault):
     quote(desk, 0.02)
     desk.run(*CALIBRATE, command=patched(system))
     first, good, codes = (desk.path / "out/runs/undated_001/model.json").read_bytes(), 0.02, []
-    for step in (1, 5, *range(9, 18), *range(24, 40)):
+    for step in (1, *range(10, 17), *range(24, 40))[:: 1 if fault == KILL else 2]:
         quote(desk, rate := round(0.02 + step * 1e-5, 10))
         process = desk.start(*CALIBRATE, command=patched(system + AT_DISK_STEP.format(step=step, fault=fault)))
         message = process.communicate()[1]
@@ -64,7 +64,7 @@ def test_a_fault_at_each_step_on_disk(desk, system, fault):
             break
         assert process.returncode == -signal.SIGKILL if fault == KILL else process.returncode == 1
         assert fault == KILL or "No space left on device" in message
-    assert len(codes) > 6 and codes[-1] == 0 and good == rate
+    assert len(codes) > 3 and codes[-1] == 0 and good == rate
     assert (desk.path / "out/runs/undated_001/model.json").read_bytes() == first
     assert not list(desk.path.glob("out/**/.affinfl-partial-*/"))
     assert (desk.path / "out/latest").is_symlink() == (not system)

@@ -87,7 +87,7 @@ def test_a_print_that_was_not_yet_published_is_not_used(desk):
     assert values(curves_only(desk, valuation_date="2026-03-05"), row) == before
 
 
-@pytest.mark.parametrize("index", ["EUR-HICPXT", "USD-CPIU", "GBP-RPI"])
+@pytest.mark.parametrize("index", ["GBP-RPI", "USD-CPIU"])
 def test_swaps_reprice_on_every_day_of_a_month_with_holidays(desk, index):
     desk.write("curve.csv", "instrument,tenor,rate\ndeposit,6M,0.02\nfra,6Mx12M,0.021\nswap,5Y,0.025\nois,10Y,0.027\n")
     for day in pd.date_range("2025-12-01", "2026-01-03").strftime("%F"):

@@ -45,7 +45,8 @@ def problems(config):
     ["config.yaml", "curve.csv", "zciis.csv", "caplet_vols.csv", "zc_capfloor.csv", "fixings.csv", "seasonality.csv"],
 )
 def test_damaged_market_files_raise_nothing_but_input_errors(desk, file):
-    rng, config, refused = random.Random(file), desk.example(market={"yoy_capfloor": None}, **DATED), 0
+    entry = {"seasonality": "seasonality.csv"} if file == "config.yaml" else {file.removesuffix(".csv"): file}
+    rng, config, refused = random.Random(file), desk.config(CURVES | entry, {"horizon": 5}, **DATED), 0
     data = (desk.path / file).read_bytes()
     for _ in range(60):
         desk.write(file, damaged(data, rng))

@@ -6,7 +6,7 @@ from datetime import date
 import numpy as np
 import pandas as pd
 import pytest
-from support.desk import CURVES, DATED, trades, values
+from support.desk import CAPLETS, CURVES, DATED, trades, values
 
 import affinfl
 from affinfl import InputError
@@ -24,13 +24,13 @@ FILES = {
 
 
 def understood(desk, **entries):
-    market = read_market(read_config(desk.config(FILES | entries, **DATED))).market
+    market = read_market(read_config(desk.config(CURVES | entries, **DATED))).market
     prints = {str(month): level for month, level in market.clock.prints.items()}
     return market.rates_by_name() | market.options_by_name() | prints | dict(enumerate(market.clock.seasonality))
 
 
 def assert_same(desk, entry, content, name="other.csv", **options):
-    clean = understood(desk)
+    clean = understood(desk, **{entry: FILES[entry]})
     desk.write(name, content)
     assert understood(desk, **{entry: {"file": name, **options}}) == pytest.approx(clean, rel=1e-12)
 
@@ -122,7 +122,7 @@ def test_a_value_implausible_in_its_unit_is_refused_with_the_fix(desk, entry, co
     quotes = desk.read(FILES[entry])
     desk.write(FILES[entry], quotes.assign(**{column: quotes[column] * factor}))
     with pytest.raises(InputError, match=f"{advice} under market.{entry}"):
-        understood(desk, caplet_vols={"file": "caplet_vols.csv", "quote": "normal"})
+        understood(desk, **{entry: FILES[entry]} | CAPLETS)
 
 
 def test_periods_and_scales_in_headings(desk, fitted):

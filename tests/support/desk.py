@@ -76,11 +76,11 @@ class Desk:
         return subprocess.Popen([*command, *map(str, arguments)], cwd=self.path, **pipes)
 
     def daily(self, days, structure="persistent", **more):
-        """A config of five years whose swaps are read by date, with a file for each day, a basis point apart."""
+        """A config of three years whose swaps are read by date, with a file for each day, a basis point apart."""
         swaps = self.read("zciis.csv")
         for number, day in enumerate(days):
             self.write(f"{day}/zciis.csv", swaps.assign(rate=swaps.rate + 1e-4 * number))
-        return self.example(structure, 5, {"zciis": "{date}/zciis.csv"}, **more)
+        return self.example(structure, 3, {"zciis": "{date}/zciis.csv"}, **more)
 
 
 def patched(code):
