@@ -19,7 +19,8 @@ from affinfl.calibration.quote_sets import Errors
 from affinfl.calibration.solver import Point, Solution, minimise
 from affinfl.models.base import Model
 
-_FLOOR_BP = 0.02
+_FLOOR_BP = 0.2
+"""Errors below this all count as a perfect fit, whose weight then does not swing with each move of a quote."""
 _WARM_SPREAD = 10.0
 """The pull towards the previous run, as a standard deviation of each log parameter."""
 
