@@ -6,7 +6,7 @@ import shutil
 import subprocess
 import sys
 import timeit
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import cache
 from itertools import chain
 from pathlib import Path
@@ -23,24 +23,27 @@ from benchmarks.common import AFFINFL, EUR_2025, MARKETS, ROOT, copy_market, edi
 from benchmarks.replay import write_days
 
 _REPEATS = 5
+_FLOOR = (sys.executable, "-c", "import numpy, scipy.optimize, pandas")
 _QUANTLIB_TRADES = 20_000
 Row = tuple[str, str, str, str]
 
 
-def _median(*command: object, before: Callable[[], object] = lambda: None) -> float:
-    return float(np.median([(before(), measure(*command).seconds)[1] for _ in range(_REPEATS)]))
+def _ratio(command: Sequence[object], base: Sequence[object], before: Callable[[], object] = lambda: None) -> float:
+    """The two are run in turn, since a shared machine's speed drifts."""
+    pairs = [(before(), measure(*command).seconds, measure(*base).seconds)[1:] for _ in range(_REPEATS)]
+    return float(np.median([own / other for own, other in pairs]))
 
 
 def _row(work: str, target: str, measured: str, met: bool) -> Row:
     return work, target, measured, "yes" if met else "**no**"
 
 
-def _calibrations(work: Path, floor: float) -> Iterator[Row]:
-    def timed(name: str, seconds: float, most: float) -> Row:
-        return _row(name, f"≤ {most:g} F", f"{seconds / floor:.2f} F", seconds <= most * floor)
+def _calibrations(work: Path) -> Iterator[Row]:
+    def timed(name: str, floors: float, most: float) -> Row:
+        return _row(name, f"≤ {most:g} F", f"{floors:.2f} F", floors <= most)
 
     def cold(config: Path, *flags: str) -> float:
-        return _median(*AFFINFL, "calibrate", config, "--output", work / "cold", "--cold", *flags)
+        return _ratio((*AFFINFL, "calibrate", config, "--output", work / "cold", "--cold", *flags), _FLOOR)
 
     thirty = copy_market(EUR_2025, work / "2025") / "persistent.yaml"
     yield timed("Cold, 2007, `paper`", cold(MARKETS / "eur-2007-11-23/paper.yaml", "--no-plots"), 4)
@@ -52,9 +55,9 @@ def _calibrations(work: Path, floor: float) -> Iterator[Row]:
     daily = (*AFFINFL, "calibrate", config, "--output", work / "warm", "--no-plots", "--date")
     measure(*daily, days[0])
     forget = lambda: [shutil.rmtree(run) for run in work.glob(f"warm/runs/{days[1]}*")]  # noqa: E731
-    yield timed("Warm start on the next day, 30 years", _median(*daily, days[1], before=forget), 2.5)
+    yield timed("Warm start on the next day, 30 years", _ratio((*daily, days[1]), _FLOOR, forget), 2.5)
     yield timed("Plots and report, added to 30 years", cold(thirty) - bare, 3)
-    yield timed("`affinfl --help`", _median(*AFFINFL, "--help"), 0.25)
+    yield timed("`affinfl --help`", _ratio((*AFFINFL, "--help"), _FLOOR), 0.25)
 
 
 def write_book(path: Path, count: int, types: tuple[str, ...] = ("yoy_cap",)) -> Path:
@@ -76,14 +79,17 @@ def write_book(path: Path, count: int, types: tuple[str, ...] = ("yoy_cap",)) ->
 
 
 def _books(work: Path) -> Iterator[Row]:
-    calibration = _median(
-        *AFFINFL, "calibrate", EUR_2025 / "dated.yaml", "--output", work / "dated", "--no-plots", "--cold"
-    )
+    calibration = (*AFFINFL, "calibrate", EUR_2025 / "dated.yaml", "--output", work / "dated", "--no-plots", "--cold")
+    measure(*calibration)
     options = ("--model", work / "dated", "--output", work / "result.csv")
     small, large = (write_book(work / f"{count}.csv", count) for count in (100_000, 1_000_000))
-    own = sorted(measure(*AFFINFL, "price", small, *options) for _ in range(3))[1]
     command = [sys.executable, "-m", "benchmarks.quantlib_book", small, EUR_2025 / "fixings.csv", str(_QUANTLIB_TRADES)]
-    ratio = 100_000 / own.seconds / float(subprocess.check_output(command, cwd=ROOT))
+    runs = [
+        (measure(*AFFINFL, "price", small, *options), subprocess.check_output(command, cwd=ROOT))
+        for _ in range(_REPEATS)
+    ]
+    ratio = np.median([100_000 / usage.seconds / float(rate) for usage, rate in runs])
+    own = sorted(runs)[_REPEATS // 2][0]
     measured = f"{ratio:.1f} x; {own.gigabytes:.2f} GB; {own.seconds:.1f} s"
     yield _row(
         "`price`, 100,000 dated YoY caps", "≥ 2 x QuantLib's rate; < 1 GB", measured, ratio >= 2 and own.gigabytes < 1
@@ -99,7 +105,7 @@ def _books(work: Path) -> Iterator[Row]:
     mixed = write_book(
         work / "mixed.csv", 1_000, ("zciis", "zc_cap", "zc_floor", "yyiis", "yoy_cap", "yoy_floor", "linker")
     )
-    ratio = measure(*AFFINFL, "risk", mixed, *options).seconds / calibration
+    ratio = _ratio((*AFFINFL, "risk", mixed, *options), calibration)
     yield _row("`risk`, 1,000 dated inflation trades", "< 5 calibrations", f"{ratio:.1f}", ratio < 5)
 
 
@@ -143,6 +149,6 @@ def _strips(work: Path) -> Iterator[Row]:
 
 def run(work: Path) -> None:
     subprocess.run([sys.executable, "-m", "compileall", "-q", Path(affinfl.__file__).parent], check=True)
-    floor = _median(sys.executable, "-c", "import numpy, scipy.optimize, pandas")
-    parts = (_calibrations(work, floor), _books(work), _simulation(work), _strips(work))
+    floor = np.median([measure(*_FLOOR).seconds for _ in range(_REPEATS)])
+    parts = (_calibrations(work), _books(work), _simulation(work), _strips(work))
     print_table(f"F = {floor:.2f} s", ("Work", "Target", "Measured", "Met"), chain(*parts))

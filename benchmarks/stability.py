@@ -117,10 +117,10 @@ class Snapshot:
         explained = self.risk.to_numpy() @ list(moves.values())
         return abs(after - self.pv - explained).max(), abs(self.values(self.calibrate()) - after).max()
 
-    def risk_misses(self, size: float) -> Iterator[float]:
+    def risk_misses(self, size: float, measures: tuple[str, ...] = _MEASURES) -> Iterator[float]:
         """For each measure's two largest buckets: the worst miss, as a share of the trade's largest bucket."""
         largest = np.maximum(self.risk.abs().max(axis=1).to_numpy(), 1e-4)
-        for measure in _MEASURES:
+        for measure in measures:
             own, misses = self.risk[[bucket for bucket in self.risk if self.measures[bucket] == measure]], []
             for bucket in own.abs().sum().nlargest(2).index:
                 values = []
@@ -135,11 +135,13 @@ def _rows(work: Path) -> Iterator[tuple[object, ...]]:
     for number, (source, config) in enumerate(CASES):
         snapshot, rng = Snapshot(source, config, work / str(number)), np.random.default_rng(1)
         moved, rerun = np.max([snapshot.unexplained(rng) for _ in range(3)], axis=0)
-        misses = (f"{miss:.2%}" for miss in snapshot.risk_misses(0.1))
+        misses = (
+            f"{miss:.2%}" for miss in (*snapshot.risk_misses(0.1), *snapshot.risk_misses(1, ("inflation_delta",)))
+        )
         yield f"{source.name}/{config}", f"{moved:.3f}", f"{rerun:.3f}", *misses
 
 
 def run(work: Path) -> None:
     with warnings.catch_warnings(action="ignore", category=affinfl.AffinflWarning):
-        names = ("Config", "Unexplained, bp", "Rerun, bp", *_MEASURES)
+        names = ("Config", "Unexplained, bp", "Rerun, bp", *_MEASURES, "inflation_delta, 1 bp")
         print_table("Worst trade of a book of unquoted strikes and maturities", names, _rows(work))

@@ -67,5 +67,10 @@ def _draw_series(panel: Any, x: Array, accepted: Array, series: dict[str, Sequen
         panel.plot(x[accepted], y[accepted], marker=marker, color=colours[i], label=label if i % step == 0 else "")
         if not accepted.all():
             panel.plot(x[~accepted], y[~accepted], "x", color=LEFT_OUT, label="rejected" if i == 0 else "")
-    if any(series) or not accepted.all():
-        panel.legend(fontsize=7, ncols=2, loc="best")
+    low, high = panel.get_ylim()
+    # A parameter that is held near its prior should look flat.
+    pad = max(0.02 * abs(high) - (high - low), 0) / 2
+    labelled = any(series) or not accepted.all()
+    panel.set_ylim(low - pad, high + pad + 0.25 * labelled * (high - low + 2 * pad))
+    if labelled:
+        panel.legend(fontsize=7, ncols=3, loc="upper center", columnspacing=1.0, handlelength=1.2, borderaxespad=0)
