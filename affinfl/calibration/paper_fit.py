@@ -107,7 +107,15 @@ class PaperFit:
             optionlets for quotes in sets if quotes.family in OPTIONLETS and (optionlets := strip(quotes, clock, mode))
         ]
 
-    def first_pass(self, objective: Objective, sets: Sequence[QuoteSet]) -> Model:
+    def cold_starts(self, objective: Objective, sets: Sequence[QuoteSet]) -> list[Model]:
+        by_year = self._year_by_year(objective, sets)
+        if objective.stage != "nominal":
+            return [by_year]
+        # A year's factor has several local fits, and a tiny move of a quote can tip it from one to another.
+        typical = np.median(by_year.dynamics.vector("nominal").reshape(int(self.horizon), -1), axis=0)
+        return [by_year, objective.model_at(np.tile(typical, int(self.horizon)))]
+
+    def _year_by_year(self, objective: Objective, sets: Sequence[QuoteSet]) -> Model:
         """Fit each year's factor to the single-period quotes that it drives."""
         model, stage = objective.model, objective.stage
         single = [quotes for quotes in sets if quotes.family not in OPTIONLETS]

@@ -105,5 +105,5 @@ class PersistentFit:
     def stripped(self, sets: Sequence[QuoteSet], clock: Clock, mode: Mode) -> list[QuoteSet]:
         return []
 
-    def first_pass(self, objective: Objective, sets: Sequence[QuoteSet]) -> Model:
-        return objective.model
+    def cold_starts(self, objective: Objective, sets: Sequence[QuoteSet]) -> list[Model]:
+        return [objective.model]

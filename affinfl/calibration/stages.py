@@ -47,7 +47,8 @@ class Method(Protocol):
 
     def stripped(self, sets: Sequence[QuoteSet], clock: Clock, mode: Mode) -> list[QuoteSet]: ...
 
-    def first_pass(self, objective: Objective, sets: Sequence[QuoteSet]) -> Model: ...
+    def cold_starts(self, objective: Objective, sets: Sequence[QuoteSet]) -> list[Model]:
+        """Where the joint fit may start from. Without that fit, the first is the result."""
 
 
 @dataclass(frozen=True)
@@ -208,10 +209,17 @@ class _Fit:
         self.stages.append(_diagnose(objective, replace(solution, iterations=iterations), start))
 
     def _cold_start(self, objective: Objective, sets: list[QuoteSet]) -> Solution:
-        objective = replace(objective, model=self.method.first_pass(objective, sets))
-        if self.method.polishes:
-            return objective.solve(self.tolerance, MOST_ITERATIONS)
-        return replace(objective.solve(self.tolerance, 0), converged=True)
+        starts = [replace(objective, model=model) for model in self.method.cold_starts(objective, sets)]
+        if not self.method.polishes:
+            return replace(starts[0].solve(self.tolerance, 0), converged=True)
+        solutions = []
+        for start in starts:
+            try:
+                solutions.append(start.solve(self.tolerance, MOST_ITERATIONS))
+            except ParameterError:
+                if not solutions:
+                    raise
+        return min(solutions, key=lambda solution: (not solution.converged, solution.point.cost))
 
     def _warm_start(self, cold: Objective) -> tuple[Objective, Solution] | None:
         if self.previous is None or cold.stage not in self.previous.misfits or not self.method.polishes:
