@@ -7,12 +7,15 @@ parameters follow by one Newton step, -H^-1 dg: first the nominal stage's, then 
 from __future__ import annotations
 
 from collections.abc import Iterator
+from copy import deepcopy
 from dataclasses import dataclass, replace
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
 from affinfl.affine.arrays import Array
+from affinfl.affine.threads import map_in_threads, thread_count
 from affinfl.calibration.curves import CurveBuilder, on_curves
 from affinfl.calibration.objective import Objective, Target
 from affinfl.calibration.quote_sets import QuoteSet, SwapSet
@@ -145,11 +148,17 @@ class _Stage:
         self._free = free_parameters(point, objective.prior.lower, objective.prior.upper)
         # Gauss-Newton's J'J alone would leave out the curvature of errors that the fit cannot remove.
         units = np.eye(len(self.x))[self._free] * _PARAMETER_STEP
-        rows = [(_priced(objective(self.x + unit)).gradient - self._gradient)[self._free] for unit in units]
+        shares = [(deepcopy(objective), share) for share in np.array_split(units, thread_count())]
+        rows = list(chain.from_iterable(map_in_threads(self._gradient_changes, shares)))
         hessian = np.reshape(rows, (len(units), len(units))) / _PARAMETER_STEP
         self._inverse = np.linalg.pinv((hessian + hessian.T) / 2, rcond=1e-13, hermitian=True)
         # The targets remember their last prices, which then serve every move that leaves the curves alone.
         self._gradient = _priced(objective.of_model(objective.model, self.x)).gradient
+
+    def _gradient_changes(self, share: tuple[Objective, Array]) -> list[Array]:
+        """Each thread has its own objective, since pricers remember their last laws."""
+        objective, steps = share
+        return [(_priced(objective(self.x + step)).gradient - self._gradient)[self._free] for step in steps]
 
     def shift(self, model: Model, targets: list[Target]) -> Array:
         gradient = _priced(replace(self.objective, targets=targets).of_model(model, self.x)).gradient

@@ -34,7 +34,7 @@ class LogCurve:
         b = (inner - self.times[i]) / width
         a = 1 - b
         left, right = self._curvature[i] * width / 6, self._curvature[i + 1] * width / 6
-        value = a * self.logs[i] + b * self.logs[i + 1] + width * ((a**3 - a) * left + (b**3 - b) * right)
+        value = a * self.logs[i] + b * self.logs[i + 1] + width * ((a * a - 1) * a * left + (b * b - 1) * b * right)
         slope = (self.logs[i + 1] - self.logs[i]) / width + (1 - 3 * a * a) * left + (3 * b * b - 1) * right
         result: Array = value + slope * (np.asarray(t) - inner)
         return result

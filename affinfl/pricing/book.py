@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from affinfl.affine.arrays import Array
+from affinfl.affine.threads import map_in_threads
 from affinfl.errors import ContractError
 from affinfl.market.black import INFLATION_VOL, NORMAL, SMALLEST_TIME_VALUE, why_no_vol
 from affinfl.models.base import Mode, Model
@@ -40,18 +42,10 @@ def price_book(book: Book, model: Model, progress: Progress = no_progress) -> Co
     ]
     messages = np.array([*notes, ""], dtype=object)[book.contract]
     errors = unpriceable(plan)
-    for batch in plan.batches(Mode(), progress):
-        if isinstance(batch.pricer, Flows):
-            flows = batch.pricer.flow_values(model)
-            values, par[batch.trades] = batch.pricer.totals(flows), batch.pricer.par_rates(flows)
-            puts = (batch.pricer.sign < 0) * flows.discount * flows.payoff
-            floor[batch.trades] = np.bincount(batch.pricer.trade, puts, len(batch.trades))
-        else:
-            values, par[batch.trades] = batch.pricer.values(model), batch.pricer.naive_par_rates(model.curves)
-        pv[batch.trades] = values.pv
-        errors.update(dict.fromkeys(batch.trades[values.failed | ~np.isfinite(values.pv)].tolist(), NO_PRICE))
-        vol[batch.trades], causes = _implied_vols(batch, values.pv, model)
-        for trade, cause in causes.items():
+    for own in map_in_threads(partial(_price_batch, model=model), plan.batches(Mode(), progress)):
+        pv[own.trades], par[own.trades], vol[own.trades], floor[own.trades] = own.pv, own.par, own.vol, own.floor
+        errors.update(dict.fromkeys(own.trades[own.failed].tolist(), NO_PRICE))
+        for trade, cause in own.why_no_vol.items():
             messages[trade] = "; ".join(filter(None, [messages[trade], cause]))
     extras = _extra_columns(plan, pv, floor, errors)
     pv = pv * book.size + 0.0
@@ -62,6 +56,30 @@ def price_book(book: Book, model: Model, progress: Progress = no_progress) -> Co
         column[bad] = np.nan
     head = {"id": book.ids, "type": book.types, "pv": pv, "par_rate": par, "implied_vol": vol}
     return {**head, "status": status.tolist(), "message": messages.tolist(), **extras}
+
+
+class _Priced(NamedTuple):
+    """Per unit of notional. `floor` is the value of the puts among a trade's flows."""
+
+    trades: Array
+    pv: Array
+    par: Array
+    floor: Array
+    failed: Array
+    vol: Array
+    why_no_vol: dict[int, str]
+
+
+def _price_batch(batch: Batch, model: Model) -> _Priced:
+    pricer, floor = batch.pricer, np.zeros(len(batch.trades))
+    if isinstance(pricer, Flows):
+        flows = pricer.flow_values(model)
+        values, par = pricer.totals(flows), pricer.par_rates(flows)
+        floor += np.bincount(pricer.trade, (pricer.sign < 0) * flows.discount * flows.payoff, len(floor))
+    else:
+        values, par = pricer.values(model), pricer.naive_par_rates(model.curves)
+    failed = values.failed | ~np.isfinite(values.pv)
+    return _Priced(batch.trades, values.pv, par, floor, failed, *_implied_vols(batch, values.pv, model))
 
 
 def unpriceable(plan: Plan) -> dict[int, str]:

@@ -272,6 +272,8 @@ def _overdue_notes(flows: tuple[Flow, ...]) -> tuple[str, ...]:
         if isinstance(flow.period, IndexPeriod) and (flow.period.start.overdue or flow.period.end.overdue):
             label = (flow.period.start if flow.period.start.overdue else flow.period.end).label
             return (f"a print that should be out is missing from the fixings: {label}",)
+        if isinstance(flow.period, IndexPeriod) and flow.period.end.weights[0]:
+            break
     return ()
 
 

@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from concurrent.futures import Executor, ProcessPoolExecutor
 from contextlib import contextmanager
 
+from affinfl.affine.threads import usable_cores
 from affinfl.errors import AffinflError
 from affinfl.workflow.job import Job, Outcome, perform
 
@@ -22,10 +23,6 @@ _CONNECT_SECONDS = 10
 def work(job: Job) -> Outcome:
     with _ONE_AT_A_TIME:
         return perform(job)
-
-
-def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 @contextmanager
