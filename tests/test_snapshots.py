@@ -82,6 +82,17 @@ def test_a_price_times_five_is_named_and_does_not_bend_the_fit(desk):
         )
 
 
+@pytest.mark.parametrize(("strike", "factor"), [(0.02, 5), (0.05, 2), (0.0, 3)])
+def test_a_wrong_column_that_misleads_the_checks_is_left_out_whole_and_alone(desk, strike, factor):
+    folder = copy_market(MARKETS / "gbp-2010-06-01", desk.path / "gbp")
+    quotes = pd.read_csv(folder / "zc_capfloor.csv")
+    quotes.loc[quotes.strike == strike, "price_bp"] *= factor
+    desk.write("gbp/zc_capfloor.csv", quotes)
+    fit = desk.calibrate(folder / "persistent.yaml").fit.query("family == 'zc'")
+    assert (fit.used == (fit.strike != strike)).all()
+    assert rmse((fit.model_bp - fit.market_bp)[fit.used]) <= 8
+
+
 def test_each_listed_defect_of_the_dirty_market_is_found(desk):
     config = MARKETS / "eur-2016-dirty/persistent.yaml"
     findings = check_inputs(read_config(config), None)["findings"]

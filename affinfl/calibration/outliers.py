@@ -79,7 +79,7 @@ def _groups(quotes: list[OptionQuote]) -> list[Suspect]:
 
 
 def _suspects(calibration: Calibration) -> list[tuple[str, Suspect]]:
-    """Those that bend the fit most; then, where the checks blamed several quotes, the columns that it misses most."""
+    """Columns that the checks blamed most of; those that bend the fit most; then the columns that it misses most."""
     market, ranked = calibration.result.market, []
     blamed = {f.quote for f in calibration.checked.findings if f.left_out and f.kind != "placeholder"}
     for family in INFLATION_FAMILIES:
@@ -96,7 +96,9 @@ def _suspects(calibration: Calibration) -> list[tuple[str, Suspect]]:
         for suspect in dict.fromkeys([*bending, *(columns if unsettled else ())]):
             rows = fitted.among(suspect)
             if fitted.rmse(rows) > _NOISE_BP / 2 and fitted.factor(rows) > _SUSPECT_FACTOR:
-                ranked.append((bending.get(suspect, 1.0), -fitted.rmse(rows), family, suspect))
+                mostly_blamed = len(suspect) / 2 < len(suspect & own_blamed) < len(suspect)
+                rank = 0.0 if mostly_blamed else min(bending.get(suspect, 1.0), 1.0)
+                ranked.append((rank, -fitted.rmse(rows), family, suspect))
     return [(family, suspect) for *_, family, suspect in sorted(ranked, key=lambda entry: entry[:2])]
 
 
