@@ -100,7 +100,7 @@ def _smiles(title: str, source: str, rows: list[FitRow], kind: str, scale: float
         x = np.array([row.quote.tenor if by_tenor else 100 * row.strike for row in own])
         market, model = scale * np.array([(getattr(r, f"market_{kind}"), getattr(r, f"model_{kind}")) for r in own]).T
         used, floors = np.array([(row.quote.used, row.quote.type == "floor") for row in own]).T
-        lines = {"model cap": ~floors, "model floor": floors} if kind == "bp" else {"model": used | ~used}
+        lines = {"model cap": ~floors, "model floor": floors} if kind == "bp" else {"model": np.ones_like(used)}
         series = {
             name: (x[keep & np.isfinite(model)], model[keep & np.isfinite(model)]) for name, keep in lines.items()
         }
@@ -195,5 +195,5 @@ def _correlations(title: str, source: str, result: Calibrated) -> Sheet:
     _ticks(panel.yaxis, labels, 15)
     panel.grid(False)
     panel.set_title("Log forward rates" + ", forward indices and forward YoY inflation" * ("YoY" in labels[-1]))
-    sheet.figure.colorbar(image, ax=panel, pad=0.02, fraction=0.04)
+    sheet.figure.colorbar(image, ax=panel, pad=0.02, fraction=0.08)
     return sheet
