@@ -37,8 +37,8 @@ class Checked:
 
 
 def check_market(market: Market, curves: Curves, horizon: float, wrong: Mapping[str, str]) -> Checked:
-    inside = [q for q in market.options if q.maturity + (q.tenor or 0) <= horizon + 1e-9]
-    inside = [q._replace(used=False, note=wrong[q.name]) if wrong and q.name in wrong else q for q in inside]
+    inside = [q for q in market.options if q.end <= horizon + 1e-9]
+    inside = [q._replace(used=False, note=wrong[q.name]) if q.name in wrong else q for q in inside]
     options, unpriceable = _priceable(inside, market, curves, horizon)
     swaps, findings = _check_swaps(market, curves)
     findings += _check_curves(market, curves, horizon)

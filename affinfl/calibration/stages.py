@@ -87,7 +87,7 @@ class Calibration:
 def horizon_of(market: Market, settings: Settings) -> float:
     if settings.horizon is not None or settings.structure == "paper":
         return settings.horizon or 10.0
-    ends = [q.maturity + (q.tenor or 0) for q in market.options] + [swap.maturity for swap in market.swaps]
+    ends = [q.end for q in market.options] + [swap.maturity for swap in market.swaps]
     return float(np.clip(np.ceil(max(ends, default=market.curve.quotes[-1].years) - 0.1), 1, LONGEST_HORIZON))
 
 

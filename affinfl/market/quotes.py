@@ -72,6 +72,11 @@ class OptionQuote(NamedTuple):
     note: str = ""
 
     @property
+    def end(self) -> float:
+        """For a swaption, the end of its swap."""
+        return self.maturity + (self.tenor or 0.0)
+
+    @property
     def bucket(self) -> str:
         term = tenor_label(self.maturity) + (f"x{tenor_label(self.tenor)}" if self.tenor else "")
         return f"{self.family} {term}"

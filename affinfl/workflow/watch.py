@@ -53,7 +53,7 @@ def lost_quotes(market: Market, before: Market, horizon: float, least_share: flo
     """The kinds of quote that have lost more than this share since an earlier day, as a cut-off file would."""
 
     def counts(own: Market) -> Counter[str]:
-        options = (quote.family for quote in own.options if quote.maturity + (quote.tenor or 0) <= horizon + 1e-9)
+        options = (quote.family for quote in own.options if quote.end <= horizon + 1e-9)
         return Counter([*(name.split()[0] for name in own.rates_by_name()), *options])
 
     now, then = counts(market), before.clock.valuation_date
