@@ -3,13 +3,17 @@
 The names in `__all__` are the whole public API.
 """
 
+from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from affinfl.errors import AffinflError, AffinflWarning, BusyError, InputError, OutputError, RejectedError
 from affinfl.version import VERSION
 
 if TYPE_CHECKING:
-    from affinfl.api import Model, Run, calibrate, load_model, price, risk
+    from affinfl.api.books import explain, price, risk
+    from affinfl.api.calibration import Run, calibrate, calibrate_range, check, history
+    from affinfl.api.models import Model, load_model
+    from affinfl.api.outlook import simulate
 
 __version__ = VERSION
 __all__ = [
@@ -22,19 +26,33 @@ __all__ = [
     "RejectedError",
     "Run",
     "calibrate",
+    "calibrate_range",
+    "check",
+    "explain",
+    "history",
     "load_model",
     "price",
     "risk",
+    "simulate",
 ]
+_HOMES = {
+    "books": ("explain", "price", "risk"),
+    "calibration": ("Run", "calibrate", "calibrate_range", "check", "history"),
+    "models": ("Model", "load_model"),
+    "outlook": ("simulate",),
+}
+
+# The first import of the package `risk` binds it here, where it would hide the function of that name.
+import_module("affinfl.risk")
+del globals()["risk"]
 
 
 def __getattr__(name: str) -> Any:
-    # NumPy is imported on first use, so that `affinfl --help` does not wait for it.
-    if name not in __all__:
-        raise AttributeError(f"module 'affinfl' has no attribute {name!r}")
-    from affinfl import api
-
-    return getattr(api, name)
+    # NumPy, pandas and pydantic are imported on first use, so that no command waits for what it does not need.
+    for home, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"affinfl.api.{home}"), name)
+    raise AttributeError(f"module 'affinfl' has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:

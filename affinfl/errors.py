@@ -2,10 +2,15 @@
 
 from __future__ import annotations
 
+import re
+import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
 from difflib import get_close_matches
 from typing import Any
+
+MOST_ALIKE = 20
+"""More problems of one kind than this are told once, with a count."""
 
 
 @dataclass(frozen=True)
@@ -38,7 +43,43 @@ class InputError(AffinflError):
         self.problems = problems
 
     def __str__(self) -> str:
-        return "\n".join(map(str, self.problems))
+        return "\n".join(summarised(self.problems))
+
+
+def summarised(problems: Iterable[Problem]) -> list[str]:
+    """A line for each problem, or one line, with a count, for many that differ only in their cells."""
+    groups: dict[tuple[object, ...], list[Problem]] = {}
+    for problem in problems:
+        groups.setdefault((problem.file, problem.column, gist(problem.message)), []).append(problem)
+    lines: list[str] = []
+    for first, *rest in groups.values():
+        if len(rest) < MOST_ALIKE:
+            lines += map(str, [first, *rest])
+        else:
+            spans = line_spans(problem.line or 0 for problem in rest)
+            lines.append(f"{first} (and {len(rest):,} more alike, on lines {spans})")
+    return lines
+
+
+def gist(message: str) -> str:
+    """The message without the numbers and quoted cells in it."""
+    return re.sub(r"'[^']*'|[-+]?\d[\d.,e+-]*", "", message)
+
+
+def line_spans(lines: Iterable[int], most: int = 12) -> str:
+    """Such as `3-250, 252`."""
+    spans: list[list[int]] = []
+    for line in sorted(set(lines)):
+        if spans and line == spans[-1][1] + 1:
+            spans[-1][1] = line
+        else:
+            spans.append([line, line])
+    texts = [str(first) if first == last else f"{first}-{last}" for first, last in spans]
+    return ", ".join(texts if len(texts) <= most else [*texts[: most - 1], "...", texts[-1]])
+
+
+class UsageError(AffinflError, ValueError):
+    """The arguments of a call or a command do not go together."""
 
 
 class OutputError(AffinflError):
@@ -67,6 +108,10 @@ class ParameterError(AffinflError):
 
 class AffinflWarning(UserWarning):
     """Something that a user should know, though the result stands."""
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, AffinflWarning, stacklevel=3)
 
 
 def suggestion(word: str, choices: Iterable[str]) -> str:

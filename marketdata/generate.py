@@ -110,6 +110,7 @@ def write(root: Path) -> None:
     example["seasonality.csv"] = ["month,factor", *(f"{m},{factor}" for m, factor in enumerate(SEASONALITY, 1))]
     starter = market((2, 3, 5, 7, 10), (1, 2, 3, 4, 5), (-1, 0, 1, 2, 3, 4, 5))
     del starter["yoy_optionlets.csv"]
+    starter["fixings.csv"] = example["fixings.csv"]
     for folder, files in (("marketdata", example), ("affinfl/starter", starter)):
         (root / folder).mkdir(parents=True, exist_ok=True)
         for name, lines in files.items():

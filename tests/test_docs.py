@@ -9,7 +9,7 @@ import sys
 import pytest
 from support.desk import ROOT, SHARED
 
-from affinfl.readers.config import read_config
+from affinfl.inputs.config_reader import read_config
 from marketdata import generate
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -61,6 +61,6 @@ def run(command, folder):
 def test_the_made_up_files_are_what_their_script_writes(tmp_path):
     generate.write(tmp_path)
     written = list(tmp_path.rglob("*.csv"))
-    assert len(written) == 13
+    assert len(written) == 14
     for file in written:
         assert file.read_text() == (ROOT / os.path.relpath(file, tmp_path)).read_text()

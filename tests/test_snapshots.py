@@ -8,8 +8,8 @@ import yaml
 from support.desk import SHARED, engine, needs_shared, rmse, trades, values
 
 import affinfl
-from affinfl.readers.config import read_config
-from affinfl.readers.market import read_market
+from affinfl.inputs.config_reader import read_config
+from affinfl.inputs.market import read_market
 from affinfl.workflow.checking import check_inputs
 from benchmarks.common import copy_market, edited, trades_of
 

@@ -1,1 +1,1 @@
-"""Checking quotes, stripping, the fits, and the risk that follows from them."""
+"""Stripping, the objective, the solver, the fits and their gates."""

@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from affinfl.affine.arrays import Array
-from affinfl.calibration.curves import swap_pricer
-from affinfl.calibration.quote_sets import WING_VEGA, QuoteSet
-from affinfl.calibration.stages import PRODUCT_FAMILY, Calibration
+from affinfl.calibration.stages import Calibration
 from affinfl.market.black import NORMAL, SMALLEST_TIME_VALUE, why_no_vol
-from affinfl.market.quotes import INFLATION_FAMILIES, OptionQuote
+from affinfl.market.quotes import INFLATION_FAMILIES, PRODUCT_FAMILY, OptionQuote
 from affinfl.models.base import Mode, Model
 from affinfl.pricing.book import NO_PRICE
+from affinfl.pricing.bootstrap import swap_pricer
+from affinfl.pricing.quote_sets import WING_VEGA, QuoteSet
 
 FIT_COLUMNS = (
     "family",

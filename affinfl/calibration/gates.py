@@ -7,14 +7,16 @@ from dataclasses import asdict
 from affinfl.calibration.fit_table import FamilyFit
 from affinfl.calibration.settings import Limits
 from affinfl.calibration.stages import Calibration, method_of
+from affinfl.market.quotes import OptionQuote
 
 _DEFAULTS = {
-    "paper": Limits(30, 20, 40, 40, 150, 150, 0.4),
-    "persistent": Limits(20, 15, 8, 15, 100, 50, 0.4),
+    "paper": Limits(30, 20, 40, 40, 150, 150, 0.4, 1.0),
+    "persistent": Limits(20, 15, 8, 15, 100, 50, 0.4, 1.0),
 }
 RMSE_KEYS = {"cap": "cap_rmse_vol_bp", "swaption": "swaption_rmse_vol_bp", "yoy": "yoy_rmse_bp", "zc": "zc_rmse_bp"}
 _WORST_OVER_RMSE = 4
 _POOR_BP = 5.0
+_NOTABLE_SHARE = 0.2
 SWAP_TOLERANCE = 1e-7
 
 
@@ -22,19 +24,32 @@ def limits_in_force(limits: Limits, structure: str) -> dict[str, float]:
     """A user who raises an RMSE limit is not then stopped by the default for the worst quote."""
     given = {key: value for key, value in asdict(limits).items() if value is not None}
     chosen: dict[str, float] = asdict(_DEFAULTS[structure]) | given
+    if "family_left_out_share" not in given and "left_out_share" in given:
+        chosen["family_left_out_share"] = given["left_out_share"]
     for key, families in (("worst_price_bp", ("yoy", "zc")), ("worst_vol_bp", ("cap", "swaption"))):
         if key not in given:
             chosen[key] = max(chosen[key], *(_WORST_OVER_RMSE * given.get(RMSE_KEYS[f], 0) for f in families))
     return chosen
 
 
+def left_out_shares(calibration: Calibration) -> dict[str, float]:
+    """For each family: of the quotes that the user meant to be fitted, the share that the checks left out."""
+    wanted = _wanted(calibration)
+    families = {family: [q for q in wanted if q.family == family] for family in dict.fromkeys(q.family for q in wanted)}
+    return {family: sum(not quote.used for quote in own) / len(own) for family, own in families.items()}
+
+
 def left_out_share(calibration: Calibration) -> float:
-    """Of the quotes that the user meant to be fitted, the share that the checks left out."""
+    """The same share, over all families."""
+    wanted = _wanted(calibration)
+    return sum(not quote.used for quote in wanted) / max(len(wanted), 1)
+
+
+def _wanted(calibration: Calibration) -> list[OptionQuote]:
     result = calibration.result
     method = method_of(result.settings, result.model.horizon)
     quotes = (*result.market.options, *calibration.checked.unpriceable)
-    wanted = [quote for quote in quotes if quote.forced is not False and method.fits(quote.family)]
-    return sum(not quote.used for quote in wanted) / max(len(wanted), 1)
+    return [quote for quote in quotes if quote.forced is not False and method.fits(quote.family)]
 
 
 def breaches(calibration: Calibration, fits: list[FamilyFit], limits: dict[str, float], swap_miss: float) -> list[str]:
@@ -53,17 +68,24 @@ def breaches(calibration: Calibration, fits: list[FamilyFit], limits: dict[str, 
             found.append(f"the model has no price for {fit.failed} of the fitted {fit.family} quotes")
     if (share := left_out_share(calibration)) > limits["left_out_share"]:
         found.append(f"{share:.1%} of the quotes are left out; limits.left_out_share is {limits['left_out_share']:g}")
+    for family, share in left_out_shares(calibration).items():
+        if share > (most := limits["family_left_out_share"]):
+            found.append(f"{share:.1%} of the {family} quotes are left out; limits.family_left_out_share is {most:g}")
     if not swap_miss <= SWAP_TOLERANCE:
         found.append(f"the model misses an inflation swap of its own curve by {swap_miss * 1e4:.3g} bp")
     return found
 
 
-def advice(calibration: Calibration, fits: list[FamilyFit]) -> list[str]:
-    found = [
-        f"Most {fit.family} quotes are left out ({fit.left_out} of {fit.left_out + fit.used}); fit.csv says why."
-        for fit in fits
-        if fit.left_out > fit.used
+def left_out_warnings(calibration: Calibration) -> list[str]:
+    return [
+        f"{share:.0%} of the {family} quotes are left out; fit.csv says why"
+        for family, share in left_out_shares(calibration).items()
+        if share > _NOTABLE_SHARE
     ]
+
+
+def advice(calibration: Calibration, fits: list[FamilyFit]) -> list[str]:
+    found = []
     if calibration.result.settings.structure == "paper":
         families = {fit.family for fit in fits}
         if {"yoy", "zc"} <= families:

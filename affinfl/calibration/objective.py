@@ -15,9 +15,9 @@ from typing import Protocol
 import numpy as np
 
 from affinfl.affine.arrays import Array
-from affinfl.calibration.quote_sets import Errors
 from affinfl.calibration.solver import Point, Solution, minimise
 from affinfl.models.base import Model
+from affinfl.pricing.quote_sets import Errors
 
 _FLOOR_BP = 0.2
 """Errors below this all count as a perfect fit, whose weight then does not swing with each move of a quote."""

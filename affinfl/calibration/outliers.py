@@ -13,12 +13,12 @@ from typing import NamedTuple
 import numpy as np
 
 from affinfl.affine.arrays import Array
-from affinfl.calibration.quote_sets import QuoteSet
 from affinfl.calibration.settings import Settings
 from affinfl.calibration.stages import Calibrated, Calibration, calibrate
 from affinfl.market.quotes import INFLATION_FAMILIES, Market, OptionQuote
 from affinfl.models.base import Mode
 from affinfl.pricing.batches import Progress
+from affinfl.pricing.quote_sets import QuoteSet
 
 _MOST_TRIALS = 4
 _TRIAL_TOLERANCE = 0.01
@@ -74,7 +74,7 @@ def _groups(quotes: list[OptionQuote]) -> list[Suspect]:
     columns: dict[tuple[object, ...], set[str]] = {}
     for quote in quotes:
         if quote.forced is None:
-            columns.setdefault((quote.strike, quote.type), set()).add(quote.name)
+            columns.setdefault((quote.column, quote.type), set()).add(quote.name)
     return [frozenset(names) for names in columns.values() if len(names) > 2]
 
 
@@ -110,15 +110,19 @@ def _bending(calibration: Calibration, family: str, groups: list[Suspect]) -> di
     point, used = calibration.points["inflation"], sorted(used, key=lambda q: INFLATION_FAMILIES.index(q.family))
     own = np.flatnonzero([quote.family == family for quote in used])
     errors, jacobian, place = point.residuals[own], point.jacobian[own], {used[i].name: n for n, i in enumerate(own)}
-    leverage = jacobian @ np.linalg.solve(point.jacobian.T @ point.jacobian, jacobian.T)
+    # The leverage matrix is root @ root.T. It is never formed, since it grows with the square of the quotes.
+    root = np.linalg.solve(np.linalg.cholesky(point.jacobian.T @ point.jacobian), jacobian.T).T
+    gram, pull, total = root.T @ root, errors @ root, errors @ errors
     ratios = {}
     for group in groups:
         if 0 < len(rows := [place[name] for name in sorted(group) if name in place]) < len(own) / 2:
-            freed = np.linalg.lstsq(np.eye(len(rows)) - leverage[np.ix_(rows, rows)], errors[rows])[0]
-            before, after = (np.delete(e, rows) for e in (errors, errors + leverage[:, rows] @ freed))
-            ratio = float(np.linalg.norm(after) / (np.linalg.norm(before) + 1e-300))
+            inside, missed = root[rows], errors[rows]
+            move = np.linalg.lstsq(np.eye(len(inside)) - inside @ inside.T, missed)[0] @ inside
+            before = max(total - missed @ missed, 1e-300)
+            after = total + 2 * pull @ move + move @ gram @ move - np.sum((missed + inside @ move) ** 2)
+            ratio = float(np.sqrt(max(after, 0.0) / before))
             # First order understates what a quote does once it outweighs all the others together.
-            if ratio < _BETTER or errors[rows] @ errors[rows] > len(rows) * (before @ before):
+            if ratio < _BETTER or missed @ missed > len(rows) * before:
                 ratios[group] = ratio
     # A column that holds one wrong quote does about as well as that quote, which is tried first.
     return {group: ratio + 0.1 * (len(group) > 1) for group, ratio in ratios.items()}

@@ -11,7 +11,6 @@ import numpy as np
 from affinfl.affine.arrays import Array
 from affinfl.affine.processes import JumpOu
 from affinfl.calibration.objective import Objective, Prior, smooth_prior
-from affinfl.calibration.quote_sets import QuoteSet
 from affinfl.calibration.settings import Settings
 from affinfl.calibration.stripping import OPTIONLETS, strip
 from affinfl.market.clock import Clock
@@ -19,6 +18,7 @@ from affinfl.market.curves import Curves
 from affinfl.models.base import Dynamics, Mode, Model
 from affinfl.models.paper import Paper
 from affinfl.models.paper_factors import DEFAULTS, FITTED, Grid
+from affinfl.pricing.quote_sets import QuoteSet
 
 _BOUNDS = {
     "lambda": (1e-3, 2.0),

@@ -11,12 +11,12 @@ from affinfl.affine.arrays import Array
 from affinfl.affine.levy import Driver
 from affinfl.affine.processes import ramp
 from affinfl.calibration.objective import Objective, Prior, smooth_prior
-from affinfl.calibration.quote_sets import QuoteSet
 from affinfl.calibration.settings import Settings
 from affinfl.market.clock import Clock
 from affinfl.market.curves import Curves
 from affinfl.models.base import Dynamics, Mode, Model
 from affinfl.models.persistent import Persistent
+from affinfl.pricing.quote_sets import QuoteSet
 
 # Each row is for: vol, up_weight, down_weight, up_size, down_size.
 _CENTRE = {"nominal": np.array([0.008, 1.0, 0.5, 0.01, 0.007]), "inflation": np.array([0.007, 1.0, 1.0, 0.01, 0.01])}

@@ -37,3 +37,4 @@ class Limits:
     worst_price_bp: float | None = None
     worst_vol_bp: float | None = None
     left_out_share: float | None = None
+    family_left_out_share: float | None = None

@@ -9,24 +9,23 @@ from typing import Protocol
 import numpy as np
 
 from affinfl.affine.arrays import Array
-from affinfl.calibration.checks import Checked, check_market
-from affinfl.calibration.curves import CurveBuilder, on_curves, swap_pricer
 from affinfl.calibration.objective import Objective, Prior, Target
 from affinfl.calibration.paper_fit import PaperFit
 from affinfl.calibration.persistent_fit import PersistentFit
-from affinfl.calibration.quote_sets import QuoteSet, SwapSet
 from affinfl.calibration.settings import LONGEST_HORIZON, Settings
 from affinfl.calibration.solver import Point, Solution
+from affinfl.checks.market import Checked, check_market
 from affinfl.errors import ParameterError
 from affinfl.market.clock import Clock
 from affinfl.market.curves import Curves
-from affinfl.market.quotes import STAGE_FAMILIES, Market, SwapQuote
+from affinfl.market.quotes import PRODUCT_FAMILY, STAGE_FAMILIES, Market, SwapQuote
 from affinfl.models.base import STAGES, Dynamics, Mode, Model
 from affinfl.pricing.batches import Progress, no_progress
+from affinfl.pricing.bootstrap import CurveBuilder, on_curves, swap_pricer
+from affinfl.pricing.quote_sets import QuoteSet, SwapSet
 
 TOLERANCE = 1e-7
 MOST_ITERATIONS = 400
-PRODUCT_FAMILY = {"caplet": "cap", "yoy_optionlet": "yoy"}
 _COLD_MARGIN = 0.5
 """The gain in cost, a log likelihood, from which a cold start counts as the better fit."""
 _WARM_SLIP = 1.15
@@ -142,11 +141,14 @@ def calibrate(
     method, settings = method_of(settings, horizon), replace(settings, horizon=horizon)
     sets = {stage: quote_sets(market, curves, stage) for stage in STAGES}
     fitted_to: dict[str, float] = {}
+    strikes: dict[str, tuple[float, float]] = {}
     for quotes in (*sets["nominal"], *sets["inflation"]):
         family = PRODUCT_FAMILY.get(quotes.family, quotes.family)
         fitted_to[family] = max(fitted_to.get(family, 0.0), float(quotes.maturities.max()))
+        every = [*strikes.get(family, ()), *quotes.strikes.tolist()]
+        strikes[family] = min(every), max(every)
     vols = {PRODUCT_FAMILY.get(family, family): q.vol for family, q in reversed(market.quoting.items()) if q.vol}
-    model = Model(market.clock, curves, method.initial(market.clock, curves, sets), horizon, vols, fitted_to)
+    model = Model(market.clock, curves, method.initial(market.clock, curves, sets), horizon, vols, fitted_to, strikes)
     model.dynamics.remarks()
     fit = _Fit(market, method, builder, previous, progress, model, tolerance)
     for stage in STAGES:

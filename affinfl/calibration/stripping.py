@@ -6,10 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from affinfl.calibration.quote_sets import QuoteSet
 from affinfl.market.clock import Clock
 from affinfl.market.quotes import OptionQuote, Quoting
 from affinfl.models.base import Mode
+from affinfl.pricing.quote_sets import QuoteSet
 
 OPTIONLETS = {"cap": "caplet", "yoy": "yoy_optionlet"}
 

@@ -2,14 +2,14 @@ from __future__ import annotations
 
 import warnings
 from collections import Counter
-from dataclasses import replace
 from datetime import date
 from pathlib import Path
 from typing import Any
 
 import click
 
-from affinfl.cli.console import failures_as_json, print_json, print_text, progress_bar, say, status_line
+import affinfl
+from affinfl.cli.console import failures_as_json, on_terminal, print_json, print_text, say, status_line, terminal_width
 from affinfl.cli.exits import Exit
 from affinfl.cli.options import DAY, PATH, date_option, json_option
 from affinfl.errors import AffinflWarning, RejectedError
@@ -51,31 +51,38 @@ def calibrate(config: Path, warn: bool, **options: Any) -> Exit:
 def _one_day(
     config: Path, output: Path | None, no_plots: bool, day: date | str | None, cold: bool, quiet: bool, as_json: bool
 ) -> Exit:
-    from affinfl import api
-    from affinfl.reporting.summary import summary_text
-
     with warnings.catch_warnings(record=True) as raised, status_line(quiet) as progress:
         try:
-            run = api.calibrate(config, output=output, date=day, cold=cold, plots=not no_plots, progress=progress)
+            run = affinfl.calibrate(config, output=output, date=day, cold=cold, plots=not no_plots, progress=progress)
         except RejectedError as error:
             run = error.run
     reasons = run.summary["reasons"]
     if as_json:
         print_json({**run.summary, "folder": str(run.folder)})
     elif not quiet:
-        print_text(summary_text(run.summary))
+        print_text(_summary_text(run.summary))
     for warning in raised:
         say(f"warning: {warning.message}")
     for reason in reasons:
         say(f"error: {reason}")
     if reasons:
         say(f"The fit is rejected, and latest is unchanged. The run is kept in {run.folder}")
-    elif not (quiet or as_json):
+    elif run.folder and not (quiet or as_json):
         say(
             f"Published as {run.folder.parent.parent / 'latest'}"
             + ("" if no_plots else "; its report.html shows the fit")
         )
     return Exit.REJECTED if reasons else Exit.DONE
+
+
+def _summary_text(summary: dict[str, Any]) -> str:
+    from affinfl.reporting.summary import summary_text
+
+    if not on_terminal():
+        return summary_text(summary)
+    from affinfl.reporting.terminal import fitted_table
+
+    return summary_text(summary, lambda table, formats: fitted_table(table, terminal_width(), formats))
 
 
 def _many_days(
@@ -90,48 +97,26 @@ def _many_days(
     as_json: bool,
     **unused: Any,
 ) -> Exit:
-    from affinfl.readers.config import read_config
     from affinfl.reporting.summary import SUMMARY_VERSION
-    from affinfl.workflow.day import resolve_day
-    from affinfl.workflow.ranges import calibrate_days, days_with_files
 
-    config = read_config(path)
-    config, start, end = (
-        replace(config, output=output or config.output),
-        resolve_day(first, config),
-        resolve_day(last, config),
-    )
-    if not (start and end and start <= end):
-        raise click.UsageError("--from is after --to")
-    days, results = days_with_files(config, start, end), []
-    with progress_bar(len(days), "dates", quiet) as bar:
-        for result in calibrate_days(config, days, not no_plots, jobs, scheduler):
-            results.append(result)
-            bar.update(1)
-    results.sort()
-    for result in results:
-        for warning in result.warnings:
-            warnings.warn(f"{result.day}: {warning}", AffinflWarning, stacklevel=1)
-        for cause in result.causes:
-            say(f"error: {result.day} {result.status}: {cause}")
-    counts = Counter(result.status for result in results)
-    whole = counts["accepted"] == len(results)
+    with status_line(quiet) as progress:
+        frame = affinfl.calibrate_range(
+            path, first, last, output=output, plots=not no_plots, jobs=jobs, scheduler=scheduler, progress=progress
+        )
+    dates = [
+        {**row, "date": str(row["date"]), "folder": str(row["folder"]) if isinstance(row["folder"], Path) else None}
+        for row in frame.to_dict("records")
+    ]
+    for row in dates:
+        for reason in row["reasons"]:
+            say(f"error: {row['date']} {row['status']}: {reason}")
+    counts = Counter(frame["status"])
+    whole = counts["accepted"] == len(dates)
     if as_json:
-        dates = [
-            {
-                "date": str(r.day),
-                "status": r.status,
-                "folder": r.run and str(r.run),
-                "reasons": r.causes,
-                "warnings": r.warnings,
-                "resumed": r.resumed,
-            }
-            for r in results
-        ]
         print_json(
             {"summary_version": SUMMARY_VERSION, "status": "accepted" if whole else "incomplete", "dates": dates}
         )
     elif not quiet:
         tally = ", ".join(f"{count} {status}" for status, count in sorted(counts.items()))
-        print_text(f"{len(results)} dates: {tally}; {sum(r.resumed for r in results)} were done before.")
+        print_text(f"{len(dates)} dates: {tally}; {frame['resumed'].sum()} were done before.")
     return Exit.DONE if whole else Exit.SOME_FAILED

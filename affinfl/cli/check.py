@@ -5,7 +5,8 @@ from pathlib import Path
 
 import click
 
-from affinfl.cli.console import failures_as_json, print_json, print_text, say
+import affinfl
+from affinfl.cli.console import failures_as_json, print_json, print_text
 from affinfl.cli.options import PATH, date_option, json_option
 
 
@@ -20,16 +21,11 @@ def check(config: Path, day: date | str | None, as_json: bool) -> None:
     \b
       affinfl check config.yaml
     """
-    from affinfl.readers.config import read_config
-    from affinfl.workflow.checking import check_inputs, check_text
-    from affinfl.workflow.day import resolve_day
+    from affinfl.workflow.checking import check_text
 
     with failures_as_json(as_json):
-        settings = read_config(config)
-        summary = check_inputs(settings, resolve_day(day, settings))
+        summary = affinfl.check(config, date=day)
     if as_json:
         print_json(summary)
     else:
         print_text(check_text(summary))
-    for warning in summary["warnings"]:
-        say(f"warning: {warning}")

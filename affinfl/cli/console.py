@@ -3,25 +3,44 @@
 from __future__ import annotations
 
 import os
+import shutil
 import sys
-import time
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
-from affinfl.errors import AffinflError, InputError, OutputError
+from affinfl.cli.exits import Exit
+from affinfl.errors import AffinflError, InputError, OutputError, gist
+from affinfl.reporting.formats import printable
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 _MOST_CAUSES = 10
 _MOST_ROWS = 2_000
 
 
-def say(message: str) -> None:
-    from affinfl.reporting.tables import printable
+def on_terminal() -> bool:
+    return sys.stdout.isatty()
 
-    click.echo("\n".join(map(printable, message.split("\n"))), err=True)
+
+def terminal_width() -> int:
+    return shutil.get_terminal_size().columns
+
+
+def _for_stream(text: str, stream: Any) -> str:
+    if not stream.isatty():
+        return text
+    from affinfl.reporting.terminal import wrapped
+
+    return wrapped(text, terminal_width())
+
+
+def say(message: str) -> None:
+    click.echo(_for_stream("\n".join(map(printable, message.split("\n"))), sys.stderr), file=sys.stderr)
 
 
 def show_warning(message: Warning | str, *ignored: Any, **also_ignored: Any) -> None:
@@ -40,33 +59,53 @@ def write_out(blocks: Iterable[bytes]) -> None:
 
 
 def print_text(text: str) -> None:
-    write_out([text.encode(sys.stdout.encoding, "backslashreplace"), b"\n"])
+    write_out([_for_stream(text, sys.stdout).encode(sys.stdout.encoding, "backslashreplace"), b"\n"])
 
 
-def emit(table: Mapping[str, Any], output: Path | None, formats: Mapping[str, str] | None = None) -> None:
-    from affinfl.reporting.tables import csv_blocks, save_table, text_table
+def print_table(
+    frame: DataFrame,
+    title: str = "",
+    formats: Mapping[str, str] | None = None,
+    leading: Sequence[str] | None = None,
+    totals: Sequence[str] = (),
+) -> None:
+    """For a terminal. `totals` are the columns to sum in its last rows."""
+    from affinfl.reporting.tables import columns_of
+    from affinfl.reporting.terminal import fitted_table
+    from affinfl.reporting.totals import total_rows
+
+    table = columns_of(frame.iloc[:_MOST_ROWS])
+    table.setdefault("message", [""] * min(len(frame), _MOST_ROWS))
+    if "status" in table and "pv" in table:
+        table["status"] = [status * (status != "ok") for status in table["status"]]
+    footer = total_rows(frame, totals) if totals and len(frame) > 1 else []
+    print_text(f"{title}\n" * bool(title) + fitted_table(table, terminal_width(), formats, leading, footer))
+    if len(frame) > _MOST_ROWS:
+        say(f"These are the first {_MOST_ROWS:,} of {len(frame):,} rows; --output writes them all.")
+
+
+def emit(frame: DataFrame, output: Path | None, show: Callable[[DataFrame], None] = print_table) -> None:
+    """To the file, else as CSV to a pipe, else as `show` draws it."""
+    from affinfl.reporting.tables import columns_of, csv_blocks, save_table
 
     if output is not None:
-        save_table(table, output)
-    elif not sys.stdout.isatty():
-        write_out(csv_blocks(table))
+        save_table(columns_of(frame), output)
+    elif on_terminal():
+        show(frame)
     else:
-        # Messages are long, so they come last, where they push no figure out of line.
-        names = sorted(table, key=lambda name: name == "message")
-        print_text(text_table({name: table[name][:_MOST_ROWS] for name in names}, formats))
-        if (count := len(next(iter(table.values())))) > _MOST_ROWS:
-            say(f"These are the first {_MOST_ROWS:,} of {count:,} rows; --output writes them all.")
+        write_out(csv_blocks(columns_of(frame)))
 
 
-def columns_of(frame: Any) -> dict[str, Any]:
-    return {name: column.to_numpy() if column.dtype.kind == "f" else column.tolist() for name, column in frame.items()}
-
-
-def report_failed_trades(failed: list[tuple[str, str]]) -> None:
-    for trade, cause in failed[:_MOST_CAUSES]:
-        say(f"error: trade {trade}: {cause}")
-    if len(failed) > _MOST_CAUSES:
-        say(f"error: and {len(failed) - _MOST_CAUSES:,} more trades; the message column has every cause")
+def report_failures(frame: DataFrame, what: str = "trade") -> Exit:
+    """Each cause once, with a count of those that share it."""
+    failed, alike = frame.attrs["failed"], dict[str, list[tuple[str, str]]]()
+    for name, cause in failed:
+        alike.setdefault(gist(cause) if len(failed) > _MOST_CAUSES else f"{name} {cause}", []).append((name, cause))
+    for (name, cause), *rest in list(alike.values())[:_MOST_CAUSES]:
+        say(f"error: {what} {name}: {cause}" + f" (and {len(rest):,} more alike)" * bool(rest))
+    if untold := sum(map(len, list(alike.values())[_MOST_CAUSES:])):
+        say(f"error: and {untold:,} more; affinfl price gives every trade's cause")
+    return Exit.SOME_FAILED if failed else Exit.DONE
 
 
 @contextmanager
@@ -92,25 +131,15 @@ def print_json(content: dict[str, Any]) -> None:
 
 
 @contextmanager
-def status_line(hidden: bool) -> Iterator[Callable[[str], None]]:
+def status_line(hidden: bool = False) -> Iterator[Callable[[str], None]]:
     """Shows the present step and the time spent, on a terminal."""
-    started, shown, live = time.monotonic(), -1.0, not hidden and sys.stderr.isatty()
-    last = ""
+    if hidden or not sys.stderr.isatty():
+        yield lambda step: None
+        return
+    from rich.console import Console
+    from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 
-    def update(step: str) -> None:
-        nonlocal shown, last
-        if live and (step != last or time.monotonic() - shown > 0.1):
-            shown, last = time.monotonic(), step
-            click.echo(f"\r\x1b[K{step} ... {shown - started:.1f} s\r", err=True, nl=False)
-
-    try:
-        yield update
-    finally:
-        if live:
-            click.echo("\r\x1b[K", err=True, nl=False)
-
-
-def progress_bar(length: int, label: str, hidden: bool = False) -> Any:
-    return click.progressbar(
-        length=length, label=label, file=sys.stderr, show_pos=True, hidden=hidden or not sys.stderr.isatty()
-    )
+    columns = SpinnerColumn("line"), TextColumn("{task.description}", markup=False), TimeElapsedColumn()
+    with Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as progress:
+        task = progress.add_task("reading", total=None)
+        yield lambda step: progress.update(task, description=printable(step))

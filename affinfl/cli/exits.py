@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from enum import IntEnum
 
-from affinfl.errors import BusyError, ContractError, InputError, ParameterError, RejectedError
+from affinfl.errors import BusyError, ContractError, InputError, ParameterError, RejectedError, UsageError
 
 
 class Exit(IntEnum):
@@ -20,10 +20,11 @@ class Exit(IntEnum):
 
 def exit_code(error: Exception) -> Exit:
     codes = {
+        UsageError: Exit.USAGE,
         InputError: Exit.BAD_INPUT,
         ParameterError: Exit.BAD_INPUT,
         RejectedError: Exit.REJECTED,
         BusyError: Exit.BUSY,
         ContractError: Exit.SOME_FAILED,
     }
-    return codes.get(type(error), Exit.FAULT)
+    return next((code for kind, code in codes.items() if isinstance(error, kind)), Exit.FAULT)

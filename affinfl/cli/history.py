@@ -1,11 +1,11 @@
 from __future__ import annotations
 
-import sys
 from pathlib import Path
 
 import click
 
-from affinfl.cli.console import emit, say
+import affinfl
+from affinfl.cli.console import emit, print_table, say
 from affinfl.cli.options import PATH
 
 _ON_A_TERMINAL = ("zciis_rate 10Y", "caplet_vol 10Y", "yoy_vol 10Y")
@@ -22,11 +22,9 @@ def history(folder: Path, no_plots: bool) -> None:
       affinfl history
       affinfl history /data/eur/out > history.csv
     """
-    from affinfl.workflow.history import history_table, save_history_plots
-
-    shown = table = history_table(folder)
-    if sys.stdout.isatty():
-        shown = {n: table[n] for n in table if n in ("run", "status", "start", *_ON_A_TERMINAL) or n.endswith("_bp")}
-    emit(shown, None, {name: ".3%" if name in _ON_A_TERMINAL else ".2f" for name in shown})
-    if not no_plots and (paths := save_history_plots(table, folder)):
-        say(f"The plots are in {paths[0].parent}")
+    runs = affinfl.history(folder, plots=not no_plots)
+    shown = [name for name in runs if name in ("run", "status", "start", *_ON_A_TERMINAL) or str(name).endswith("_bp")]
+    formats = {str(name): ".3%" if name in _ON_A_TERMINAL else ".2f" for name in shown}
+    emit(runs, None, lambda frame: print_table(frame[shown], formats=formats))
+    if not no_plots and (folder / "history").is_dir():
+        say(f"The plots are in {folder / 'history'}")

@@ -14,8 +14,8 @@ from affinfl.errors import OutputError
 @click.command(short_help="Write a config and sample files to start from.")
 @click.argument("folder", metavar="[DIR]", type=PATH, default=".")
 def init(folder: Path) -> None:
-    """Write a commented config, made-up quotes and sample trades into DIR (default: here).
-    No file is overwritten.
+    """Write a commented config, its JSON Schema for editors, made-up quotes and sample trades into
+    DIR (default: here). No file is overwritten.
 
     \b
       affinfl init eur

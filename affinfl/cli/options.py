@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Sequence
 from datetime import date
 from pathlib import Path
 from typing import Any
 
 import click
+
+import affinfl
 
 PATH = click.Path(path_type=Path, readable=False)
 """A missing file is bad input, not wrong use, so click is not asked to check it."""
@@ -30,6 +33,21 @@ class _Day(click.ParamType):  # type: ignore[type-arg, unused-ignore]
         raise click.BadParameter(message, ctx, param)
 
 
+def _split(context: click.Context, parameter: click.Parameter, texts: tuple[str, ...]) -> list[str]:
+    """Lists are separated by commas, and an option may be repeated."""
+    return [item.strip() for text in texts for item in text.split(",") if item.strip()]
+
+
+def _split_pairs(context: click.Context, parameter: click.Parameter, texts: tuple[str, ...]) -> dict[str, str]:
+    """A comma begins another pair only where a name and = follow, so a value may be 1,000,000."""
+    pairs = [item.partition("=") for text in texts for item in re.split(r",\s*(?=\w+=)", text)]
+    if not all(name.strip() and value.strip() for name, _, value in pairs):
+        raise click.BadParameter(f"expected {parameter.metavar}")
+    return {name.strip(): value.strip() for name, _, value in pairs}
+
+
+LIST: dict[str, Any] = {"multiple": True, "callback": _split}
+_PAIRS: dict[str, Any] = {"multiple": True, "callback": _split_pairs}
 DAY = _Day()
 date_option = click.option(
     "--date",
@@ -43,11 +61,26 @@ model_option = click.option(
 )
 
 
+output_option = click.option("--output", type=PATH, help="Write to this CSV or xlsx file, not to stdout.")
+models_option = click.option(
+    "--model",
+    "models",
+    type=PATH,
+    multiple=True,
+    help="A model.json, or the folder holding it; one for each index.  [default: $AFFINFL_MODEL, else out/latest]",
+)
+by_option = click.option("--by", **LIST, metavar="COLUMNS", help="Sum over these columns of TRADES.")
+
+
+def load_models(paths: Sequence[Path], max_age_days: int | None) -> list[Any]:
+    chosen: Sequence[Path | None] = paths or [None]
+    return [affinfl.load_model(path, max_age_days=max_age_days) for path in chosen]
+
+
 def book_options(command: Callable[..., Any]) -> Callable[..., Any]:
     options: list[Decorator] = [
         click.argument("trades", type=PATH),
-        model_option,
-        click.option("--output", type=PATH, help="Write to this CSV or xlsx file, not to stdout."),
+        output_option,
         click.option(
             "--max-age-days", type=click.IntRange(0), help="Warn if the model is older. Overrides the config."
         ),
@@ -55,6 +88,9 @@ def book_options(command: Callable[..., Any]) -> Callable[..., Any]:
         click.option("--dayfirst/--monthfirst", default=None, help="How to read a date such as 01/02/2030."),
         click.option("--decimal", type=click.Choice(["point", "comma"]), help="The decimal mark in 1,234 or 1.234."),
         click.option("--encoding", help="The code page of a file that is not Unicode, such as cp1250."),
+        click.option("--columns", **_PAIRS, metavar="FIELD=HEADING", help="Say which column holds a field."),
+        click.option("--ignore", **LIST, metavar="HEADINGS", help="Columns that have no bearing on the trades."),
+        click.option("--defaults", **_PAIRS, metavar="FIELD=VALUE", help="Fill an absent column, or its empty cells."),
     ]
     for option in reversed(options):
         command = option(command)

@@ -1,20 +1,22 @@
 from __future__ import annotations
 
-import sys
 from pathlib import Path
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import click
 
-from affinfl.cli.console import columns_of, emit, print_text, report_failed_trades, status_line
+import affinfl
+from affinfl.cli.console import emit, print_table, print_text, report_failures, status_line
 from affinfl.cli.exits import Exit
-from affinfl.cli.options import book_options, protect
+from affinfl.cli.options import book_options, by_option, load_models, models_option, protect
 
-_FORMATS = {"value": ",.2f"}
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 
 @click.command(short_help="Sensitivities to the quotes, by bucket.")
-@book_options
+@models_option
+@by_option
 @click.option("--by-quote", is_flag=True, help="Vegas to each option quote, in its own unit, not to a maturity's vols.")
 @click.option(
     "--hold",
@@ -23,9 +25,11 @@ _FORMATS = {"value": ",.2f"}
     show_default=True,
     help="What inflation options keep when a curve moves: their quoted premia, or their implied vols.",
 )
+@book_options
 def risk(
     trades: Path,
-    model: Path | None,
+    models: tuple[Path, ...],
+    by: list[str],
     output: Path | None,
     max_age_days: int | None,
     by_quote: bool,
@@ -33,24 +37,31 @@ def risk(
     **form: Any,
 ) -> Exit:
     """The change in each trade's value for one basis point in each bucket of quotes, with the
-    model recalibrated. Buckets without risk are not listed.
+    model recalibrated. A terminal shows the ladder and the largest trades; a file or a pipe
+    gets every trade and bucket that has risk.
 
     \b
       affinfl risk trades.csv
       affinfl risk trades.csv --hold vols --output risk.csv
     """
-    from affinfl import api
-    from affinfl.reporting.tables import text_table
+    protect(output, trades, *models)
+    loaded = load_models(models, max_age_days)
+    with status_line() as progress:
+        rows = affinfl.risk(trades, loaded, by_quote=by_quote, hold=hold, by=by, progress=progress, **form)
+    emit(rows, output, _show)
+    return report_failures(rows)
 
-    protect(output, trades, model)
-    loaded = api.load_model(model, max_age_days=max_age_days)
-    with status_line(False) as progress:
-        frame = api.risk(trades, loaded, by_quote=by_quote, hold=hold, progress=progress, **form)
-    emit(table := columns_of(frame), output, _FORMATS)
-    if sys.stdout.isatty():
-        from affinfl.reporting.totals import risk_totals
 
-        print_text(f"\nBook totals\n{text_table(risk_totals(table), _FORMATS)}")
-    rows = zip(table["id"], table.get("message", ()), strict=False)
-    report_failed_trades(failed := [(trade, cause) for trade, cause in rows if cause])
-    return Exit.SOME_FAILED if failed else Exit.DONE
+def _show(frame: DataFrame) -> None:
+    from affinfl.reporting.totals import by_currency, largest_risks, risk_ladder
+
+    labels = [name for name in frame.columns[: list(frame.columns).index("measure")] if name != "currency"]
+    for currency, rows in by_currency(frame):
+        if rows["value"].notna().any():
+            ladder, largest = risk_ladder(rows), largest_risks(rows, labels or ["currency"])
+            formats = dict.fromkeys([*ladder.columns, *largest.columns], ",.2f")
+            print_table(ladder, f"Change in value for 1 bp{f', in {currency}' * bool(currency)}", formats)
+            print_table(largest, "\nLargest risks", formats)
+            print_text("")
+    if failed := len(frame.attrs["failed"]):
+        print_text(f"These leave out {failed:,} failed trade{'s' * (failed > 1)}.")

@@ -1,10 +1,12 @@
 from __future__ import annotations
 
+from functools import partial
 from pathlib import Path
 
 import click
 
-from affinfl.cli.console import emit, progress_bar, say
+import affinfl
+from affinfl.cli.console import emit, print_table, say, status_line
 from affinfl.cli.options import PATH, model_option, protect
 
 
@@ -23,21 +25,24 @@ def simulate(model: Path | None, paths: int, seed: int, output: Path, steps_per_
     \b
       affinfl simulate --paths 10000 --seed 1 --output paths.csv
     """
-    from affinfl.pricing.scenarios import Scenarios
-    from affinfl.workflow.books import open_model
-    from affinfl.workflow.simulation import write_fan_chart, write_paths
+    from pandas import DataFrame
 
     protect(output, model)
     if output.suffix.lower() in (".png", ".xlsx"):
         raise click.UsageError("--output is a CSV file")
-    scenarios = Scenarios(open_model(model, None).calibrated.model, int(steps_per_year))
-    with progress_bar(paths, "paths") as bar:
-        write_paths(scenarios, paths, seed, output, bar.update)
-    test = scenarios.martingale_test()
-    emit(test, None, {"z": "+.2f", "std_error": ".2g"})
-    worst = max((abs(score) for score in test["z"] if score == score), default=0.0)
-    verdict = "needs at least 100 paths" if paths < 100 else "passed" if worst < 4 else "FAILED, or needs more paths"
-    say(f"Martingale test {verdict}: deflated bonds are within {worst:.1f} standard errors of today's prices.")
+    loaded, steps = affinfl.load_model(model), int(steps_per_year)
+    with status_line() as progress:
+        result = affinfl.simulate(
+            loaded, paths, seed=seed, steps_per_year=steps, output=output, plots=not no_plots, progress=progress
+        )
+    test = DataFrame(result.attrs["martingale_test"])
+    emit(test, None, partial(print_table, formats={"z": "+.2f", "std_error": ".2g"}))
+    say(martingale_verdict(test["z"].tolist(), paths, "deflated bonds"))
     if not no_plots and output.is_file():
-        write_fan_chart(scenarios, f"{output.name} · {paths:,} paths, seed {seed}", chart := output.with_suffix(".png"))
-        say(f"The fan chart is in {chart}")
+        say(f"The fan chart is in {output.with_suffix('.png')}")
+
+
+def martingale_verdict(scores: list[float], paths: int, what: str) -> str:
+    worst = max((abs(score) for score in scores if score == score), default=0.0)
+    verdict = "needs at least 100 paths" if paths < 100 else "passed" if worst < 4 else "FAILED, or needs more paths"
+    return f"Martingale test {verdict}: {what} are within {worst:.1f} standard errors of today's prices."

@@ -36,6 +36,7 @@ def ql_calendar(name: str) -> Any:
         "TARGET": ql.TARGET,
         "London": lambda: ql.UnitedKingdom(ql.UnitedKingdom.Settlement),
         "New York": lambda: ql.UnitedStates(ql.UnitedStates.FederalReserve),
+        "SOFR": lambda: ql.UnitedStates(ql.UnitedStates.SOFR),
         "Tokyo": ql.Japan,
         "Zurich": ql.Switzerland,
         "Stockholm": ql.Sweden,

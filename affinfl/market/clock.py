@@ -19,6 +19,8 @@ from affinfl.market.fixings import NO_SEASONALITY, first_day, month_label, month
 
 _LATEST_RELEASE = 0.1
 """Releases do get delayed. For this many years a missing print is forecast, and said to be."""
+_LONGEST_GAP_MONTHS = 2
+"""Fixings that end earlier than this are taken for a stale file, which no fallback should hide."""
 
 Day = float
 Convention = IndexConvention | RateConvention
@@ -191,7 +193,7 @@ class DatedClock(Clock):
     def reference(self, day: Day, convention: IndexConvention) -> Reference:
         known, pending, labels = 0.0, [], []
         for month, weight in reference_months(_date(day), convention.lag, convention.interpolation):
-            if month <= self._last_month:
+            if month <= self._last_month or self._falls_back(month, day, convention.fallback):
                 known += weight * published(self._levels, month, convention.fallback)
                 source = "print" if month in self.prints else "fallback" if self.prints else "base"
             elif self._observed(month) < -_LATEST_RELEASE and self.prints:
@@ -207,6 +209,14 @@ class DatedClock(Clock):
             return Reference(known, label=label)
         first, second = pending[0], pending[1] if len(pending) > 1 else (pending[0][0], 0.0, 1.0)
         return Reference(known, (first[0], second[0]), (first[1], second[1]), (first[2], second[2]), label)
+
+    def _falls_back(self, month: int, day: Day, fallback: str) -> bool:
+        """Whether a print later than the last one is past the fallback's deadline.
+
+        The Treasury waits until the end of the next month; ISDA until five business days before a payment.
+        """
+        missed = self.has_prints and self._observed(month) <= 0 and month <= self._last_month + _LONGEST_GAP_MONTHS
+        return missed and (fallback == "us_treasury" or (fallback == "isda" and day <= self.today + 7))
 
     def last_print(self) -> tuple[float, float]:
         month = self._last_month

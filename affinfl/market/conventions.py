@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 
 Term = float | date
 """A start or a maturity as users give it: years, or a date."""
 
-CALENDARS = ("TARGET", "London", "New York", "Tokyo", "Zurich", "Stockholm", "Sydney", "Toronto", "weekends", "none")
+CALENDARS = (
+    *("TARGET", "London", "New York", "SOFR", "Tokyo", "Zurich", "Stockholm", "Sydney", "Toronto"),
+    *("weekends", "none"),
+)
 DAY_COUNTS = ("30/360", "30E/360", "ACT/360", "ACT/365F", "ACT/ACT")
 ROLLS = ("modified_following", "following", "modified_preceding", "preceding", "unadjusted")
 INTERPOLATIONS = ("monthly", "daily")
@@ -24,7 +27,7 @@ CHOICES = {
 
 @dataclass(frozen=True)
 class IndexConvention:
-    """How contracts on an index observe it and pay. A trade may override any of the first six."""
+    """How contracts on an index observe it and pay. A trade may override some of it."""
 
     lag: int = 3
     interpolation: str = "monthly"
@@ -40,13 +43,15 @@ class IndexConvention:
     linker_frequency: int = 1
     linker_floor: bool = True
     ore_name: str = ""
+    aliases: tuple[str, ...] = ()
+    """Further names under which the user's files know it."""
 
 
 INDICES = {
     index.name: index
     for index in (
         IndexConvention(name="EUR-HICPXT", publication_day=15, ore_name="EUHICPXT"),
-        IndexConvention(name="FR-CPIXT", interpolation="daily", publication_day=11, ore_name="FRHICP"),
+        IndexConvention(name="FR-CPIXT", interpolation="daily", publication_day=11, ore_name="FRCPI"),
         IndexConvention(
             name="GBP-RPI",
             currency="GBP",
@@ -81,12 +86,24 @@ class RateConvention:
     roll: str = "modified_following"
     settlement_days: int = 2
     fixed_day_count: str = "30/360"
+    fixed_frequency: int = 1
+    """Payments a year on the fixed leg of a swap against a term rate."""
+    aliases: tuple[str, ...] = ()
 
 
 RATES = {
     "EUR": RateConvention(),
-    "GBP": RateConvention(calendar="London", day_count="ACT/365F", settlement_days=0, fixed_day_count="ACT/365F"),
+    "GBP": RateConvention(
+        calendar="London", day_count="ACT/365F", settlement_days=0, fixed_day_count="ACT/365F", fixed_frequency=2
+    ),
     "USD": RateConvention(calendar="New York", fixed_day_count="ACT/360"),
+}
+NAMED_RATES = {
+    "EURIBOR-6M": RATES["EUR"],
+    "EURIBOR-3M": replace(RATES["EUR"], months=3),
+    "ESTR": replace(RATES["EUR"], months=3, overnight=True, fixed_day_count="ACT/360"),
+    "SONIA": replace(RATES["GBP"], months=3, overnight=True, fixed_frequency=1),
+    "SOFR": replace(RATES["USD"], months=3, overnight=True, calendar="SOFR"),
 }
 
 

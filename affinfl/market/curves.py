@@ -17,14 +17,17 @@ class LogCurve:
 
     times: Array
     logs: Array
+    straight_start: bool = False
+    """Whether the spline begins at the second node, so that the first interval cannot bend the later ones."""
 
     @cached_property
     def _curvature(self) -> Array:
-        widths = np.diff(self.times)
+        first = int(self.straight_start)
+        widths, slopes = np.diff(self.times)[first:], (np.diff(self.logs) / np.diff(self.times))[first:]
         curvature = np.zeros(len(self.times))
         if len(widths) > 1:
             system = np.diag(2 * (widths[:-1] + widths[1:])) + np.diag(widths[1:-1], 1) + np.diag(widths[1:-1], -1)
-            curvature[1:-1] = np.linalg.solve(system, 6 * np.diff(np.diff(self.logs) / widths))
+            curvature[first + 1 : -1] = np.linalg.solve(system, 6 * np.diff(slopes))
         return curvature
 
     def log(self, t: ArrayLike) -> Array:

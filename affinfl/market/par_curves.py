@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import date
@@ -18,6 +19,8 @@ from affinfl.market.curves import LogCurve
 from affinfl.market.quotes import CurveQuote, CurveQuotes
 
 _NODE_STEP = 1e-7
+_EVALUATION_DATE = threading.RLock()
+"""QuantLib has one evaluation date for the whole process."""
 
 
 class QuotedCurve:
@@ -115,11 +118,12 @@ def _evaluated_on(today: int, rates: RateConvention) -> Iterator[None]:
     """On a holiday, quotes are dealt on the business day that has the same spot date."""
     settings = quantlib().Settings.instance()
     dealt = adjust(today, rates.calendar, "preceding" if rates.settlement_days else "following")
-    saved, settings.evaluationDate = settings.evaluationDate, ql_date(dealt)
-    try:
-        yield
-    finally:
-        settings.evaluationDate = saved
+    with _EVALUATION_DATE:
+        saved, settings.evaluationDate = settings.evaluationDate, ql_date(dealt)
+        try:
+            yield
+        finally:
+            settings.evaluationDate = saved
 
 
 def _helper(quote: CurveQuote, rates: RateConvention, discount: Any) -> Any:
@@ -140,5 +144,14 @@ def _helper(quote: CurveQuote, rates: RateConvention, discount: Any) -> Any:
     )
     fixed = ql_day_count(rates.fixed_day_count)
     return ql.SwapRateHelper(
-        rate, tenor, calendar, ql.Annual, roll, fixed, index, ql.QuoteHandle(), ql.Period(0, ql.Days), discount
+        rate,
+        tenor,
+        calendar,
+        rates.fixed_frequency,
+        roll,
+        fixed,
+        index,
+        ql.QuoteHandle(),
+        ql.Period(0, ql.Days),
+        discount,
     )

@@ -12,6 +12,8 @@ from affinfl.market.conventions import tenor_label
 NOMINAL_FAMILIES = ("cap", "caplet", "swaption")
 INFLATION_FAMILIES = ("yoy", "yoy_optionlet", "zc")
 STAGE_FAMILIES = {"nominal": NOMINAL_FAMILIES, "inflation": INFLATION_FAMILIES}
+PRODUCT_FAMILY = {"caplet": "cap", "yoy_optionlet": "yoy"}
+"""Single periods belong with their strips. The other families of quotes are families of products too."""
 
 
 class CurveQuote(NamedTuple):
@@ -70,6 +72,19 @@ class OptionQuote(NamedTuple):
     line: int = 0
     used: bool = True
     note: str = ""
+    offset: float = 0.0
+    """Where `strike` is None: the strike less the at-the-money one."""
+
+    @property
+    def strike_label(self) -> str:
+        if self.strike is not None:
+            return f"{self.strike * 100:.4g}%"
+        return f"ATM{self.offset * 1e4:+.4g}" if self.offset else "ATM"
+
+    @property
+    def column(self) -> tuple[bool, float]:
+        """Its place across a grid of quotes: by offset from the money, then by fixed strike."""
+        return (False, self.offset) if self.strike is None else (True, self.strike)
 
     @property
     def end(self) -> float:
@@ -83,8 +98,7 @@ class OptionQuote(NamedTuple):
 
     @property
     def name(self) -> str:
-        strike = "ATM" if self.strike is None else f"{self.strike * 100:.4g}%"
-        return f"{self.bucket} {strike}" + (f" {self.type}" if self.family in INFLATION_FAMILIES else "")
+        return f"{self.bucket} {self.strike_label}" + (f" {self.type}" if self.family in INFLATION_FAMILIES else "")
 
 
 @dataclass(frozen=True)

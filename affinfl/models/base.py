@@ -121,3 +121,5 @@ class Model:
     """The convention of each family's implied vols."""
     fitted_to: Mapping[str, float] = field(default_factory=dict)
     """The last fitted maturity of each family of options."""
+    fitted_strikes: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    """The lowest and the highest fitted strike of each."""

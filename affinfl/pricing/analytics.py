@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
 from affinfl.affine.arrays import Array
@@ -11,6 +9,7 @@ from affinfl.models.base import Mode, Model
 from affinfl.pricing.book import price_book
 from affinfl.pricing.contracts import Book, Contract
 from affinfl.pricing.flows import Flows
+from affinfl.pricing.products import lay_out
 from affinfl.pricing.schedules import Scheduler
 
 
@@ -29,16 +28,11 @@ def at_the_money_vols(model: Model, kind: str, years: list[int]) -> Array:
     contracts = [Contract(kind, None if kind == "zc_cap" else year - length, float(year)) for year in years]
     count = len(contracts)
 
-    def priced(strikes: Array) -> dict[str, Any]:
-        return price_book(
-            Book([""] * count, [kind] * count, contracts, np.arange(count), np.ones(count), strikes), model
-        )
-
     scheduler = Scheduler(model.clock)
     flows = Flows(
-        [scheduler.schedule(contract).flows for contract in contracts], np.arange(count), np.zeros(count), Mode()
+        [lay_out(scheduler, contract).flows for contract in contracts], np.arange(count), np.zeros(count), Mode()
     )
-    vols: Array = priced(flows.naive_par_rates(model.curves))["implied_vol"]
+    vols: Array = price_book(Book.of(contracts, flows.naive_par_rates(model.curves)), model)["implied_vol"]
     return vols
 
 
@@ -56,7 +50,7 @@ def term_structure(model: Model) -> dict[str, Array]:
         scheduler, own = Scheduler(model.clock), years[:count].tolist()
         contracts = [Contract("zciis", None, t) for t in own] + [Contract("yyiis", t - 1, t) for t in own]
         flows = Flows(
-            [scheduler.schedule(c).flows for c in contracts], np.arange(2 * count), np.zeros(2 * count), Mode()
+            [lay_out(scheduler, c).flows for c in contracts], np.arange(2 * count), np.zeros(2 * count), Mode()
         )
         values = flows.flow_values(model)
         index = flows.periods.levels(model.curves)[flows.period[:count], 1]  # type: ignore[union-attr]
@@ -72,10 +66,10 @@ def term_structure(model: Model) -> dict[str, Array]:
     return table
 
 
-def correlations(model: Model, t: float = 0.5) -> tuple[list[str], Array]:
+def correlations(model: Model, t: float = 0.5, most_years: int = 10) -> tuple[list[str], Array]:
     """Correlations at time t among log forward rates, forward indices and forward inflation."""
     last, linked = max(int(model.horizon), 1), inflation_years(model)
-    ends = np.unique(np.round(np.linspace(1, last, min(last, 10))))
+    ends = np.unique(np.round(np.linspace(1, last, min(last, most_years))))
     exposures = model.dynamics.forward_exposures(t, np.column_stack([ends - 0.5, ends]), np.arange(linked + 1.0))
     shown = ends[ends <= linked].astype(int)
     rows = np.concatenate([np.arange(len(ends)), len(ends) + shown - 1, len(ends) + linked + shown - 1])

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 
 import numpy as np
@@ -14,9 +14,10 @@ from affinfl.market.clock import Clock
 from affinfl.market.curves import Curves
 from affinfl.models.base import Mode, Model
 from affinfl.pricing import lpi
-from affinfl.pricing.contracts import PRODUCTS, Book, Contract
+from affinfl.pricing.contracts import Book, Contract
 from affinfl.pricing.flows import Flows
 from affinfl.pricing.periods import IndexPeriod
+from affinfl.pricing.products import PRODUCTS, lay_out
 from affinfl.pricing.schedules import Schedule, Scheduler
 from affinfl.pricing.swaptions import Swaptions
 
@@ -52,11 +53,23 @@ class Plan:
 
     def __post_init__(self) -> None:
         self.scheduler = Scheduler(self.model.clock)
+        self._lay_out()
+        if self.book.from_the_money is not None and self.book.from_the_money.any():
+            self._strike_at_the_money(self.book.from_the_money)
+
+    def _strike_at_the_money(self, wanted: Array) -> None:
+        book, strikes = self.book, self.book.strike.copy()
+        self.book = replace(book, contract=np.where(wanted, book.contract, -1))
+        for batch in self.batches(Mode()):
+            strikes[batch.trades] += batch.pricer.par_rates_in(self.model)
+        self.book = replace(book, strike=strikes, from_the_money=None)
+
+    def _lay_out(self) -> None:
         for number, contract in enumerate(self.book.contracts):
             try:
-                schedule = self.scheduler.schedule(contract)
+                schedule = lay_out(self.scheduler, contract)
                 check_reach(schedule, self.model.clock, self.model.curves, self.model.horizon)
-                if contract.type == "lpi" and schedule.flows:
+                if PRODUCTS[contract.type].is_path_dependent and schedule.flows:
                     schedule, self.standard_errors[number] = lpi.replicate(contract, schedule, self.model)
                 self.schedules[number] = schedule
             except ContractError as error:
@@ -85,7 +98,7 @@ class Plan:
             # Contracts that start in the same month share their observations, so they go together.
             for number in sorted(numbers, key=lambda n: _anniversary(book.contracts[n])):
                 schedule = self.schedules[number]
-                if not (schedule.flows or schedule.swaption):
+                if schedule.is_empty or edges[number] == edges[number + 1]:
                     continue
                 previous, month = month, _anniversary(book.contracts[number])[0]
                 if len(periods) > _MOST_PERIODS * (1 if month != previous else 3):

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -14,23 +13,21 @@ from affinfl.errors import ContractError
 from affinfl.market.black import INFLATION_VOL, NORMAL, SMALLEST_TIME_VALUE, why_no_vol
 from affinfl.models.base import Mode, Model
 from affinfl.pricing.batches import Batch, Plan, Progress, no_progress
-from affinfl.pricing.contracts import PRODUCTS, Book, Contract
+from affinfl.pricing.contracts import Book, Contract
 from affinfl.pricing.flows import Flows
-from affinfl.pricing.linker import LINKER_COLUMNS, bond_figures
-from affinfl.pricing.periods import IndexPeriod, IndexPeriods
+from affinfl.pricing.periods import IndexPeriod
+from affinfl.pricing.products import PRODUCTS
 from affinfl.pricing.schedules import Schedule
 
 Columns = dict[str, Any]
 """A table: a list or an array under each heading. NaN is an empty cell."""
 
 NO_PRICE = "the Fourier integral did not converge: the model's moments explode for this payoff"
+_FAR_STRIKE = 0.01
+"""A strike this far past the fitted ones rests on the model's tails alone."""
 _SHORT_YEARS = 0.5
 """A ratio whose start is observed sooner has next to no convexity."""
 _FAMILY_NAMES = {"cap": "cap or caplet", "swaption": "swaption", "yoy": "YoY option", "zc": "zero-coupon option"}
-_EXPLAIN = (
-    *("flow", "start", "end", "payment", "start_index", "start_source", "end_index", "end_source"),
-    *("naive_forward", "convexity", "forward", "strike", "amount", "expected_payoff", "discount_factor", "pv"),
-)
 
 
 def price_book(book: Book, model: Model, progress: Progress = no_progress) -> Columns:
@@ -41,6 +38,8 @@ def price_book(book: Book, model: Model, progress: Progress = no_progress) -> Co
         for n, contract in enumerate(book.contracts)
     ]
     messages = np.array([*notes, ""], dtype=object)[book.contract]
+    for trade, note in _far_strikes(plan).items():
+        messages[trade] = "; ".join(filter(None, [messages[trade], note]))
     errors = unpriceable(plan)
     for own in map_in_threads(partial(_price_batch, model=model), plan.batches(Mode(), progress)):
         pv[own.trades], par[own.trades], vol[own.trades], floor[own.trades] = own.pv, own.par, own.vol, own.floor
@@ -102,8 +101,6 @@ def _notes(contract: Contract, schedule: Schedule, model: Model) -> list[str]:
     notes = [*schedule.notes, *_caveats(contract, schedule, model)]
     if schedule.end > curve_end + 0.1:
         notes.append(f"it ends past the curve's last point, at {curve_end:.3g} years")
-    if contract.type == "lpi" and contract.floor is None and contract.cap is None:
-        notes.append("it has no floor and no cap, so it is a zciis")
     return notes
 
 
@@ -125,67 +122,44 @@ def _caveats(contract: Contract, schedule: Schedule, model: Model) -> list[str]:
     return []
 
 
+def _far_strikes(plan: Plan) -> dict[int, str]:
+    book, notes = plan.book, dict[int, str]()
+    products = [PRODUCTS[contract.type] for contract in book.contracts]
+    for family, (low, high) in plan.model.fitted_strikes.items():
+        own = [
+            number
+            for number, schedule in plan.schedules.items()
+            if (products[number].family, products[number].kind) == (family, "option") and not schedule.is_empty
+        ]
+        far = np.isin(book.contract, own) & ((book.strike < low - _FAR_STRIKE) | (book.strike > high + _FAR_STRIKE))
+        note = f"not pinned down: the fitted {_FAMILY_NAMES[family]} quotes have strikes of {low:.2%} to {high:.2%}"
+        notes |= dict.fromkeys(np.flatnonzero(far).tolist(), note)
+    return notes
+
+
 def _extra_columns(plan: Plan, pv: Array, floor: Array, errors: dict[int, str]) -> dict[str, Array]:
-    book, types = plan.book, {contract.type for contract in plan.book.contracts}
-    names = [*(LINKER_COLUMNS if "linker" in types else ()), *(["std_error"] if "lpi" in types else [])]
+    """The columns that only some products have. A failure to compute them is added to `errors`."""
+    book, products = plan.book, [PRODUCTS[contract.type] for contract in plan.book.contracts]
+    names = [name for product in dict.fromkeys(products) for name in product.figure_names]
+    names += ["floor_value"] * any(product.kind == "bond" for product in products)
+    names += ["std_error"] * any(product.is_path_dependent for product in products)
     extras = {name: np.full(len(pv), np.nan) for name in names}
     special = [
-        n for n, schedule in plan.schedules.items() if schedule.flows and book.contracts[n].type in ("linker", "lpi")
+        n for n, own in plan.schedules.items() if own.flows and (products[n].figures or n in plan.standard_errors)
     ]
     for trade in np.flatnonzero(np.isin(book.contract, special)).tolist():
         number = book.contract[trade]
-        if trade in errors:
-            continue
+        product, figures = products[number], {}
         if number in plan.standard_errors:
-            extras["std_error"][trade] = plan.standard_errors[number] * abs(book.size[trade])
-            continue
-        try:
-            figures = bond_figures(book.contracts[number], pv[trade], plan.scheduler, plan.model)
-        except ContractError as error:
-            errors[trade] = str(error)
-            continue
-        for name, value in {**figures, "floor_value": floor[trade] * book.size[trade]}.items():
+            figures["std_error"] = plan.standard_errors[number] * abs(book.size[trade])
+        if product.kind == "bond":
+            figures["floor_value"] = floor[trade] * book.size[trade]
+        if product.figures and trade not in errors:
+            try:
+                schedule = plan.schedules[number]
+                figures |= product.figures(plan.scheduler, book.contracts[number], schedule, pv[trade], plan.model)
+            except ContractError as error:
+                errors[trade] = str(error)
+        for name, value in figures.items():
             extras[name][trade] = value
     return extras
-
-
-def explain(book: Book, trade: int, model: Model) -> Columns:
-    """One row for each remaining flow, from the pricer itself. Rates and strikes are ratios less one."""
-    if trade in book.errors:
-        raise ContractError(book.errors[trade])
-    contract, size, pick = book.contracts[book.contract[trade]], float(book.size[trade]), slice(trade, trade + 1)
-    alone = replace(book, contracts=[contract], contract=np.zeros(1, dtype=int), strike=book.strike[pick], errors={})
-    plan = Plan(alone, model)
-    if plan.refusals:
-        raise ContractError(plan.refusals[0])
-    schedule, rows = plan.schedules[0], []
-    for batch in plan.batches(Mode()):
-        if batch.pricer.values(model).failed.any():
-            raise ContractError(NO_PRICE)
-        if isinstance(batch.pricer, Flows):
-            rows += _flow_rows(contract, schedule, batch.pricer, size, model)
-        elif schedule.swaption:
-            pv, discount = batch.pricer.values(model).pv[0], float(model.curves.discount(schedule.swaption.expiry))
-            rate = batch.pricer.naive_par_rates(model.curves)[0]
-            days = map(model.clock.label, schedule.swaption.days)
-            figures = (rate, 0.0, rate, alone.strike[0], size, pv / discount, discount, size * pv)
-            rows.append((contract.type, *days, np.nan, "", np.nan, "", *figures))
-    return {name: [row[i] for row in rows] for i, name in enumerate(_EXPLAIN)}
-
-
-def _flow_rows(
-    contract: Contract, schedule: Schedule, pricer: Flows, size: float, model: Model
-) -> list[tuple[Any, ...]]:
-    values, rows = pricer.flow_values(model), []
-    for i, flow in enumerate(schedule.flows):
-        sources: tuple[Any, ...] = (np.nan, "", np.nan, "" if pricer.periods.expiry[pricer.period[i]] else "fixed")
-        unit = flow.accrual
-        if isinstance(flow.period, IndexPeriod) and isinstance(pricer.periods, IndexPeriods):
-            start, end = pricer.periods.levels(model.curves)[pricer.period[i]]
-            sources, unit = (start, flow.period.start.label, end, flow.period.end.label), 1.0
-        naive, forward = (values.naive_forward[i] - 1) / unit, (values.forward[i] - 1) / unit
-        strike = (pricer.strike[i] - 1) / unit if flow.level else np.nan
-        amount, payoff, discount = size * flow.amount, values.payoff[i], values.discount[i]
-        figures = (naive, forward - naive, forward, strike, amount, payoff, discount, amount * payoff * discount)
-        rows.append((flow.name or contract.type, *map(model.clock.label, flow.days), *sources, *figures))
-    return rows

@@ -4,60 +4,34 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from affinfl.affine.arrays import Array
 from affinfl.errors import Problem
 from affinfl.market.conventions import Term
 
 
-class Product(NamedTuple):
-    family: str
-    """The family of option quotes that pins its volatility down."""
-    sign: int
-    """1 for a call, -1 for a put, 0 for a swap or a bond."""
-
-
-PRODUCTS = {
-    "zciis": Product("zc", 0),
-    "zc_cap": Product("zc", 1),
-    "zc_floor": Product("zc", -1),
-    "yyiis": Product("yoy", 0),
-    "yoy_cap": Product("yoy", 1),
-    "yoy_floor": Product("yoy", -1),
-    "yoy_caplet": Product("yoy", 1),
-    "yoy_floorlet": Product("yoy", -1),
-    "caplet": Product("cap", 1),
-    "floorlet": Product("cap", -1),
-    "cap": Product("cap", 1),
-    "floor": Product("cap", -1),
-    "payer_swaption": Product("swaption", 1),
-    "receiver_swaption": Product("swaption", -1),
-    "linker": Product("zc", 0),
-    "lpi": Product("yoy", 0),
-}
-
-
 class Contract(NamedTuple):
-    """A trade without its id, notional, side and strike. None stands for an empty cell."""
+    """A trade without its id, notional, side and strike. A start of None is spot."""
 
     type: str
     start: Term | None
     maturity: Term
-    base_index: float | None = None
-    rebase: float | None = None
-    fixing: float | None = None
-    next_fixing: float | None = None
-    coupon: float | None = None
-    frequency: int | None = None
-    par_floor: bool | None = None
-    floor: float | None = None
-    cap: float | None = None
+    details: tuple[tuple[str, Any], ...] = ()
+    """The product's own columns that are not empty, by name."""
     overrides: tuple[tuple[str, int | str], ...] = ()
+    """The conventions in which it differs from the config's."""
+
+    def detail(self, name: str, default: Any = None) -> Any:
+        return dict(self.details).get(name, default) if self.details else default
 
 
 @dataclass(frozen=True)
 class Book:
+    """Lists and arrays have an element for each trade, apart from `contracts`."""
+
     ids: list[str]
     types: list[str]
     contracts: list[Contract]
@@ -69,6 +43,34 @@ class Book:
     errors: dict[int, str] = field(default_factory=dict)
     file: str = ""
     lines: Sequence[int] = ()
+    from_the_money: Array | None = None
+    """Which trades' `strike` is an offset from their par rate."""
+
+    @staticmethod
+    def of(contracts: Sequence[Contract], strikes: Array, from_the_money: Array | None = None) -> Book:
+        """A trade of notional 1 on each contract."""
+        count, types = len(contracts), [contract.type for contract in contracts]
+        places, sizes = np.arange(count), np.ones(count)
+        return Book([""] * count, types, list(contracts), places, sizes, strikes, from_the_money=from_the_money)
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    def select(self, trades: Array) -> Book:
+        rows, numbers = trades.tolist(), self.contract[trades]
+        kept = np.unique(numbers[numbers >= 0])
+        return Book(
+            [self.ids[row] for row in rows],
+            [self.types[row] for row in rows],
+            [self.contracts[number] for number in kept.tolist()],
+            np.where(numbers >= 0, np.searchsorted(kept, numbers), -1),
+            self.size[trades],
+            self.strike[trades],
+            {new: self.errors[old] for new, old in enumerate(rows) if old in self.errors},
+            self.file,
+            self.lines and [self.lines[row] for row in rows],
+            None if self.from_the_money is None else self.from_the_money[trades],
+        )
 
     def located(self, trade: int, message: str) -> str:
         """The message, led by the place of the trade in its file."""

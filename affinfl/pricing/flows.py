@@ -166,6 +166,9 @@ class Flows:
         swap = self._total(weight * np.where(struck, flows.forward - self.strike, flows.payoff))
         return self._par(swap, weight)
 
+    def par_rates_in(self, model: Model) -> Array:
+        return self.par_rates(self.flow_values(model))
+
     def naive_par_rates(self, curves: Curves) -> Array:
         weight = self.amount * curves.discount(self.periods.pay)[self.period]
         return self._par(self._total(weight * (self.periods.naive_forward(curves)[self.period] - self.strike)), weight)

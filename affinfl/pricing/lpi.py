@@ -16,7 +16,8 @@ from affinfl.market.clock import Reference
 from affinfl.models.base import Mode, Model
 from affinfl.pricing.contracts import Contract
 from affinfl.pricing.periods import IndexPeriod, IndexPeriods
-from affinfl.pricing.schedules import Flow, Schedule
+from affinfl.pricing.products.indexed import collar_of
+from affinfl.pricing.schedules import Days, Flow, Schedule
 
 PATHS = 40_000
 SEED = 2015
@@ -24,14 +25,13 @@ SEED = 2015
 
 def replicate(contract: Contract, years: Schedule, model: Model) -> tuple[Schedule, float]:
     """The flows worth as much as the swap, and the standard error of that, per unit of notional."""
-    low = 0.0 if contract.floor is None else 1 + contract.floor
-    high = np.inf if contract.cap is None else 1 + contract.cap
+    low, high = collar_of(contract)
     yearly = [flow.period for flow in years.flows if isinstance(flow.period, IndexPeriod)]
     periods = IndexPeriods(yearly)
     known = periods.expiry == 0
     accrued = float(np.clip(periods.naive_forward(model.curves)[known], low, high).prod())
-    live = [flow for flow, fixed in zip(years.flows, known, strict=True) if not fixed]
-    pay, days = yearly[0].pay, (years.flows[0].days[0], *years.flows[-1].days[1:])
+    live = [flow._replace(exponent=1.0) for flow, fixed in zip(years.flows, known, strict=True) if not fixed]
+    pay, days = yearly[0].pay, years.flows[-1].days._replace(start=years.flows[0].days.start)
 
     def collar(flow: Flow) -> list[Flow]:
         floor = [flow._replace(sign=-1, level=low, name="year's floor")] if low > 0 else []
@@ -41,7 +41,7 @@ def replicate(contract: Contract, years: Schedule, model: Model) -> tuple[Schedu
     def power(first: int, last: int, exponent: float) -> list[Flow]:
         offset = int(known.sum())
         period = IndexPeriod(pay, yearly[offset + first].start, yearly[offset + last].end, exponent)
-        span = (live[first].days[0], live[last].days[1], days[2])
+        span = Days(live[first].days.start, live[last].days.end, days.payment)
         return [Flow(period, span, level=0.0, name="index ratio" if exponent == 1 else f"ratio^{exponent:.3f}")]
 
     error, intercept = 0.0, 0.0
@@ -67,7 +67,7 @@ def replicate(contract: Contract, years: Schedule, model: Model) -> tuple[Schedu
         for flow in control
     ]
     constant = IndexPeriod(pay, Reference(1.0), Reference(intercept * accrued))
-    fixed = Flow(constant, days, accrual=1.0, exponent=len(yearly), name="constant less fixed leg")
+    fixed = Flow(constant, days, accrual=1.0, exponent=years.flows[0].exponent, name="constant less fixed leg")
     return years._replace(flows=(*flows, fixed)), error * accrued * float(model.curves.discount(pay))
 
 

@@ -41,7 +41,7 @@ Period = IndexPeriod | RatePeriod
 class RatePeriods:
     def __init__(self, periods: Sequence[RatePeriod]) -> None:
         self.pay, self._fixing, self._start, self._known, overnight = np.array(periods, dtype=float).T
-        self._overnight = bool(overnight[0])
+        self._overnight = bool(overnight.any())
         self.expiry = self._start + (self.pay - self._start) / 3 if self._overnight else self._fixing
         self.expiry = np.where(self._start < self.pay, np.maximum(self.expiry, 0), 0.0)
 

@@ -17,9 +17,10 @@ from affinfl.pricing.schedules import Swaption
 
 
 class Swaptions:
-    """A strike of NaN is at the money, wherever the curves are."""
+    """A strike of NaN is at the money plus its offset, wherever the curves are."""
 
-    def __init__(self, swaptions: Sequence[Swaption], strikes: Array, mode: Mode) -> None:
+    def __init__(self, swaptions: Sequence[Swaption], strikes: Array, mode: Mode, offsets: Array | float = 0.0) -> None:
+        self._offsets = offsets
         self._mode, self._strikes, self.count = mode, strikes, len(swaptions)
         self._expiry = np.array([swaption.expiry for swaption in swaptions])
         self._sign = np.array([swaption.sign for swaption in swaptions])
@@ -51,15 +52,19 @@ class Swaptions:
         rates: Array = floating.sum(axis=1) / annuity.sum(axis=1)
         return rates
 
+    def par_rates_in(self, model: Model) -> Array:
+        return self.naive_par_rates(model.curves)
+
     def strips(self, curves: Curves) -> tuple[Strips, Array]:
         forward, annuity = self.naive_par_rates(curves), self._legs(curves)[1].sum(axis=1)
-        strike = np.where(np.isnan(self._strikes), forward, self._strikes)
+        strike = np.where(np.isnan(self._strikes), forward + self._offsets, self._strikes)
         strips = Strips(self.count, np.arange(self.count), annuity, forward, strike, self._expiry, self._sign)
         return strips.select(self._live), strips.intrinsic() * (self._expiry <= 0)
 
     def values(self, model: Model) -> Values:
         floating, annuity = self._legs(model.curves)
-        strike = np.where(np.isnan(self._strikes), floating.sum(axis=1) / annuity.sum(axis=1), self._strikes)
+        forward = floating.sum(axis=1) / annuity.sum(axis=1)
+        strike = np.where(np.isnan(self._strikes), forward + self._offsets, self._strikes)
         receiver = strike[:, None] * annuity - floating
         pv = np.maximum(-self._sign * receiver.sum(axis=1), 0)
         failed = np.zeros(self.count, dtype=bool)

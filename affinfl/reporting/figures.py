@@ -5,12 +5,13 @@ from __future__ import annotations
 import io
 import logging
 import math
+import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from affinfl.reporting.tables import printable
+from affinfl.reporting.formats import printable
 
 MARKET, MODEL, OTHER, LEFT_OUT, GRID = "#1b1b1b", "#1766b5", "#d9730d", "#c62828", "#e6e6e6"
 _STYLE: Any = {
@@ -31,6 +32,8 @@ _STYLE: Any = {
     "xtick.major.pad": 4,
 }
 WIDTH = 10.0
+_GLOBAL_SETTINGS = threading.RLock()
+"""Matplotlib has one set of settings for the whole process."""
 
 
 @contextmanager
@@ -39,7 +42,7 @@ def style() -> Iterator[None]:
     logging.getLogger("matplotlib").setLevel(logging.ERROR)
     import matplotlib
 
-    with matplotlib.rc_context(), warnings.catch_warnings():
+    with _GLOBAL_SETTINGS, matplotlib.rc_context(), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")
         matplotlib.rcdefaults()
         matplotlib.rcParams.update(_STYLE)

@@ -15,6 +15,7 @@ from affinfl.market.conventions import tenor_label
 from affinfl.market.quotes import INFLATION_FAMILIES
 from affinfl.pricing.analytics import correlations
 from affinfl.reporting.figures import MARKET, MODEL, OTHER, Panels, Sheet, style
+from affinfl.reporting.formats import shown_cell
 from affinfl.reporting.multiples import small_multiples
 
 _NAMES = {
@@ -117,26 +118,36 @@ def _ticks(axis: Any, labels: list[str], most: int = _MOST_TICKS) -> None:
 
 
 def _residuals(title: str, source: str, families: dict[str, list[FitRow]]) -> Sheet:
-    sheet = Panels(title, f"{source} · grey: not quoted, left out, or a far wing", len(families), 2, 3.9)
-    for panel, (family, rows) in zip(sheet.panels, families.items(), strict=True):
+    """Caps and floors have a panel each, since their errors at one strike often differ in sign."""
+    groups: dict[tuple[str, str], list[FitRow]] = {}
+    for family, rows in families.items():
+        for row in rows:
+            groups.setdefault((family, row.quote.type if family in INFLATION_FAMILIES else ""), []).append(row)
+    sheet = Panels(title, f"{source} · grey: not quoted, left out, or a far wing", len(groups), 2, 3.4)
+    for panel, ((family, kind), rows) in zip(sheet.panels, groups.items(), strict=True):
         swaptions = family == "swaption"
-        across = [row.quote.tenor if swaptions else row.quote.strike for row in rows]
-        columns = sorted(set(across), key=lambda value: np.inf if value is None else value)
+        across = [(True, row.quote.tenor or 0.0) if swaptions else row.quote.column for row in rows]
+        columns = sorted(set(across))
         maturities = sorted({row.quote.maturity for row in rows})
         grid = np.full((len(maturities), len(columns)), np.nan)
         for row, place in zip(rows, across, strict=True):
             cell = maturities.index(row.quote.maturity), columns.index(place)
             if row.quote.used and not row.wing and not abs(grid[cell]) > abs(row.error_bp):
                 grid[cell] = row.error_bp
-        limit = max(float(np.nan_to_num(abs(grid)).max()), 0.01)
+        counted = [abs(row.error_bp) for row in families[family] if row.quote.used and not row.wing]
+        limit = float(np.nanmax([0.01, *counted]))
         image = panel.imshow(grid, cmap="RdBu_r", vmin=-limit, vmax=limit, aspect="auto", interpolation="nearest")
-        names = ["ATM" if c is None else tenor_label(c) if swaptions else f"{100 * c:.3g}" for c in columns]
+        names = [
+            tenor_label(c) if swaptions else f"{100 * c:.3g}" if fixed else f"ATM{1e4 * c:+.0f}".removesuffix("+0")
+            for fixed, c in columns
+        ]
         _ticks(panel.xaxis, names, 9)
         _ticks(panel.yaxis, list(map(tenor_label, maturities)))
         panel.grid(False)
         panel.set_facecolor("#bdbdbd")
         unit = "bp of price" if family in INFLATION_FAMILIES else "bp of normal vol"
-        panel.set_title(f"{_NAMES[family]}, {unit}, by maturity and {'tenor' if swaptions else 'strike in %'}")
+        name = f"{_NAMES[family].removesuffix(' cap and floor')} {kind}".strip()
+        panel.set_title(f"{name}, {unit}, by maturity and {'tenor' if swaptions else 'strike in %'}")
         sheet.figure.colorbar(image, ax=panel, pad=0.02)
     return sheet
 
@@ -187,12 +198,15 @@ def _forward_inflation(title: str, source: str, terms: dict[str, Array]) -> Shee
 
 
 def _correlations(title: str, source: str, result: Calibrated) -> Sheet:
-    labels, matrix = correlations(result.model)
+    labels, matrix = correlations(result.model, most_years=4)
     sheet = Panels(title, source, 1, 1, 5.4, left=1.0)
     panel = sheet.panels[0]
     image = panel.imshow(matrix, cmap="RdBu_r", vmin=-1, vmax=1, aspect="auto", interpolation="nearest")
-    _ticks(panel.xaxis, [label.replace(" ", "\n") for label in labels], 15)
-    _ticks(panel.yaxis, labels, 15)
+    _ticks(panel.xaxis, [label.replace(" ", "\n") for label in labels], len(labels))
+    _ticks(panel.yaxis, labels, len(labels))
+    for (row, column), value in np.ndenumerate(matrix):
+        colour = "white" if abs(value) > 0.6 else MARKET
+        panel.text(column, row, shown_cell(value, ".2f"), ha="center", va="center", color=colour, fontsize=8)
     panel.grid(False)
     panel.set_title("Log forward rates" + ", forward indices and forward YoY inflation" * ("YoY" in labels[-1]))
     sheet.figure.colorbar(image, ax=panel, pad=0.02, fraction=0.08)

@@ -4,17 +4,19 @@ from __future__ import annotations
 
 import json
 from collections import Counter
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from affinfl.affine.arrays import Array
-from affinfl.calibration.findings import Finding
 from affinfl.calibration.fit_table import FamilyFit
 from affinfl.calibration.stages import Calibration
+from affinfl.checks.findings import Finding
 from affinfl.models.base import STAGES, Model
 from affinfl.pricing.analytics import at_the_money_vols, inflation_years
-from affinfl.reporting.tables import from_rows, printable, text_table
+from affinfl.reporting.formats import printable
+from affinfl.reporting.tables import Table, from_rows, text_table
 
 SUMMARY_VERSION = 1
 """Within a version, the summary only gains fields."""
@@ -97,7 +99,7 @@ def findings_text(findings: list[dict[str, Any]]) -> str:
     return f"Data findings: {kinds}."
 
 
-def summary_text(summary: Summary) -> str:
+def summary_text(summary: Summary, draw_table: Callable[[Table, dict[str, str]], str] = text_table) -> str:
     """One screen: long lists are cut, and run.json has them whole."""
     lines = [f"{summary['status'].capitalize()}: {describe(summary)}"]
     if fits := summary["fits"].values():
@@ -109,7 +111,7 @@ def summary_text(summary: Summary) -> str:
             )
             for fit in fits
         ]
-        lines += ["", text_table(from_rows(names, rows), {"RMSE": ".2f", "worst": "+.2f"}), ""]
+        lines += ["", draw_table(from_rows(names, rows), {"RMSE": ".2f", "worst": "+.2f"}), ""]
     lines += [stage_text(stage) for stage in summary["stages"].values()]
     if summary["swaps_miss_bp"] is not None:
         lines.append(f"The curve's inflation swaps reprice to {summary['swaps_miss_bp']:.1g} bp.")

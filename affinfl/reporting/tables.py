@@ -1,4 +1,4 @@
-"""Tables as CSV, as xlsx and as text for a terminal. Users' text stays text in each."""
+"""Tables as CSV, as xlsx and as aligned text. Users' text stays text in each."""
 
 from __future__ import annotations
 
@@ -11,6 +11,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from affinfl.errors import OutputError
+from affinfl.reporting.formats import FORMATS, printable, shown_cell, spreadsheet_format
 from affinfl.runs.disk import replacing
 
 Table = Mapping[str, Any]
@@ -20,13 +21,8 @@ _BLOCK = 50_000
 _XLSX_ROWS = 1_048_575
 _NEEDS_CARE = re.compile(r'^[-=+@\t\r]|[",;\t\n\r]')
 _ANY_NEEDS_CARE = re.compile(r'\0[-=+@]|[",;\t\n\r]')
-_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
 _WIDEST = 60
-
-
-def printable(text: str) -> str:
-    """Control characters, which would steer a terminal, as visible escapes."""
-    return _CONTROL.sub(lambda match: ascii(match[0])[1:-1], text)
+_ROWS_FOR_WIDTHS = 2_000
 
 
 def from_rows(names: Sequence[str], rows: Iterable[Sequence[Any]]) -> dict[str, list[Any]]:
@@ -62,13 +58,17 @@ def csv_blocks(table: Table, header: bool = True) -> Iterator[bytes]:
     """Numbers at full precision, a block of rows at a time."""
     if header:
         yield (",".join(map(_csv_cell, table)) + "\n").encode()
-    for first in range(0, len(next(iter(table.values()))), _BLOCK):
+    for first in range(0, len(next(iter(table.values()), ())), _BLOCK):
         columns = [_csv_column(column[first : first + _BLOCK]) for column in table.values()]
         yield ("\n".join(map(",".join, zip(*columns, strict=True))) + "\n").encode(errors="backslashreplace")
 
 
 def csv_bytes(table: Table) -> bytes:
     return b"".join(csv_blocks(table))
+
+
+def columns_of(frame: Any) -> dict[str, Any]:
+    return {name: column.to_numpy() if column.dtype.kind == "f" else column.tolist() for name, column in frame.items()}
 
 
 def save_table(table: Table, path: Path) -> None:
@@ -82,29 +82,37 @@ def save_table(table: Table, path: Path) -> None:
 def _write_xlsx(table: Table, path: Path, stream: BinaryIO) -> None:
     from openpyxl import Workbook
     from openpyxl.cell import WriteOnlyCell
+    from openpyxl.styles import Font
+    from openpyxl.utils import get_column_letter
 
     if len(next(iter(table.values()))) > _XLSX_ROWS:
         raise OutputError(f"{path}: a sheet holds at most {_XLSX_ROWS:,} rows; write CSV instead")
     book = Workbook(write_only=True)
     sheet = book.create_sheet("affinfl")
 
-    def cell(value: Any) -> Any:
-        if not isinstance(value, str):
-            return None if value != value else value
-        text = WriteOnlyCell(sheet, printable(value))
-        text.data_type = "s"
-        return text
+    sheet.freeze_panes = "A2"
+    formats = [spreadsheet_format(FORMATS.get(name)) for name in table]
+    for number, (name, column) in enumerate(table.items(), 1):
+        shown = (shown_cell(value, FORMATS.get(name, ".10g")) for value in column[:_ROWS_FOR_WIDTHS])
+        sheet.column_dimensions[get_column_letter(number)].width = min(max(map(len, [name, *shown])), _WIDEST) + 3
 
-    sheet.append(list(table))
+    def cell(value: Any, number_format: str) -> Any:
+        if value is None or value != value:
+            return None
+        written = WriteOnlyCell(sheet, printable(value) if isinstance(value, str) else value)
+        if isinstance(value, str):
+            written.data_type = "s"
+        else:
+            written.number_format = number_format
+        return written
+
+    header = [cell(name, "") for name in table]
+    for heading in header:
+        heading.font = Font(bold=True)
+    sheet.append(header)
     for row in zip(*table.values(), strict=True):
-        sheet.append(list(map(cell, row)))
+        sheet.append(list(map(cell, row, formats)))
     book.save(stream)
-
-
-def shown_cell(value: Any, form: str = ".6g") -> str:
-    if isinstance(value, str):
-        return printable(value)
-    return "" if value is None or value != value else format(value, form)
 
 
 def text_table(table: Table, formats: Mapping[str, str] | None = None) -> str:

@@ -1,29 +1,69 @@
-"""A book's risk, summed over its trades."""
+"""What a terminal shows in place of thousands of rows: totals, ladders and the largest trades."""
 
 from __future__ import annotations
 
 import re
-from collections import defaultdict
-from typing import Any
+from collections.abc import Iterator, Sequence
 
-from affinfl.calibration.risk import MEASURES
-from affinfl.readers.entries import read_years
-from affinfl.reporting.tables import Table, from_rows
+import pandas as pd
 
+from affinfl.risk.sensitivities import MEASURES
+from affinfl.tables.terms import tenor_years
 
-def risk_totals(table: Table) -> dict[str, list[Any]]:
-    """By bucket, in the order of maturity, with a total under each measure."""
-    sums: dict[str, dict[str, float]] = {measure: defaultdict(float) for measure in MEASURES}
-    for measure, bucket, value in zip(table["measure"], table["bucket"], table["value"], strict=True):
-        if measure:
-            sums[measure][bucket] += value
-    rows: list[tuple[str, str, float]] = []
-    for measure, buckets in sums.items():
-        rows += [(measure, bucket, buckets[bucket]) for bucket in sorted(buckets, key=_place)]
-        rows.append((measure, "total", sum(buckets.values())))
-    return from_rows(("measure", "bucket", "value"), rows)
+_LARGEST_TRADES = 10
+_NEGLIGIBLE = 0.005
+"""It would be shown as 0.00."""
 
 
-def _place(bucket: str) -> tuple[str, list[float]]:
-    source, term = bucket.split()[:2]
-    return source, [read_years(part) for part in re.findall(r"[\d.]+[DWMY]", term)]
+def by_currency(frame: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]:
+    """Currencies are never added together."""
+    if "currency" not in frame:
+        yield "", frame
+        return
+    for currency, rows in frame.groupby("currency", sort=False):
+        yield str(currency), rows
+
+
+def total_rows(frame: pd.DataFrame, amounts: Sequence[str]) -> list[dict[str, object]]:
+    """One for each currency, labelled in the first column. Each says how many trades it lacks."""
+    totals = []
+    for currency, rows in by_currency(frame):
+        failed = int(rows["failed"].sum() if "failed" in rows else rows[amounts[0]].isna().sum())
+        sums = {name: rows[name].sum(min_count=1) for name in (*amounts, "trades", "failed") if name in rows}
+        note = f"the total leaves out {failed:,} failed trade{'s' * (failed > 1)}" * bool(failed)
+        totals.append({"currency": currency, str(frame.columns[0]): "Total", **sums, "message": note})
+    return totals
+
+
+def risk_ladder(rows: pd.DataFrame) -> pd.DataFrame:
+    """The sums by bucket, a column for each source of risk, a row for each maturity and the totals last."""
+    rows = rows[rows["measure"] != ""]
+    source, term = (rows["bucket"].str.split().str[i] for i in (0, 1))
+    term = term.where(source != "swaption", term.str.split("x").str[0])
+    is_curve = rows["measure"] == "rate_delta"
+    label = (source + rows["measure"].str.replace(r"\w+_", " ", regex=True)).where(~is_curve, source)
+    ladder = rows["value"].groupby([term.map(_nearest_pillar).where(is_curve, term), label]).sum().unstack()
+    ladder = ladder[list(dict.fromkeys(label[rows["measure"].map(MEASURES.index).sort_values(kind="stable").index]))]
+    shown = ladder.where(ladder.abs() >= _NEGLIGIBLE).dropna(how="all")
+    shown = shown.loc[sorted(shown.index, key=_years)]
+    shown.loc["Total"] = ladder.sum()
+    return shown.rename_axis("bucket").reset_index()
+
+
+def _years(term: str) -> float:
+    return max(map(tenor_years, re.findall(r"[\d.]+[DWMY]", term)), default=0.0)
+
+
+def _nearest_pillar(term: str) -> str:
+    """A curve given by dates has pillars such as 5.003Y, which share a row with the swaps' 5Y."""
+    years = _years(term)
+    return f"{round(years)}Y" if years > 0.9 and abs(years - round(years)) < 0.03 else term
+
+
+def largest_risks(rows: pd.DataFrame, labels: Sequence[str]) -> pd.DataFrame:
+    """The trades or groups with the most risk, in the sum of their buckets' sizes, with each measure's total."""
+    rows = rows[rows["measure"] != ""]
+    keys = [rows[label] for label in labels]
+    sums = rows["value"].groupby([*keys, rows["measure"]], dropna=False).sum().unstack()
+    largest = rows["value"].abs().groupby(keys, dropna=False).sum().nlargest(_LARGEST_TRADES).index
+    return sums.loc[largest, [measure for measure in MEASURES if measure in sums]].reset_index()

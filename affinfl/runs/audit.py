@@ -15,8 +15,8 @@ from typing import Any
 import yaml
 
 from affinfl.calibration.stages import Calibrated
-from affinfl.readers.config import MODEL_KEYS, Config
-from affinfl.readers.source import Source
+from affinfl.inputs.config import MODEL_KEYS, Config
+from affinfl.tables.source import Source
 from affinfl.version import VERSION
 
 START_FILE = "start.json"

@@ -14,8 +14,8 @@ from pathlib import Path
 from typing import Any
 
 from affinfl.errors import BusyError, InputError, OutputError, Problem
-from affinfl.readers.source import MARKET_LIMIT, Source, load
 from affinfl.runs.disk import PARTIAL, discard, partial_in, replacing, staged, sync_folder, writing_to
+from affinfl.tables.source import MARKET_LIMIT, Source, load
 
 _NAME = re.compile(r"(\d{4}-\d\d-\d\d|undated)_(\d+)(_rejected)?")
 _POINTER = ".affinfl-latest"

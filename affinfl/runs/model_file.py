@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import json
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from datetime import date
 from typing import Any
 
@@ -26,9 +26,10 @@ from affinfl.models.base import STAGES, Dynamics, Model
 from affinfl.models.paper import Paper
 from affinfl.models.paper_factors import Grid
 from affinfl.models.persistent import Persistent
-from affinfl.readers.source import Source, decode
+from affinfl.runs.migration import migrate
+from affinfl.tables.source import Source, decode
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _NOT_STORED = ("file", "line", "note")
 Json = dict[str, Any]
 
@@ -47,6 +48,7 @@ def dump_model(stored: StoredModel) -> bytes:
     curves = {"discount": _curve(model.curves.discount), "projection": _curve(model.curves.projection)}
     if index := model.curves.index:
         curves["index"] = {**_curve(index.trend), "delays": index.delays.tolist()}
+        curves["index"]["straight_start"] = index.trend.straight_start
     content: Json = {
         "format_version": FORMAT_VERSION,
         "structure": model.dynamics.structure,
@@ -60,6 +62,7 @@ def dump_model(stored: StoredModel) -> bytes:
         "index": None,
         "vols": {family: asdict(convention) for family, convention in model.vols.items()},
         "fitted_to": dict(model.fitted_to),
+        "fitted_strikes": {family: list(span) for family, span in model.fitted_strikes.items()},
         "fit": {
             "settings": asdict(calibrated.settings),
             "anchors": {stage: anchor.tolist() for stage, anchor in calibrated.anchors.items()},
@@ -100,6 +103,7 @@ def parse_model(source: Source) -> StoredModel:
     try:
         with np.errstate(all="raise", under="ignore"):
             edited = content.pop("checksum", None) != _checksum(content)
+            migrate(content)
             return StoredModel(_calibrated(content), content["accepted"] is True, int(content["max_age_days"]), edited)
     except KeyError as error:
         raise source.error(f"the model file is corrupt: {error} is missing") from None
@@ -121,7 +125,7 @@ def _columns(records: tuple[Any, ...]) -> Json:
 
 
 def _records(kind: Any, columns: Json) -> tuple[Any, ...]:
-    for name in columns.keys() & {"years", "maturity", "rate", "value", "weight", "slope"}:
+    for name in columns.keys() & {"years", "maturity", "rate", "value", "weight", "slope", "offset"}:
         _numbers(columns[name], f"a quote's {name}")
     return tuple(kind(**dict(zip(columns, row, strict=True))) for row in zip(*columns.values(), strict=True))
 
@@ -165,12 +169,14 @@ def _read_curve(content: Json, name: str) -> LogCurve:
 def _read_curves(content: Json) -> Curves:
     index = None
     if "index" in content:
-        trend = _read_curve(content, "index")
+        _require(type(straight := content["index"]["straight_start"]) is bool, "straight_start must be true or false")
+        trend = replace(_read_curve(content, "index"), straight_start=straight)
         index = IndexCurve(trend, _numbers(content["index"]["delays"], "curves.index.delays", len(trend.times) - 1))
     return Curves(_read_curve(content, "discount"), _read_curve(content, "projection"), index)
 
 
 def _convention(kind: Any, content: Json) -> Any:
+    content = {name: tuple(map(str, value)) if name == "aliases" else value for name, value in content.items()}
     for name, default in asdict(kind()).items():
         choices = conventions.CHOICES.get(name, [content[name]])
         _require(type(content[name]) is type(default) and content[name] in choices, f"its {name} is not known")
@@ -229,7 +235,9 @@ def _calibrated(content: Json) -> Calibrated:
     with np.errstate(all="ignore"):
         dynamics.remarks()
     vols = {family: _convention(VolConvention, own) for family, own in content["vols"].items()}
-    model = Model(clock, curves, dynamics, horizon, vols, {f: float(t) for f, t in content["fitted_to"].items()})
+    fitted_to = {family: float(years) for family, years in content["fitted_to"].items()}
+    strikes = {family: (float(low), float(high)) for family, (low, high) in content["fitted_strikes"].items()}
+    model = Model(clock, curves, dynamics, horizon, vols, fitted_to, strikes)
     sources = {name: CurveQuotes("", _records(CurveQuote, own)) for name, own in fit["curves"].items()}
     quoting = {
         family: Quoting(**{**own, "vol": own["vol"] and _convention(VolConvention, own["vol"])})

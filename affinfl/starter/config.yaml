@@ -1,11 +1,13 @@
+# yaml-language-server: $schema=config.schema.json
+#
 # affinfl check config.yaml        says what it understood of the files
 # affinfl calibrate config.yaml    fits the model, and writes out/latest
 #
 # The sample quotes are made up. Point the entries at your own files, CSV or xlsx.
 
 # With an index, contracts have real dates, lags and fixings. Without one, times are exact years.
-# valuation_date: 2026-06-22
-# index: EUR-HICPXT                # or FR-CPIXT, GBP-RPI, USD-CPIU
+valuation_date: 2026-06-22
+index: EUR-HICPXT                  # or FR-CPIXT, GBP-RPI, USD-CPIU
 # rates: EURIBOR-6M                # under the caps; or EURIBOR-3M, ESTR, SONIA, SOFR
 
 market:                            # Only the curve is required. Paths are relative to this file,
@@ -17,8 +19,8 @@ market:                            # Only the curve is required. Paths are relat
   zciis: made_up_zciis.csv
   yoy_capfloor: made_up_yoy_capfloor.csv
   zc_capfloor: made_up_zc_capfloor.csv
-  # fixings: fixings.csv           # These two need an index.
-  # seasonality: estimate
+  fixings: made_up_fixings.csv     # These two need an index.
+  seasonality: estimate            # or a file of twelve factors
 
 model:
   structure: persistent            # or paper, which fits one family of inflation options at a time
@@ -27,5 +29,7 @@ model:
 
 # A fit outside its limits is not published, and the command exits with 4.
 # limits: {zc_rmse_bp: 5, yoy_rmse_bp: 5, cap_rmse_vol_bp: 2}
+
+max_age_days: 100000               # The sample never goes stale. Remove this for a real market.
 
 # output: out                      # relative to this file; absent, it is ./out

@@ -1,59 +1,162 @@
-"""Open a stored model and a book of trades, with the warnings that they call for."""
+"""A user's book under one model or several, and results labelled as the user labelled the trades."""
 
 from __future__ import annotations
 
 import os
-import warnings
-from contextlib import suppress
-from datetime import date
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
-from affinfl.errors import AffinflWarning, ContractError, InputError, Problem, suggestion
+import numpy as np
+import pandas as pd
+
+from affinfl.errors import InputError, Problem, suggestion, warn
+from affinfl.inputs.book.reader import Blotter, read_trades
+from affinfl.market.names import Underlyings
 from affinfl.models.base import Model
-from affinfl.pricing.book import Columns, explain
+from affinfl.pricing.book import Columns
 from affinfl.pricing.contracts import Book
-from affinfl.readers.source import TRADES_LIMIT, Form, Source, load
-from affinfl.readers.trades import read_trades
-from affinfl.runs.folder import model_source
-from affinfl.runs.model_file import StoredModel, parse_model
+from affinfl.tables.form import Form
+from affinfl.tables.source import TRADES_LIMIT, SizeLimit, Source, load, standard_input
+
+TableLike = pd.DataFrame | str | os.PathLike[str]
+Names = str | Sequence[str]
+_FORM_OPTIONS = ("sheet", "dayfirst", "decimal", "encoding", "columns", "ignore", "defaults")
 
 
-def warn(message: str) -> None:
-    warnings.warn(message, AffinflWarning, stacklevel=4)
+def listed(names: Names | None) -> list[str]:
+    return [name.strip() for name in names.split(",")] if isinstance(names, str) else list(names or ())
 
 
-def open_model(path: Path | None, max_age_days: int | None) -> StoredModel:
-    """A model's age runs from its valuation date or, if it has none, from when it was written."""
-    source = model_source(path)
-    stored = parse_model(source)
-    if stored.edited:
-        warn(f"{source.name} has been edited or damaged since it was written")
-    if not stored.accepted:
-        warn(f"{source.name} is from a run that was rejected")
-    day = stored.calibrated.model.clock.valuation_date
-    with suppress(OSError):
-        day = day or date.fromtimestamp(os.path.getmtime(source.name))
-    limit = stored.max_age_days if max_age_days is None else max_age_days
-    if day and (age := (date.today() - day).days) > limit:
-        warn(f"the model is of {day}, {age} days old; max_age_days is {limit}")
-    return stored
+def source_of(table: TableLike, name: str, limit: SizeLimit) -> Source:
+    if isinstance(table, pd.DataFrame):
+        return Source(name, b"", limit, table)
+    if not isinstance(table, str | os.PathLike):
+        raise TypeError(f"{name} must be a DataFrame or a path")
+    return standard_input(limit) if os.fspath(table) == "-" else load(Path(table), limit)
 
 
-def open_book(source: Source, form: Form, model: Model) -> Book:
-    book, notes = read_trades(source, form, model.clock)
-    for note in notes:
-        warn(note)
-    return book
+@dataclass(frozen=True)
+class Desk:
+    """Results pass through it as frames with a column `trade`: the trade's position in the book."""
+
+    blotter: Blotter
+    models: list[Model]
+    frame: pd.DataFrame | None
+    """The trades, if they came as a DataFrame."""
+
+    @staticmethod
+    def open(trades: TableLike, models: list[Model], form: Mapping[str, Any]) -> Desk:
+        if unknown := form.keys() - _FORM_OPTIONS:
+            raise TypeError(f"unexpected argument {min(unknown)!r}; {suggestion(min(unknown), _FORM_OPTIONS)}")
+        _check_models(models)
+        given = {name: value for name, value in form.items() if value is not None}
+        given["ignore"] = [given["ignore"]] if isinstance(given.get("ignore"), str) else given.get("ignore", ())
+        blotter = read_trades(source_of(trades, "trades", TRADES_LIMIT), Form(**given), models)
+        for note in blotter.notes:
+            warn(note)
+        return Desk(blotter, models, trades if isinstance(trades, pd.DataFrame) else None)
+
+    @property
+    def book(self) -> Book:
+        return self.blotter.book
+
+    def by_model(self, work: Callable[[Book, int], Columns]) -> pd.DataFrame:
+        """`work` gets each model's own trades and the model's place. Without a column `trade` it has a row for each."""
+        parts = []
+        for place in range(len(self.models)):
+            if len(trades := np.flatnonzero(np.maximum(self.blotter.model, 0) == place)):
+                columns = work(self.book if len(trades) == len(self.book) else self.book.select(trades), place)
+                own = trades[np.asarray(columns["trade"], dtype=int)] if "trade" in columns else trades
+                parts.append(pd.DataFrame({**columns, "trade": own}))
+        if len(parts) == 1:
+            return parts[0]
+        return pd.concat([part for part in parts if len(part)] or parts).sort_values(
+            "trade", kind="stable", ignore_index=True
+        )
+
+    def find(self, trade_id: object) -> int:
+        trades = [i for i, name in enumerate(self.book.ids) if name == str(trade_id)]
+        if len(trades) != 1:
+            cause = f"{len(trades)} trades have it" if trades else suggestion(str(trade_id), self.book.ids[:20])
+            raise InputError(Problem(self.book.file, f"the id {trade_id!r} does not name one trade; {cause}"))
+        return trades[0]
+
+    def column(self, name: str, option: str) -> pd.Series[Any]:
+        """One of the file's own columns, by trade. A DataFrame's keeps its type."""
+        heading, cells = self.blotter.column(name, option)
+        if self.frame is not None and list(self.frame.columns).count(heading) == 1:
+            return self.frame[heading].reset_index(drop=True)
+        if self.frame is not None and heading in self.frame.index.names:
+            return pd.Series(self.frame.index.get_level_values(heading), name=heading)
+        return pd.Series(cells, name=heading)
+
+    def labelled(self, rows: pd.DataFrame, keep: Names = (), id_place: int = 0) -> pd.DataFrame:
+        """The rows with the trades' ids and, last, the columns to keep. Several models add `currency`."""
+        trade, result = rows["trade"].to_numpy(), rows.drop(columns=["trade", "id"], errors="ignore")
+        result.insert(id_place, "id", self.column("id", "id").take(trade).reset_index(drop=True))
+        if len(self.models) > 1:
+            result["currency"] = np.array(self.blotter.currencies, dtype=object)[trade]
+        for name in listed(keep):
+            column = self.column(name, "--keep")
+            heading = f"{column.name}_given" if column.name in result else column.name
+            result[heading] = column.take(trade).reset_index(drop=True)
+        return result
+
+    def indexed(self, result: pd.DataFrame) -> pd.DataFrame:
+        """A result with a row for each trade takes a DataFrame's index, so that it aligns with it."""
+        if self.frame is not None:
+            index = self.frame.index
+            result.index = index.set_names([None if name in result else name for name in index.names])
+        return result
+
+    def groups(self, by: Names) -> pd.DataFrame:
+        """For each trade: its cells in these columns, and its currency."""
+        columns = [self.column(name, "--by") for name in listed(by)]
+        own = {column.name: column for column in columns if column.name != "currency"}
+        return pd.DataFrame({**own, "currency": self.blotter.currencies})
+
+    def totals(
+        self,
+        rows: pd.DataFrame,
+        by: Names,
+        amounts: Sequence[str],
+        failed: Mapping[int, str],
+        within: Sequence[str] = (),
+    ) -> pd.DataFrame:
+        """The amounts summed by group and by the columns `within`. A group whose trades all failed has no amounts."""
+        groups = self.groups(by)
+        groups.columns = [
+            f"{name}_given" if name in (*amounts, *within, "trades", "failed") else name for name in groups
+        ]
+        number = groups.groupby(list(groups), sort=False, dropna=False).ngroup().to_numpy()
+        keyed = rows.assign(group=number[rows["trade"].to_numpy()])
+        sums = keyed.groupby(["group", *within], sort=False)[list(amounts)].sum(min_count=1).reset_index()
+        group = (sums := sums.sort_values("group", kind="stable", ignore_index=True)).pop("group").to_numpy()
+        labels = groups.take(np.unique(number, return_index=True)[1][group]).reset_index(drop=True)
+        failures = np.bincount(number[np.array(list(failed), dtype=int)], minlength=number.max() + 1)
+        return pd.concat([labels, sums], axis=1).assign(trades=np.bincount(number)[group], failed=failures[group])
+
+    def with_failures(self, result: pd.DataFrame, failed: Mapping[int, str]) -> pd.DataFrame:
+        result.attrs["failed"] = tuple((self.book.ids[trade], failed[trade]) for trade in sorted(failed))
+        return result
 
 
-def explain_trade(path: Path, form: Form, trade_id: str, stored: StoredModel) -> Columns:
-    model = stored.calibrated.model
-    book = open_book(load(path, TRADES_LIMIT), form, model)
-    trades = [i for i, name in enumerate(book.ids) if name == trade_id]
-    if len(trades) != 1:
-        cause = f"{len(trades)} trades have it" if trades else suggestion(trade_id, book.ids[:20])
-        raise InputError(Problem(book.file, f"the id {trade_id!r} does not name one trade; {cause}"))
-    try:
-        return explain(book, trades[0], model)
-    except ContractError as error:
-        raise ContractError(str(error) if trades[0] in book.errors else book.located(trades[0], str(error))) from None
+def failures_in(rows: pd.DataFrame) -> dict[int, str]:
+    """By trade, the message of each row that has the status `error`, or of any row if there is no status."""
+    if "message" not in rows:
+        return {}
+    bad = rows[rows["status"] == "error"] if "status" in rows else rows[rows["message"].fillna("") != ""]
+    return dict(zip(bad["trade"].tolist(), bad["message"].tolist(), strict=True))
+
+
+def _check_models(models: list[Model]) -> None:
+    owns = [Underlyings(model.clock.index, model.clock.rates) for model in models]
+    if len(models) > 1 and not all(own.index.name for own in owns):
+        raise InputError(Problem("", "with several models, each needs an index in its config"))
+    if len({(own.own_index, own.own_rate) for own in owns}) < len(models):
+        raise InputError(Problem("", "two of the models are of the same index and rate; give only one of them"))
+    if len({model.clock.valuation_date for model in models}) > 1:
+        dates = ", ".join(f"{model.clock.index.name} of {model.clock.valuation_date}" for model in models)
+        warn(f"the models are of different dates: {dates}")

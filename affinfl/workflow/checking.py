@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from datetime import date
 
-from affinfl.calibration.findings import Finding
 from affinfl.calibration.stages import check, horizon_of
-from affinfl.readers.config import Config
-from affinfl.readers.market import read_market
+from affinfl.checks.findings import Finding
+from affinfl.inputs.config import Config
+from affinfl.inputs.market import read_market
+from affinfl.reporting.formats import printable
 from affinfl.reporting.summary import SUMMARY_VERSION, Summary, describe, findings_text
-from affinfl.reporting.tables import printable
 
 
 def check_inputs(config: Config, day: date | None) -> Summary:

@@ -7,10 +7,10 @@ from datetime import date
 from pathlib import Path
 
 from affinfl.errors import InputError
+from affinfl.inputs.config import Config
+from affinfl.inputs.market import read_market
 from affinfl.market.calendars import adjust
 from affinfl.pricing.batches import Progress
-from affinfl.readers.config import Config
-from affinfl.readers.market import read_market
 from affinfl.runs.audit import config_hash
 from affinfl.runs.folder import OutputFolder, model_source
 from affinfl.runs.model_file import parse_model
@@ -47,20 +47,29 @@ def calibrate_day(
     return run, outcome
 
 
+def calibrate_in_memory(config: Config, day: date | None, cold: bool, progress: Progress) -> Outcome:
+    start = model_source(config.start_from) if config.start_from and not cold else None
+    return perform(Job(config, read_market(config, day), plots=False, start=start), progress)
+
+
 def _after_previous_run(job: Job, folder: OutputFolder, day: date | None) -> Job:
     """The job, starting from the last accepted run of this config that is not from a later date."""
-    wanted = config_hash(job.config)
-    for run in reversed(folder.runs()):
-        earlier = run.day <= day if run.day and day else run.day == day
-        if not (run.accepted and earlier and run.summary.get("config_hash") == wanted):
-            continue
+    accepted = [
+        run
+        for run in reversed(folder.runs())
+        if run.accepted
+        and (run.day <= day if run.day and day else run.day == day)
+        and run.summary.get("config_hash") == config_hash(job.config)
+    ]
+    # A rerun starts from the same date's run, but its report compares with the date before.
+    if before := next((run for run in accepted if run.day != day or day is None), None):
+        errors = {family: fit["rmse"] for family, fit in before.summary["fits"].items()}
+        previous = {"run": before.path.name, "rmse": errors, "figures": before.summary["figures"]}
+        job = replace(job, previous=previous | {"valuation_date": before.summary["valuation_date"]})
+    for run in accepted:
         try:
             source = model_source(run.path)
-            market = parse_model(source).calibrated.market
+            return replace(job, start=source, market_before=parse_model(source).calibrated.market)
         except InputError as error:
             job.warnings.append(f"an earlier run cannot serve as the start: {error}")
-            continue
-        errors = {family: fit["rmse"] for family, fit in run.summary["fits"].items()}
-        previous = {"run": run.path.name, "rmse": errors, "figures": run.summary["figures"]}
-        return replace(job, start=source, market_before=market, previous=previous)
     return job

@@ -9,16 +9,15 @@ from typing import Any
 import numpy as np
 
 from affinfl.calibration.fit_table import FIT_COLUMNS, family_fits, fit_rows, swap_table
-from affinfl.calibration.gates import advice, breaches, left_out_share, limits_in_force
+from affinfl.calibration.gates import advice, breaches, left_out_share, left_out_warnings, limits_in_force
 from affinfl.calibration.outliers import calibrate_without_outliers
 from affinfl.calibration.stages import Calibration
 from affinfl.errors import InputError, ParameterError, Problem
+from affinfl.inputs.config import Config
+from affinfl.inputs.market import Inputs
 from affinfl.market.quotes import Market
 from affinfl.pricing.analytics import term_structure
 from affinfl.pricing.batches import Progress, no_progress
-from affinfl.readers.config import Config
-from affinfl.readers.market import Inputs
-from affinfl.readers.source import Source
 from affinfl.reporting.fit_plots import fit_plots
 from affinfl.reporting.report import report_html
 from affinfl.reporting.summary import (
@@ -33,6 +32,7 @@ from affinfl.reporting.summary import (
 from affinfl.reporting.tables import csv_bytes, from_rows
 from affinfl.runs.audit import audit_files, config_hash, input_records, package_versions
 from affinfl.runs.model_file import StoredModel, dump_model, parse_model
+from affinfl.tables.source import Source
 from affinfl.workflow.watch import lost_quotes, quote_warnings
 
 
@@ -47,6 +47,8 @@ class Job:
     previous: dict[str, Any] | None = None
     """The previous run's name, errors and key figures."""
     warnings: list[str] = field(default_factory=list)
+    unchanging: frozenset[str] = frozenset()
+    """The groups of quotes that are known to be the same on every date."""
 
 
 @dataclass(frozen=True)
@@ -119,11 +121,11 @@ def perform(job: Job, progress: Progress = no_progress) -> Outcome:
 
 
 def _warnings(job: Job, calibration: Calibration) -> list[str]:
-    warnings = [*job.warnings, *job.inputs.warnings]
+    warnings = [*job.warnings, *job.inputs.warnings, *left_out_warnings(calibration)]
     # Nothing is left out for these, so they bend the published model.
     warnings += [str(finding) for finding in calibration.checked.findings if finding.kind in ("swing", "premium")]
     if job.market_before:
-        warnings += quote_warnings(job.inputs.market, job.market_before)
+        warnings += quote_warnings(job.inputs.market, job.market_before, job.unchanging)
         warnings += lost_quotes(job.inputs.market, job.market_before, calibration.result.model.horizon)
     return warnings + [f"the {fit.stage} stage did not converge" for fit in calibration.stages if not fit.converged]
 

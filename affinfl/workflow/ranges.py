@@ -5,77 +5,104 @@ Each date starts cold, so that no result depends on another, or on the number of
 
 from __future__ import annotations
 
-import os
 from collections.abc import Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from datetime import date, timedelta
+from itertools import chain
 from pathlib import Path
 from typing import NamedTuple
 
 from affinfl.calibration.gates import limits_in_force
 from affinfl.errors import AffinflError, InputError, Problem
+from affinfl.inputs.config import Config
+from affinfl.inputs.entries import OPTION_FAMILIES
+from affinfl.inputs.market import Inputs, NoMarketError, read_market
 from affinfl.market.quotes import Market
-from affinfl.readers.config import Config
-from affinfl.readers.market import Inputs, market_paths, read_market
 from affinfl.runs.audit import config_hash, input_records
 from affinfl.runs.folder import OutputFolder, StoredRun
-from affinfl.workflow.job import Job, Outcome
-from affinfl.workflow.workers import work, workers
+from affinfl.workflow.job import Job, Outcome, perform
+from affinfl.workflow.workers import workers
 
 
 class DayResult(NamedTuple):
-    day: date
+    date: date
     status: str
     """accepted, rejected or failed."""
-    run: Path | None
-    causes: list[str]
+    folder: Path | None
+    reasons: list[str]
     warnings: list[str]
     resumed: bool = False
 
 
-def days_with_files(config: Config, first: date, last: date) -> list[date]:
-    """A date counts if any of its daily files is there; one that lacks the others then fails."""
-    one, other = market_paths(config, date(2001, 1, 8)), market_paths(config, date(2001, 1, 9))
-    daily = [key for key in one if one[key] != other[key]]
-    if not daily:
-        raise InputError(Problem(str(config.path), "a range of dates needs {date} in a market path"))
-    days = [first + timedelta(days) for days in range((last - first).days + 1)]
-    found = [day for day in days if any(os.path.exists(market_paths(config, day)[key]) for key in daily)]
-    if not found:
-        example = market_paths(config, first)[daily[0]]
-        raise InputError(Problem(str(config.path), f"no date from {first} to {last} has files such as {example}"))
-    return found
-
-
 def calibrate_days(
-    config: Config, days: list[date], plots: bool, jobs: int | None, scheduler: str | None
+    config: Config, first: date, last: date, plots: bool, jobs: int | None, scheduler: str | None
 ) -> Iterator[DayResult]:
     """Results as they come. This process alone reads the inputs and writes the output."""
-    folder = OutputFolder(config.output)
+    folder, markets = OutputFolder(config.output), _markets(config, first, last)
+    markets = chain([next(markets)], markets)
     with folder.locked(), workers(jobs, scheduler) as (executor, depth):
         stored = folder.runs()
         pending: dict[Future[Outcome], date] = {}
         before: Market | None = None
+        told = False
 
         def collect(most: int) -> Iterator[DayResult]:
             while len(pending) > most:
                 for future in sorted(wait(pending, return_when=FIRST_COMPLETED).done, key=pending.__getitem__):
                     yield _advance_latest(folder, _stored(folder, pending.pop(future), future))
 
-        for day in days:
+        for day, inputs in markets:
             try:
-                inputs = read_market(config, day)
+                if isinstance(inputs, InputError):
+                    raise inputs
                 if run := _finished(config, inputs, plots, [run for run in stored if run.day == day]):
                     summary = run.summary
                     resumed = DayResult(day, summary["status"], run.path, summary["reasons"], [], True)
                     yield _advance_latest(folder, resumed)
                 else:
-                    pending[executor.submit(work, Job(config, inputs, plots, market_before=before))] = day
+                    job = Job(config, inputs, plots, market_before=before, unchanging=_unchanging(inputs))
+                    if before is not None and job.unchanging and not told:
+                        told = True
+                        groups = ", ".join(sorted(job.unchanging))
+                        job.warnings.append(f"the {groups} quotes have no dates, and are the same on every date")
+                    pending[executor.submit(perform, job)] = day
                 before = inputs.market
             except (InputError, BrokenExecutor) as error:
                 yield _failure(day, error)
             yield from collect(depth - 1)
         yield from collect(0)
+
+
+def _markets(config: Config, first: date, last: date) -> Iterator[tuple[date, Inputs | InputError]]:
+    """A date counts if any daily entry has quotes for it; one that lacks the others then fails."""
+    found, absence = False, ""
+    for day in (first + timedelta(days) for days in range((last - first).days + 1)):
+        try:
+            inputs = read_market(config, day)
+        except NoMarketError as error:
+            absence = absence or str(error.problems[0])
+            continue
+        except InputError as error:
+            yield day, error
+        else:
+            if not inputs.daily:
+                message = "a range of dates needs {date} in a market path or sheet, or a file with a column of dates"
+                raise InputError(Problem(str(config.path), message))
+            yield day, inputs
+        found = True
+    if not found:
+        raise InputError(Problem(str(config.path), f"no date from {first} to {last} has files with quotes ({absence})"))
+
+
+def _unchanging(inputs: Inputs) -> frozenset[str]:
+    """The groups of quotes, as `watch` names them, whose entries are not daily."""
+    groups = {
+        "curve": "discount",
+        "projection_curve": "projection",
+        "zciis": "zciis",
+        "yyiis": "yyiis",
+    } | OPTION_FAMILIES
+    return frozenset(groups[key] for key in inputs.sources.keys() & groups.keys() - inputs.daily)
 
 
 def _finished(config: Config, inputs: Inputs, plots: bool, runs: list[StoredRun]) -> StoredRun | None:
@@ -105,6 +132,6 @@ def _stored(folder: OutputFolder, day: date, future: Future[Outcome]) -> DayResu
 
 
 def _advance_latest(folder: OutputFolder, result: DayResult) -> DayResult:
-    if result.run and result.status == "accepted" and result.day >= (folder.latest_day() or date.min):
-        folder.promote(result.run)
+    if result.folder and result.status == "accepted" and result.date >= (folder.latest_day() or date.min):
+        folder.promote(result.folder)
     return result

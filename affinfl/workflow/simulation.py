@@ -2,34 +2,40 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import numpy as np
 
 from affinfl.errors import ParameterError
+from affinfl.pricing.batches import Progress
+from affinfl.pricing.book import Columns
 from affinfl.pricing.scenarios import Scenarios
 from affinfl.reporting.series_plots import fan_chart
 from affinfl.reporting.tables import csv_blocks
 from affinfl.runs.disk import replacing
 
 
-def write_paths(scenarios: Scenarios, paths: int, seed: int, output: Path, advance: Callable[[int], None]) -> None:
+def path_tables(scenarios: Scenarios, paths: int, seed: int, progress: Progress) -> Iterator[Columns]:
     done, dates = 0, len(scenarios.terms)
+    for chunk in scenarios.chunks(paths, seed):
+        if not all(np.isfinite(chunk[name]).all() for name in chunk.keys() & {"deflator", "index"}):
+            raise ParameterError("a simulated path overflows: the model's parameters are too extreme to simulate")
+        count = chunk["deflator"].shape[1]
+        yield {
+            "path": np.repeat(np.arange(done + 1, done + count + 1), dates),
+            "time": np.tile(scenarios.terms, count),
+            **({"date": scenarios.dates * count} if scenarios.dates else {}),
+            **{name: values.T.ravel() for name, values in chunk.items()},
+        }
+        done += count
+        progress(f"simulated {done:,} of {paths:,} paths")
+
+
+def write_paths(tables: Iterable[Columns], output: Path) -> None:
     with replacing(output) as stream:
-        for chunk in scenarios.chunks(paths, seed):
-            if not all(np.isfinite(chunk[name]).all() for name in chunk.keys() & {"deflator", "index"}):
-                raise ParameterError("a simulated path overflows: the model's parameters are too extreme to simulate")
-            count = chunk["deflator"].shape[1]
-            table = {
-                "path": np.repeat(np.arange(done + 1, done + count + 1), dates),
-                "time": np.tile(scenarios.terms, count),
-                **({"date": scenarios.dates * count} if scenarios.dates else {}),
-                **{name: values.T.ravel() for name, values in chunk.items()},
-            }
-            stream.writelines(csv_blocks(table, header=not done))
-            done += count
-            advance(count)
+        for number, table in enumerate(tables):
+            stream.writelines(csv_blocks(table, header=number == 0))
 
 
 def write_fan_chart(scenarios: Scenarios, source: str, path: Path) -> None:

@@ -15,7 +15,7 @@ _PREMIUM_FACTOR, _PREMIUM_MOVE = 2.0, 0.001
 _MOST_NAMED = 5
 
 
-def quote_warnings(market: Market, before: Market) -> list[str]:
+def quote_warnings(market: Market, before: Market, unchanging: frozenset[str]) -> list[str]:
     today, then = market.clock.valuation_date, before.clock.valuation_date
     since = f"those of {then}" if then else "the previous run's"
     now, old = (own.rates_by_name() | own.options_by_name() for own in (market, before))
@@ -25,6 +25,7 @@ def quote_warnings(market: Market, before: Market) -> list[str]:
             groups.setdefault(name.split()[0], []).append(name)
     warnings = []
     stale = [group for group, names in groups.items() if all(now[name] == old[name] for name in names)]
+    stale = [group for group in stale if group not in unchanging]
     if stale and (today is None or today != then):
         which = "the inputs" if len(stale) == len(groups) else f"the {', '.join(stale)} quotes"
         warnings.append(f"{which} are identical to {since}; check that they were updated")

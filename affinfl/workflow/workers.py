@@ -12,17 +12,9 @@ from contextlib import contextmanager
 
 from affinfl.affine.threads import usable_cores
 from affinfl.errors import AffinflError
-from affinfl.workflow.job import Job, Outcome, perform
 
-_ONE_AT_A_TIME = threading.Lock()
-"""QuantLib's evaluation date and Matplotlib's settings are global, and Dask workers may have threads."""
 _CLUSTER_QUEUE = 128
 _CONNECT_SECONDS = 10
-
-
-def work(job: Job) -> Outcome:
-    with _ONE_AT_A_TIME:
-        return perform(job)
 
 
 @contextmanager

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from support.desk import rmse, values
 
-from affinfl.readers.config import read_config
+from affinfl.inputs.config_reader import read_config
 from affinfl.workflow.checking import check_inputs
 
 

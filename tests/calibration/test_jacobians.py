@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from support.desk import engine
 
-from affinfl.calibration.quote_sets import QuoteSet
 from affinfl.market.black import NORMAL
 from affinfl.market.quotes import OptionQuote, Quoting
 from affinfl.models.base import STAGES, Mode, Model
+from affinfl.pricing.quote_sets import QuoteSet
 
 
 def quotes_of(family):

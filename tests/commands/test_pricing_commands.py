@@ -47,7 +47,7 @@ def test_a_saved_model_alone_gives_identical_prices(fitted, desk, structure, dat
 
 
 def test_bad_trades_do_not_stop_the_rest(fitted, desk):
-    rows = [("zcis", None, 5, 0.02), ("zciis", None, 5, 0.02), ("cap", None, 11, 0.02), ("cap", None, 5, "two")]
+    rows = [("zciss", None, 5, 0.02), ("zciis", None, 5, 0.02), ("cap", None, 11, 0.02), ("cap", None, 5, "two")]
     desk.write("bad.csv", trades(*rows))
     run = desk.run("price", "bad.csv", "--model", fitted("paper").folder, code=6)
     prices = table(run.stdout)
@@ -91,10 +91,10 @@ def test_ids_stay_text(fitted, desk):
 def test_a_terminal_gets_tables_and_risk_totals(fitted, desk):
     model = ("--model", fitted("persistent").folder)
     assert "ZCIIS-7Y  " in on_a_terminal(desk, "price", "trades.csv", *model)
-    totals = on_a_terminal(desk, "risk", "trades.csv", *model).split("Book totals")[1]
+    totals = on_a_terminal(desk, "risk", "trades.csv", *model).split("Largest risks")[0].split("Total")[1]
     risk = table(desk.run("risk", "trades.csv", *model).stdout)
     assert ",".join(risk) == "id,measure,bucket,value" and risk.measure.nunique() == 4
-    for total in risk.groupby("measure").value.sum():
+    for total in risk.groupby([risk.measure, risk.bucket.str.split().str[0]]).value.sum():
         assert f"{total:,.2f}" in totals
 
 

@@ -125,7 +125,7 @@ def test_a_missing_file_for_the_day_exits_3(desk):
     [
         (lambda text: text[:500], "corrupt"),
         (lambda text: text.replace('"curves"', '"kurves"', 1), "corrupt"),
-        (lambda text: text.replace('"format_version": 1', '"format_version": 99'), "upgrade affinfl"),
+        (lambda text: text.replace('"format_version": 2', '"format_version": 99'), "upgrade affinfl"),
     ],
 )
 def test_a_corrupt_or_newer_model_is_refused_and_the_next_run_works(desk, damage, message):

@@ -4,7 +4,7 @@ import pytest
 from support.desk import CURVES, DATED, ROOT, engine, trades, values
 
 import affinfl
-from affinfl.pricing.contracts import PRODUCTS
+from affinfl.pricing.products import PRODUCTS
 
 
 def test_the_example_book_holds_every_type_and_prices(fitted, structure):
@@ -66,7 +66,7 @@ def test_dated_prices_jump_only_with_the_reference_month(fitted, structure, inte
     ("kind", "column", "own", "others"),
     [
         ("zciis", "index", ["EUR-HICPXT", "HICPxT", "CPTFEMU Index"], ["UK RPI", "US CPI", "FRCPI"]),
-        ("cap", "index", ["Euribor 6M", "EUR-HICPXT"], ["SOFR", "€STR", "EURIBOR-3M"]),
+        ("cap", "index", ["Euribor 6M", "EUR006M Index"], ["EUR-HICPXT", "SOFR", "€STR", "EURIBOR-3M"]),
         ("zciis", "currency", ["eur"], ["USD"]),
     ],
 )

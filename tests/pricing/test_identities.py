@@ -35,7 +35,7 @@ def test_the_papers_loadings_alone_match_both_curves(desk):
 def test_a_strike_below_every_outcome_gives_the_swap(fitted, structure):
     model = fitted(structure).model
     bonds = model.curves().discount_factor
-    assert values(model, ("caplet", 2, 3, -0.24))[0] == pytest.approx(bonds[1] - 0.76 * bonds[2], abs=1e-9)
+    assert values(model, ("caplet", 2, 3, "-24%"))[0] == pytest.approx(bonds[1] - 0.76 * bonds[2], abs=1e-9)
 
 
 def test_a_one_period_swaption_is_a_caplet(fitted, structure):

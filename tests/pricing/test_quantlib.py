@@ -8,9 +8,10 @@ import QuantLib as ql
 from support.desk import CURVES, DATED, ROOT, engine, trades
 
 import affinfl
-from affinfl.pricing.book import explain
-from affinfl.readers.source import Form, Source
-from affinfl.readers.trades import read_trades
+from affinfl.inputs.book.reader import read_trades
+from affinfl.pricing.explanation import explain_trade as explain
+from affinfl.tables.form import Form
+from affinfl.tables.source import Source
 
 TODAY = ql.Date(22, 6, 2026)
 LAG, ACT_365 = ql.Period(3, ql.Months), ql.Actual365Fixed()
@@ -22,7 +23,7 @@ def day(text):
 
 def flows_of(model, book):
     return explain(
-        read_trades(Source("", book.to_csv(index=False).encode()), Form(), engine(model).clock)[0], 0, engine(model)
+        read_trades(Source("", book.to_csv(index=False).encode()), Form(), [engine(model)]).book, 0, engine(model)
     )
 
 
@@ -118,6 +119,6 @@ def test_the_flows_of_a_seasoned_cap(both, start, end):
 
 def test_explained_flows_add_up_to_each_price_of_the_example_book(fitted, structure):
     model, file = fitted(structure, dated=True).model, ROOT / "marketdata/book.csv"
-    book = read_trades(Source("", file.read_bytes()), Form(), engine(model).clock)[0]
+    book = read_trades(Source("", file.read_bytes()), Form(), [engine(model)]).book
     totals = [sum(explain(book, trade, engine(model))["pv"]) for trade in range(len(book.ids))]
     np.testing.assert_allclose(totals, affinfl.price(file, model).pv, 1e-9, 1e-4)

@@ -1,0 +1,48 @@
+"""What declaring a product takes."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+from affinfl.models.base import Model
+from affinfl.pricing.contracts import Contract
+from affinfl.pricing.schedules import Schedule, Scheduler
+
+CALL, PUT, LINEAR = 1, -1, 0
+INDEX_OVERRIDES = ("lag", "interpolation", "calendar", "day_count", "roll", "fallback")
+RATE_OVERRIDES = ("calendar", "day_count", "roll")
+
+
+class Detail(NamedTuple):
+    """An optional column of the trades file. Its value reaches the product as `contract.detail(name)`."""
+
+    name: str
+    kind: Literal["rate", "level", "flag", "frequency"]
+    """How its cells are read: a rate with its unit, a number above zero, yes or no, or payments a year."""
+    synonyms: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Product:
+    name: str
+    family: Literal["zc", "yoy", "cap", "swaption"]
+    """The option quotes that pin its volatility down. The first two are on the index, the others on the rate."""
+    kind: Literal["swap", "option", "bond"]
+    """A swap pays or receives fixed. A bond has a coupon where the others have a strike."""
+    lay_out: Callable[[Scheduler, Contract], Schedule]
+    aliases: tuple[str, ...] = ()
+    """Desks' names for it. Case, spaces, dashes and underscores do not count."""
+    details: tuple[Detail, ...] = ()
+    overrides: tuple[str, ...] = ()
+    """The conventions that a trade may set for itself."""
+    is_path_dependent: bool = False
+    """Its schedule holds only yearly ratios, which `pricing.lpi` turns into flows."""
+    figures: Callable[[Scheduler, Contract, Schedule, float, Model], Mapping[str, float]] | None = None
+    """Further columns of `price`, given its value per unit of notional."""
+    figure_names: tuple[str, ...] = ()
+
+    @property
+    def is_on_index(self) -> bool:
+        return self.family in ("zc", "yoy")

@@ -1,0 +1,134 @@
+"""Caps, floors and swaptions on the model's floating rate."""
+
+from __future__ import annotations
+
+from datetime import date
+from functools import partial
+from itertools import pairwise
+
+from affinfl.errors import ContractError
+from affinfl.market.clock import Day
+from affinfl.market.conventions import RateConvention
+from affinfl.pricing.contracts import Contract
+from affinfl.pricing.periods import RatePeriod
+from affinfl.pricing.products.base import CALL, PUT, RATE_OVERRIDES, Detail, Product
+from affinfl.pricing.schedules import Days, Flow, Schedule, Scheduler, Swaption
+
+FIXINGS = (
+    Detail("fixing", "rate", ("currentfixing", "lastfixing", "resetrate", "currentreset", "lastreset")),
+    Detail("next_fixing", "rate"),
+)
+OMITS_FIRST_PERIOD = "omits_first_period"
+"""A detail that keeps a cap struck spot as it was, once its start lies in the past."""
+
+
+def _floating_leg(
+    scheduler: Scheduler, contract: Contract, rules: RateConvention, days: list[Day], sign: int
+) -> Schedule:
+    """A flow of accrual * (rate - strike) for each period. Those that have fixed take the trade's fixings in turn."""
+    clock, flows, notes = scheduler.clock, [], []
+    columns = [detail.name for detail in FIXINGS]
+    for first, last in pairwise(days):
+        if scheduler.is_gone(last):
+            continue
+        pay, begins, accrual = clock.time(last), clock.time(first), clock.accrual(first, last, rules.day_count)
+        fixes = clock.time(first if rules.overnight else clock.add_business_days(first, -rules.settlement_days, rules))
+        period, rate = RatePeriod(pay, fixes, begins, overnight=rules.overnight), None
+        if fixes <= 0 and columns:
+            rate = contract.detail(columns[0])
+        if fixes < 0 or (rate is not None and not rules.overnight):
+            column = columns.pop(0) if columns else "fixing"
+            if rate is None and (scheduler.past_rate is None or fixes < scheduler.since):
+                raise ContractError(f"the period from {clock.label(first)} has begun to fix; give its rate as {column}")
+            if rate is None and scheduler.past_rate is not None:
+                rate = scheduler.past_rate(begins, pay) / accrual
+                notes.append(
+                    f"the rate from {clock.label(first)} is not given as {column}, and is taken at its forward"
+                )
+            period = _fixed_period(period, (rate or 0.0) * accrual)
+        flows.append(Flow(period, Days(first, last, last), sign, accrual))
+    all_to_fix = flows and isinstance(flows[0].period, RatePeriod) and flows[0].period.fixing > 0
+    if all_to_fix and contract.detail("fixing") is not None and scheduler.past_rate is None:
+        raise ContractError("no period has begun to fix, so fixing has no effect; empty it, or check the start")
+    return Schedule(tuple(flows), notes=tuple(notes))
+
+
+def _fixed_period(period: RatePeriod, interest: float) -> RatePeriod:
+    """A running overnight rate has earned only the elapsed share of `interest`, and goes on from today."""
+    if period.overnight and period.pay > 0:
+        return RatePeriod(period.pay, 0.0, 0.0, 1 + interest * period.start / (period.start - period.pay), True)
+    return RatePeriod(period.pay, 0.0, period.pay, 1 + interest, period.overnight)
+
+
+def omits_first_period(scheduler: Scheduler, contract: Contract) -> bool:
+    """A cap that starts spot leaves out the period that is fixing, unless the trade gives that rate."""
+    if contract.type not in ("cap", "floor"):
+        return False
+    rules = scheduler.rate_rules(contract.overrides)
+    is_spot = scheduler.term(contract, rules)[0] == scheduler.clock.day(0.0, rules)
+    has_fixing = isinstance(contract.start, date) and contract.detail("fixing") is not None
+    return bool(contract.detail(OMITS_FIRST_PERIOD, is_spot and not (rules.overnight or has_fixing)))
+
+
+def _cap(sign: int, scheduler: Scheduler, contract: Contract) -> Schedule:
+    clock, rules = scheduler.clock, scheduler.rate_rules(contract.overrides)
+    days = [clock.adjust(day, rules) for day in scheduler.rolls(*scheduler.term(contract, rules), rules.months)]
+    if not omits_first_period(scheduler, contract):
+        return _floating_leg(scheduler, contract, rules, days, sign)
+    if len(days) == 2:
+        raise ContractError("a spot cap or floor omits its first period, and this one has no other")
+    schedule = _floating_leg(scheduler, contract, rules, days[1:], sign)
+    if isinstance(contract.start, date) and not contract.detail(OMITS_FIRST_PERIOD):
+        return schedule._replace(notes=("it starts spot, so its first period is omitted; a fixing would include it",))
+    return schedule
+
+
+def _caplet(sign: int, scheduler: Scheduler, contract: Contract) -> Schedule:
+    rules = scheduler.rate_rules(contract.overrides)
+    days = [scheduler.clock.adjust(day, rules) for day in scheduler.term(contract, rules)]
+    return _floating_leg(scheduler, contract, rules, days, sign)
+
+
+def _fixed_day_count(contract: Contract, rules: RateConvention) -> str:
+    """A floating leg's own day count cancels against its rate, so a trade's is that of its fixed leg."""
+    return str(dict(contract.overrides).get("day_count", rules.fixed_day_count))
+
+
+def _swaption(sign: int, scheduler: Scheduler, contract: Contract) -> Schedule:
+    clock, rules = scheduler.clock, scheduler.rate_rules(contract.overrides)
+    if not contract.start:
+        raise ContractError("a swaption needs its expiry as start")
+    start, end = scheduler.term(contract, rules)
+    floating = [clock.adjust(day, rules) for day in scheduler.rolls(start, end, rules.months)]
+    fixed = [clock.adjust(day, rules) for day in scheduler.rolls(start, end, 12)]
+    if clock.time(fixed[0]) < scheduler.since:
+        return Schedule()
+    swaption = Swaption(
+        expiry=clock.time(fixed[0]),
+        sign=sign,
+        floating=tuple(map(clock.time, floating)),
+        fixed=tuple(map(clock.time, fixed[1:])),
+        accruals=tuple(clock.accrual(*pair, _fixed_day_count(contract, rules)) for pair in pairwise(fixed)),
+        days=Days(fixed[0], fixed[-1], fixed[0]),
+    )
+    return Schedule(swaption=swaption)
+
+
+def _rate_names(ending: str) -> tuple[str, ...]:
+    return tuple(f"{stem} {ending}" for stem in ("ir", "rate", "rates", "interest rate"))
+
+
+def _swaption_names(side: str, short: str) -> tuple[str, ...]:
+    return (side, f"{side}s", f"swaption {side}", f"{side}s swaption", f"{short} swaption", f"swaption {short}")
+
+
+_rate_option = partial(Product, family="cap", kind="option", details=FIXINGS, overrides=RATE_OVERRIDES)
+_swap_option = partial(Product, family="swaption", kind="option", overrides=RATE_OVERRIDES)
+PRODUCTS = (
+    _rate_option("cap", lay_out=partial(_cap, CALL), aliases=_rate_names("cap")),
+    _rate_option("floor", lay_out=partial(_cap, PUT), aliases=_rate_names("floor")),
+    _rate_option("caplet", lay_out=partial(_caplet, CALL), aliases=_rate_names("caplet")),
+    _rate_option("floorlet", lay_out=partial(_caplet, PUT), aliases=_rate_names("floorlet")),
+    _swap_option("payer_swaption", lay_out=partial(_swaption, CALL), aliases=_swaption_names("payer", "pay")),
+    _swap_option("receiver_swaption", lay_out=partial(_swaption, PUT), aliases=_swaption_names("receiver", "rec")),
+)

@@ -1,1 +1,0 @@
-"""Configs, market files and trades. All parsing and all units end here."""

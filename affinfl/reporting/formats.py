@@ -1,0 +1,44 @@
+"""How each column's numbers are shown, on a terminal and in a spreadsheet."""
+
+from __future__ import annotations
+
+import re
+from typing import Any
+
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
+_MONEY, _RATE, _PRICE = ",.2f", ".4%", ".4f"
+FORMATS = {
+    **dict.fromkeys(("pv", "amount", "value", "floor_value", "std_error"), _MONEY),
+    **dict.fromkeys(
+        ("par_rate", "implied_vol", "real_yield", "naive_forward", "convexity", "forward", "strike"), _RATE
+    ),
+    **dict.fromkeys(("dirty_price", "accrued", "clean_price", "real_clean_price", "start_index", "end_index"), _PRICE),
+    **dict.fromkeys(("trades", "failed"), ",.0f"),
+    "index_ratio": ".5f",
+    "discount_factor": ".6f",
+    "expected_payoff": ".6f",
+}
+
+
+def printable(text: str) -> str:
+    """Control characters, which would steer a terminal, as visible escapes."""
+    return _CONTROL.sub(lambda match: ascii(match[0])[1:-1], text)
+
+
+def shown_cell(value: Any, form: str = ".6g") -> str:
+    if isinstance(value, str):
+        return printable(value)
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if value is None or value != value:
+        return ""
+    text = format(value, form)
+    return text.removeprefix("-") if not re.search("[1-9]", text) else text
+
+
+def spreadsheet_format(form: str | None) -> str:
+    """Excel's code for one of the formats above."""
+    if not (match := re.fullmatch(r"\+?(,?)\.(\d)([f%])", form or "")):
+        return "General"
+    decimals = "." + "0" * int(match[2]) if int(match[2]) else ""
+    return ("#,##0" if match[1] else "0") + decimals + "%" * (match[3] == "%")
