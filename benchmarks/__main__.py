@@ -1,4 +1,4 @@
-"""`python -m benchmarks [speed] [fits] [holdout] [replay] [stability]` prints Markdown tables. Without a name, all."""
+"""`python -m benchmarks [NAME]...` prints Markdown tables. Without a name, all of them."""
 
 import os
 import platform
@@ -7,7 +7,7 @@ import tempfile
 from importlib import import_module
 from pathlib import Path
 
-NAMES = ("speed", "fits", "holdout", "replay", "stability")
+NAMES = ("speed", "fits", "marking", "holdout", "replay", "stability")
 
 
 def main() -> None:
@@ -16,7 +16,7 @@ def main() -> None:
 
     chosen = sys.argv[1:] or NAMES
     if not set(chosen) <= set(NAMES):
-        sys.exit(__doc__)
+        sys.exit(f"{__doc__} The names are {', '.join(NAMES)}.")
     if not MARKETS.is_dir():
         print(f"Skipped: the benchmarks need the market snapshots in {MARKETS}; AFFINFL_SHARED names another parent.")
         return

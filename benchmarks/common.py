@@ -13,6 +13,9 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+import yaml
+
+import affinfl
 
 ROOT = Path(__file__).parents[1]
 MARKETS = Path(os.environ.get("AFFINFL_SHARED", ROOT.parent / "shared")) / "market"
@@ -42,6 +45,19 @@ def copy_market(source: Path, target: Path) -> Path:
     for file in source.iterdir():
         shutil.copyfile(file, target / file.name)
     return target
+
+
+def config_of(file: Path, **model: object) -> dict:
+    """A config as a mapping whose paths hold from anywhere, with these keys of its model changed."""
+    config = yaml.safe_load(file.read_text())
+    for key, entry in config["market"].items():
+        is_path = isinstance(entry, str)
+        config["market"][key] = file.parent / entry if is_path else entry | {"file": file.parent / entry["file"]}
+    return config | {"model": config["model"] | model}
+
+
+def fitted(config: dict) -> affinfl.Run:
+    return affinfl.calibrate(config, output=False)
 
 
 def edited(config: Path, name: str, old: str, new: str) -> Path:

@@ -12,4 +12,5 @@ market:
 model:
   structure: persistent
   horizon: 10
+  marks: true
 max_age_days: 100000  # An example never goes stale. Leave this out for a real market.

@@ -20,7 +20,14 @@ from affinfl.affine.laws import Laws
 
 _COS, _SIN = np.cos(np.pi / 8), np.sin(np.pi / 8)
 _RADII = 8.0 ** np.arange(14)
+"""Where a law's decay is probed, up the imaginary axis."""
 _LADDER = 1.5 ** np.arange(-18.0, 40.0)
+"""Distances from the payoff's poles at which the law's strip is probed."""
+APEX_WIDTHS = 1.5
+"""The apex lies this many inverse widths from the pole, but at most halfway to the strip's edge."""
+SCALE_OVER_APEX = 1.25
+_GUARD_PAST_APEX = 0.4
+_WIDEST_FOR_TOLERANCE = 0.1
 
 
 @dataclass(frozen=True)
@@ -29,6 +36,14 @@ class Accuracy:
     tolerance: float
     """The largest accepted error estimate, as a fraction of the law's width."""
 
+    @property
+    def depth(self) -> float:
+        """By how many powers of e an integrand must have fallen at the contour's end."""
+        return float(np.log(300 / self.tolerance))
+
+    def allowed_error(self, width: Array) -> Array:
+        return self.tolerance * np.minimum(width, _WIDEST_FOR_TOLERANCE) + 1e-14
+
 
 EXACT = Accuracy(step=0.08, tolerance=2e-9)
 ROUGH = Accuracy(step=0.15, tolerance=1e-4)
@@ -36,7 +51,7 @@ ROUGH = Accuracy(step=0.15, tolerance=1e-4)
 
 @dataclass(frozen=True)
 class Contours:
-    """One contour in each row; `row` gives the contour of each option."""
+    """`nodes` and `weights` have the axes contour, node. `row` gives the contour of each option."""
 
     law: Array
     right: Array
@@ -51,26 +66,28 @@ class Contours:
 
 def lay_contours(laws: Laws, count: int, law: Array, log_strike: Array, accuracy: Accuracy, effort: int) -> Contours:
     """Contours for options on exp(Y) / E[exp(Y)]. Each unit of `effort` halves the step."""
-    depth = np.log(300 / accuracy.tolerance) + 3 * effort
+    depth = accuracy.depth + 3 * effort
     width, reach, drift = _survey(laws, count, depth)
     gap = log_strike - drift[law]
     groups, row = np.unique(2 * law + (gap >= 0), return_inverse=True)
     owner, right = groups // 2, groups % 2 == 1
     side = np.where(right, 1.0, -1.0)
+    distance = np.minimum(APEX_WIDTHS / width[owner], _room(laws, count)[owner, groups % 2] / 2)
+    apex, scale = right + side * distance, SCALE_OVER_APEX * distance
 
-    inside = laws.finite(np.broadcast_to(np.concatenate([-_LADDER, 1 + _LADDER]), (count, 2 * len(_LADDER))))
-    rungs = inside.reshape(count, 2, -1).sum(axis=2)[owner, groups % 2]
-    room = np.where(rungs > 0, _LADDER[rungs - 1], np.nan)
-    distance = np.minimum(1.5 / width[owner], room / 2)
-    apex = right + side * distance
-
+    # Along the bend, a strike's own factor exp(-z gap) may end the integrand before the law does.
     nearest = np.full(len(groups), np.inf)
     np.minimum.at(nearest, row, abs(gap))
     radius = np.minimum(1.5 * reach[owner], 1.3 * depth / (_SIN * nearest + 1e-300) + 6 / width[owner])
-    scale = 1.25 * distance
-    span = np.arcsinh(radius * 1.5**effort / scale)
-    longest = np.max(span, initial=1.0, where=np.isfinite(span))
-    intervals = 2 * int(np.ceil(longest / accuracy.step * 2.0 ** (effort - 1)))
+    nodes, weights = sinh_contours(apex, side, scale, radius * 1.5**effort, accuracy.step / 2.0**effort)
+    guard = apex + _GUARD_PAST_APEX * side * distance
+    return Contours(owner, right, nodes, weights, guard, accuracy.allowed_error(width[owner]), row)
+
+
+def sinh_contours(apex: Array, side: Array, scale: Array, radius: Array, largest_step: float) -> tuple[Array, Array]:
+    """Nodes and weights of the formula above, each with the axes contour, node."""
+    span = np.arcsinh(radius / scale)
+    intervals = 2 * int(np.ceil(np.max(span, initial=1.0, where=np.isfinite(span)) / largest_step / 2))
     step = np.maximum(span, 1.0)[:, None] / intervals
     y = step * np.arange(intervals + 1)
     sinh, cosh = scale[:, None] * np.sinh(y), scale[:, None] * np.cosh(y)
@@ -78,8 +95,14 @@ def lay_contours(laws: Laws, count: int, law: Array, log_strike: Array, accuracy
     nodes = apex[:, None] + bend * (cosh - scale[:, None]) + 1j * _COS * sinh
     weights = (step / np.pi) * (_COS * cosh - 1j * bend * sinh)
     weights[:, 0] /= 2
-    tolerance = accuracy.tolerance * np.minimum(width[owner], 0.1) + 1e-14
-    return Contours(owner, right, nodes, weights, apex + 0.4 * side * distance, tolerance, row)
+    return nodes, weights
+
+
+def _room(laws: Laws, count: int) -> Array:
+    """How far each law's strip reaches to the left of 0 and to the right of 1; NaN if not at all. Axes: law, side."""
+    inside = laws.finite(np.broadcast_to(np.concatenate([-_LADDER, 1 + _LADDER]), (count, 2 * len(_LADDER))))
+    rungs = inside.reshape(count, 2, -1).sum(axis=2)
+    return np.where(rungs > 0, _LADDER[rungs - 1], np.nan)
 
 
 def _survey(laws: Laws, count: int, depth: float) -> tuple[Array, Array, Array]:

@@ -1,4 +1,9 @@
-"""Options on exp(Y) by Fourier inversion (Waldenberger 2015, the call formula of section 2.1)."""
+"""Options on exp(Y) by Fourier inversion (Waldenberger 2015, the call formula of section 2.1).
+
+    E(exp(Y) - exp(k))+ = 1 / (2 pi i) int exp(K(z) + k (1 - z)) / (z (z - 1)) dz,   K(z) = ln E[exp(z Y)]
+
+along a contour that passes to the right of 1. One that passes to the left of 0 gives the put.
+"""
 
 from __future__ import annotations
 
@@ -13,7 +18,7 @@ from affinfl.affine.contour import Accuracy, Contours, integrate, lay_contours
 from affinfl.affine.laws import LawFamily
 
 _EFFORTS = 4
-_BLOCK = 16_000
+_BLOCK = 16_000  # complex numbers in one temporary array, so that it stays in the cache
 
 
 @dataclass(frozen=True)
@@ -25,6 +30,7 @@ class OptionValues:
     forward_slope: Array
     """The derivative of the time value, in currency per unit of forward, in the log forward."""
     gradient: Array
+    """Axes: option, parameter."""
 
 
 @dataclass(frozen=True)
@@ -33,7 +39,9 @@ class Transforms:
 
     contours: Contours
     cumulant: Array
+    """Axes: contour, node."""
     gradient: Array
+    """Axes: contour, parameter, node; with a first node more, at z = 1."""
     valid: Array
 
 
@@ -116,8 +124,9 @@ def _vanilla(transforms: Transforms, log_strike: Array) -> OptionValues:
         terms = np.exp(transforms.cumulant[row[part]] + log_strike[part, None] * (1 - z))
         terms *= kernel[row[part]]
         value[part], error[part] = integrate(terms)
+        slope[part] = np.einsum("on,on->o", terms, z).real
         if parameters:
-            slope, gradient = (terms * z).real.sum(axis=1), parameter_slopes(transforms, terms)
+            gradient = parameter_slopes(transforms, terms)
     side = np.where(contours.right[row], 1.0, -1.0)
     intrinsic = np.maximum(-side * np.expm1(log_strike), 0)
     time_value = value - intrinsic

@@ -34,7 +34,13 @@ class Laws:
         """ln E[exp(z Y)], with a row of complex z for each law."""
         return sum((part.cumulant(z, None) for part in self.parts), np.zeros_like(z))
 
+    def widths(self, count: int) -> Array:
+        """About each law's standard deviation: that of the normal law with its characteristic function's size at 1."""
+        widths: Array = np.sqrt(np.maximum(-2 * self.cumulant(np.full((count, 1), 1j)).real[:, 0], 1e-18))
+        return widths
+
     def cumulant_and_gradient(self, z: Array) -> tuple[Array, Array]:
+        """Axes: law, z; and law, parameter, z."""
         gradient = np.zeros((len(z), self.parameters, z.shape[1]), dtype=z.dtype)
         wanted = gradient if self.parameters else None
         return sum((part.cumulant(z, wanted) for part in self.parts), np.zeros_like(z)), gradient

@@ -13,6 +13,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,7 +21,21 @@ from affinfl.affine.arrays import Array, run_starts, sum_by
 from affinfl.affine.processes import poisson_arrivals
 
 DRIVER_PARAMETERS = ("vol", "up_weight", "down_weight", "up_size", "down_size")
+DRIVER_SIZE = len(DRIVER_PARAMETERS)
 _BLOCK = 12_000  # complex numbers in one temporary array, so that it stays in the cache
+
+
+class Coefficients(NamedTuple):
+    """Those of the exponent above, with an element for each piece."""
+
+    diffusion: Array
+    up: Array
+    down: Array
+    up_size: Array
+    down_size: Array
+
+    def of(self, pieces: Array | int) -> Coefficients:
+        return Coefficients(*(values[pieces] for values in self))
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,20 +49,31 @@ class Driver:
     values: Array
 
     def piece(self, s: Array) -> Array:
-        return np.searchsorted(self.ends[:-1], s)
+        return np.searchsorted(self.knots, s)
+
+    @property
+    def knots(self) -> Array:
+        return self.ends[:-1]
+
+    @property
+    def vols(self) -> Array:
+        return self.values[:, DRIVER_PARAMETERS.index("vol")]
+
+    def scaled(self, factor: float) -> Driver:
+        """With all its variances, but not its jump sizes, times factor ** 2."""
+        return Driver(self.ends, self.values * [factor if name == "vol" else 1.0 for name in DRIVER_PARAMETERS])
 
     @cached_property
-    def coefficients(self) -> Array:
-        """Rows of diffusion, up, down, up_size and down_size, with a column per piece."""
+    def coefficients(self) -> Coefficients:
         vol, up, down, up_size, down_size = self.values.T
         diffusion = vol**2 / (1 + up + down)
-        return np.array([diffusion, diffusion * up, diffusion * down, up_size, down_size])
+        return Coefficients(diffusion, diffusion * up, diffusion * down, up_size, down_size)
 
     def sample(
         self, piece: int, step: float, kernels: Callable[[Array], Array], paths: int, rng: np.random.Generator
     ) -> Array:
-        """Exact joint draws of int f(time left) dL over one step, for the rows f of `kernels`."""
-        diffusion, up, down, up_size, down_size = self.coefficients[:, piece]
+        """Exact joint draws of int f(time left) dL over one step, for the rows f of `kernels`. Axes: kernel, path."""
+        diffusion, up, down, up_size, down_size = self.coefficients.of(piece)
         nodes, weights = gauss_rule(16)
         shapes = kernels(step * nodes)
         spectrum, axes = np.linalg.eigh(step * (shapes * weights) @ shapes.T)
@@ -71,7 +97,7 @@ def gauss_rule(order: int) -> tuple[Array, Array]:
 
 @dataclass(frozen=True)
 class Panels:
-    """Quadrature panels in time, sorted by law and then by time. Nodes lie on the first axis."""
+    """Quadrature panels in time, sorted by law and then by time. `times` and `weights` have the axes node, panel."""
 
     law: Array
     middle: Array
@@ -79,9 +105,9 @@ class Panels:
     weights: Array
 
 
-def lay_panels(edges: Array, ends: Array, order: int) -> Panels:
-    """Cut each law's interval [0, end] at its row of `edges`."""
-    cuts = np.sort(np.clip(np.column_stack([np.zeros(len(ends)), edges, ends]), 0, ends[:, None]), axis=1)
+def lay_panels(edges: Array, starts: Array, ends: Array, order: int) -> Panels:
+    """Cut each law's interval from its start to its end at its row of `edges`."""
+    cuts = np.sort(np.clip(np.column_stack([starts, edges, ends]), starts[:, None], ends[:, None]), axis=1)
     widths = cuts[:, 1:] - cuts[:, :-1]
     law, position = np.nonzero(widths > 1e-13)
     start, width = cuts[law, position], widths[law, position]
@@ -94,13 +120,16 @@ class KernelChange:
     """How the tilt and the slope move with one parameter, whose column may differ by panel."""
 
     column: Array | int
-    tilt: Array | None
     slope: Array
+    tilt: Array | None = None
 
 
 @dataclass(frozen=True)
 class LevyPart:
-    """int slope dL, under the measure with density proportional to exp(int tilt dL)."""
+    """int slope dL, under the measure with density proportional to exp(int tilt dL).
+
+    `tilt` and `slope` are given at the panels' nodes, and have their axes.
+    """
 
     driver: Driver
     panels: Panels
@@ -119,7 +148,8 @@ class LevyPart:
         with_origin = np.column_stack([np.zeros(len(z), dtype=z.dtype), z])
         own = gradient is not None and self.first_column is not None
         changes = self.changes if gradient is not None else ()
-        sums = np.empty((1 + 4 * own + len(changes), len(law), with_origin.shape[1]), dtype=z.dtype)
+        first_change = DRIVER_SIZE if own else 1
+        sums = np.empty((first_change + len(changes), len(law), with_origin.shape[1]), dtype=z.dtype)
         block = max(1, _BLOCK // (len(self.slope) * with_origin.shape[1]))
         for start in range(0, len(law), block):
             rows = slice(start, start + block)
@@ -127,16 +157,16 @@ class LevyPart:
         terms = sums[:, :, 1:] - sums[:, :, :1]
         if gradient is not None and len(law):
             if self.first_column is not None:
-                self._add_own_gradient(terms[:5], self.first_column, gradient)
-            for change, term in zip(changes, terms[1 + 4 * own :], strict=True):
+                self._add_own_gradient(terms[:DRIVER_SIZE], self.first_column, gradient)
+            for change, term in zip(changes, terms[first_change:], strict=True):
                 column = np.broadcast_to(change.column, law.shape)
                 starts = run_starts(law * gradient.shape[1] + column)
                 gradient[law[starts], column[starts]] += np.add.reduceat(term, starts, axis=0)
         return sum_by(law, terms[0], len(z))
 
     def _integrate(self, rows: slice, z: Array, own: bool, changes: Sequence[KernelChange], out: Array) -> None:
-        """Fill `out` with the exponent, its four jump terms if `own`, and each kernel change."""
-        diffusion, up, down, up_size, down_size = self.driver.coefficients[:, self._piece[rows], None]
+        """Fill `out` with the exponent, its four jump terms if `own`, and each kernel change. Axes: term, panel, z."""
+        diffusion, up, down, up_size, down_size = self.driver.coefficients.of(self._piece[rows, None])
         weights = self.panels.weights[:, rows, None]
         u = self.slope[:, rows, None] * z
         u += self.tilt[:, rows, None]
@@ -158,7 +188,7 @@ class LevyPart:
                 np.sum(square * term, axis=0, out=out[index])
         if changes:
             derivative = half_weighted * (rate + rate + up_bend + down_bend)
-            for change, target in zip(changes, out[1 + 4 * own :], strict=True):
+            for change, target in zip(changes, out[len(out) - len(changes) :], strict=True):
                 np.multiply(z, np.sum(derivative * change.slope[:, rows, None], axis=0), out=target)
                 if change.tilt is not None:
                     target += np.sum(derivative * change.tilt[:, rows, None], axis=0)
@@ -167,13 +197,16 @@ class LevyPart:
         starts = run_starts(self.panels.law * len(self.driver.ends) + self._piece)
         law, piece = self.panels.law[starts], self._piece[starts]
         sums = np.add.reduceat(terms, starts, axis=1) if len(starts) < terms.shape[1] else terms.copy()
-        shares = self.driver.coefficients[1:3] / self.driver.values[:, 0] ** 2
-        sums[1:3] -= shares[:, piece, None] * sums[0]
-        sums[0] *= 2
-        gradient[law, first_column + 5 * piece + np.arange(5)[:, None]] += sums
+        by_vol, by_up_weight, by_down_weight, *_ = sums
+        own, variance = self.driver.coefficients.of(piece[:, None]), self.driver.vols[piece, None] ** 2
+        # At a fixed total vol, a larger weight takes its variance from all three sources.
+        by_up_weight -= own.up / variance * by_vol
+        by_down_weight -= own.down / variance * by_vol
+        by_vol *= 2
+        gradient[law, first_column + DRIVER_SIZE * piece + np.arange(DRIVER_SIZE)[:, None]] += sums
 
     def finite(self, x: Array) -> Array:
-        up_size, down_size = self.driver.coefficients[3:, self._piece]
+        *_, up_size, down_size = self.driver.coefficients.of(self._piece)
         up_room, down_room = 1 / up_size - self.tilt, 1 / down_size + self.tilt
         # The reciprocals of the strip's two edges, which are zero where there is no edge.
         ratios = np.concatenate([self.slope / up_room, -self.slope / down_room])

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from pathlib import Path
 
 import pandas as pd
 
 from affinfl.api.models import Model, PathLike, stored_model
+from affinfl.errors import UsageError
 from affinfl.pricing.batches import Progress, no_progress
 from affinfl.pricing.scenarios import Scenarios
 from affinfl.workflow.simulation import path_tables, write_fan_chart, write_paths
@@ -18,17 +20,22 @@ def simulate(
     *,
     seed: int = 0,
     steps_per_year: int = 1,
+    swaps: Sequence[int] = (),
     output: PathLike | None = None,
     plots: bool = True,
     progress: Progress = no_progress,
 ) -> pd.DataFrame:
     """A row for each path and date. `attrs["martingale_test"]` sets deflated bonds beside today's prices.
 
+    `swaps` adds the par rate of a zero-coupon swap of each of these tenors, in years.
     With `output`, the rows stream to that CSV file instead, and `plots` draws a fan chart beside it.
     """
     if paths < 1 or steps_per_year not in (1, 2, 4, 12):
-        raise ValueError("paths must be at least 1, and steps_per_year 1, 2, 4 or 12")
-    scenarios = Scenarios(stored_model(model).calibrated.model, steps_per_year)
+        raise UsageError("paths must be at least 1, and steps_per_year 1, 2, 4 or 12")
+    if any(tenor < 1 or tenor % 1 for tenor in swaps):
+        raise UsageError("the swaps' tenors are whole years, such as 2,10,20")
+    swaps = [int(tenor) for tenor in swaps]
+    scenarios = Scenarios(stored_model(model).calibrated.model, steps_per_year, swaps)
     tables = path_tables(scenarios, paths, seed, progress)
     if output is None:
         result = pd.concat(map(pd.DataFrame, tables), ignore_index=True)

@@ -2,17 +2,36 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 
 from affinfl.calibration.fit_table import FamilyFit
 from affinfl.calibration.settings import Limits
 from affinfl.calibration.stages import Calibration, method_of
-from affinfl.market.quotes import OptionQuote
+from affinfl.market.quotes import Market, OptionQuote
 
+_SHARED_DEFAULTS = Limits(left_out_share=0.4, family_left_out_share=1.0, parity_gap_bp=25)
 _DEFAULTS = {
-    "paper": Limits(30, 20, 40, 40, 150, 150, 0.4, 1.0),
-    "persistent": Limits(20, 15, 8, 15, 100, 50, 0.4, 1.0),
+    "paper": replace(
+        _SHARED_DEFAULTS,
+        zc_rmse_bp=30,
+        yoy_rmse_bp=20,
+        cap_rmse_vol_bp=40,
+        swaption_rmse_vol_bp=40,
+        worst_price_bp=150,
+        worst_vol_bp=150,
+    ),
+    "persistent": replace(
+        _SHARED_DEFAULTS,
+        zc_rmse_bp=20,
+        yoy_rmse_bp=15,
+        cap_rmse_vol_bp=8,
+        swaption_rmse_vol_bp=15,
+        worst_price_bp=100,
+        worst_vol_bp=50,
+    ),
 }
+_ASKED_PARITY_GAP_BP = 100.0
+"""The default where the config says that options and swaps are of different times."""
 RMSE_KEYS = {"cap": "cap_rmse_vol_bp", "swaption": "swaption_rmse_vol_bp", "yoy": "yoy_rmse_bp", "zc": "zc_rmse_bp"}
 _WORST_OVER_RMSE = 4
 _POOR_BP = 5.0
@@ -20,10 +39,12 @@ _NOTABLE_SHARE = 0.2
 SWAP_TOLERANCE = 1e-7
 
 
-def limits_in_force(limits: Limits, structure: str) -> dict[str, float]:
+def limits_in_force(limits: Limits, structure: str, market: Market) -> dict[str, float]:
     """A user who raises an RMSE limit is not then stopped by the default for the worst quote."""
     given = {key: value for key, value in asdict(limits).items() if value is not None}
     chosen: dict[str, float] = asdict(_DEFAULTS[structure]) | given
+    if "parity_gap_bp" not in given and any(quoting.parity_is_asked for quoting in market.quoting.values()):
+        chosen["parity_gap_bp"] = _ASKED_PARITY_GAP_BP
     if "family_left_out_share" not in given and "left_out_share" in given:
         chosen["family_left_out_share"] = given["left_out_share"]
     for key, families in (("worst_price_bp", ("yoy", "zc")), ("worst_vol_bp", ("cap", "swaption"))):
@@ -64,6 +85,11 @@ def breaches(calibration: Calibration, fits: list[FamilyFit], limits: dict[str, 
                 f"{fit.worst_quote} is missed by {fit.worst:+.3g} {fit.unit}; "
                 f"limits.{worst_key} is {limits[worst_key]:g}"
             )
+        if abs(fit.parity_gap_bp) > limits["parity_gap_bp"]:
+            found.append(
+                f"the {fit.family} options are on a forward {fit.parity_gap_bp:+.1f} bp from the swaps'; "
+                f"limits.parity_gap_bp is {limits['parity_gap_bp']:g}"
+            )
         if fit.failed:
             found.append(f"the model has no price for {fit.failed} of the fitted {fit.family} quotes")
     if (share := left_out_share(calibration)) > limits["left_out_share"]:
@@ -85,7 +111,16 @@ def left_out_warnings(calibration: Calibration) -> list[str]:
 
 
 def advice(calibration: Calibration, fits: list[FamilyFit]) -> list[str]:
-    found = []
+    result = calibration.result
+    found = method_of(result.settings, result.model.horizon).remarks(
+        result.model.dynamics, [own.stage for own in calibration.stages]
+    )
+    found += [
+        f"The {fit.family} options tell a forward up to {fit.parity_gap_bp:+.1f} bp of rate from the swaps', "
+        "and are carried to the swaps'."
+        for fit in fits
+        if fit.parity_gap_bp == fit.parity_gap_bp
+    ]
     if calibration.result.settings.structure == "paper":
         families = {fit.family for fit in fits}
         if {"yoy", "zc"} <= families:

@@ -50,6 +50,7 @@ class _Fitted(NamedTuple):
 def calibrate_without_outliers(
     market: Market, settings: Settings, previous: Calibrated | None, progress: Progress
 ) -> Calibration:
+    """The unmarked fit."""
     first = calibrate(market, settings, previous, progress)
     linked = replace(market, options=tuple(q for q in market.options if q.family in INFLATION_FAMILIES))
     for family, suspect in _suspects(first)[:_MOST_TRIALS]:
@@ -65,8 +66,9 @@ def _fitted(calibration: Calibration, family: str) -> _Fitted:
     quotes = QuoteSet(own, market.quoting[family], market.clock, model.curves, Mode(rough=True))
     values = quotes.values(model)
     pv = np.where(values.failed, np.nan, values.pv)
-    ratio = np.log(np.maximum(quotes.price, 1e-7) / np.maximum(pv, 1e-7))
-    return _Fitted(own, np.array([quote.used for quote in own]), 1e4 * (pv - quotes.price), ratio)
+    price = quotes.adjusted(model)[0]
+    ratio = np.log(np.maximum(price, 1e-7) / np.maximum(pv, 1e-7))
+    return _Fitted(own, np.array([quote.used for quote in own]), 1e4 * (pv - price), ratio)
 
 
 def _groups(quotes: list[OptionQuote]) -> list[Suspect]:

@@ -12,7 +12,9 @@ from affinfl.affine.arrays import Array
 from affinfl.affine.processes import JumpOu
 from affinfl.calibration.objective import Objective, Prior, smooth_prior
 from affinfl.calibration.settings import Settings
+from affinfl.calibration.solver import Solution
 from affinfl.calibration.stripping import OPTIONLETS, strip
+from affinfl.errors import ParameterError
 from affinfl.market.clock import Clock
 from affinfl.market.curves import Curves
 from affinfl.models.base import Dynamics, Mode, Model
@@ -43,6 +45,10 @@ _INFLATION_CENTRE = {
 _INFLATION_LOADING = 0.008
 _SPREAD, _STEP = 2.5, 1.0
 _BOUND_GRID = 0.0025
+_ETAS, _FIRST_ETA = (0.05, 0.1, 0.15, 0.2, 0.25, 0.3, 0.35, 0.4, 0.5, 0.6, 0.75), 0.3
+"""A ladder, so that a small move of the quotes leaves eta as it is, which risk assumes."""
+_TRIAL_TOLERANCE, _TRIAL_STEPS = 0.05, 25
+_NOISE_CEILING_BP = 20.0
 
 
 @dataclass(frozen=True)
@@ -78,6 +84,8 @@ class PaperFit:
             # The common factor's part in the index grows with the square of the horizon.
             loading = _INFLATION_LOADING * min(1.0, 10 / self.horizon) ** 2
         paper = Paper(curves, grid, self._values(), loading, bound)
+        if sets["nominal"] and self._chooses_eta:
+            paper = _with_eta(paper, _FIRST_ETA)
         if not sets["inflation"]:
             return paper
         years, given = np.arange(1.0, grid.years + 1), self.settings.values.get("inflation")
@@ -100,7 +108,7 @@ class PaperFit:
         typical = DEFAULTS["nominal"] if stage == "nominal" else _INFLATION_CENTRE
         centre = np.tile(np.log([typical[name] for name in names]), grid.years)
         steps = np.full((grid.years - 1, len(names)), _STEP)
-        return Prior(*smooth_prior(centre, np.full(len(centre), _SPREAD), steps), lower, upper, 20.0)
+        return Prior(*smooth_prior(centre, np.full(len(centre), _SPREAD), steps), lower, upper, _NOISE_CEILING_BP)
 
     def stripped(self, sets: Sequence[QuoteSet], clock: Clock, mode: Mode) -> list[QuoteSet]:
         return [
@@ -115,6 +123,40 @@ class PaperFit:
         typical = np.median(by_year.dynamics.vector("nominal").reshape(int(self.horizon), -1), axis=0)
         return [by_year, objective.model_at(np.tile(typical, int(self.horizon)))]
 
+    @property
+    def _chooses_eta(self) -> bool:
+        return "common" not in self.settings.values and self.polishes
+
+    def with_choices_of(self, dynamics: Dynamics, previous: Dynamics) -> Dynamics:
+        assert isinstance(previous, Paper)
+        return _with_eta(dynamics, float(previous.values["common"]["eta"][0])) if self._chooses_eta else dynamics
+
+    def choose(self, objective: Objective, solution: Solution) -> tuple[Objective, Solution]:
+        """Walk the common factor's eta along its ladder for as long as the rates fit better."""
+        if objective.stage != "nominal" or not self._chooses_eta:
+            return objective, solution
+        for rungs in ([eta for eta in _ETAS[::-1] if eta < _FIRST_ETA], [eta for eta in _ETAS if eta > _FIRST_ETA]):
+            first = solution
+            for eta in rungs:
+                model = objective.model_at(solution.point.x)
+                trial = replace(objective, model=replace(model, dynamics=_with_eta(model.dynamics, eta)))
+                try:
+                    found = trial.solve(_TRIAL_TOLERANCE, _TRIAL_STEPS)
+                except ParameterError:
+                    break
+                if found.point.cost >= solution.point.cost:
+                    break
+                objective, solution = trial, found
+            if solution is not first:
+                break
+        return objective, solution
+
+    def remarks(self, dynamics: Dynamics, fitted: Sequence[str]) -> list[str]:
+        assert isinstance(dynamics, Paper)
+        if not (self._chooses_eta and "nominal" in fitted):
+            return []
+        return [f"The common factor's eta is chosen from the quotes: {dynamics.values['common']['eta'][0]:g}."]
+
     def _year_by_year(self, objective: Objective, sets: Sequence[QuoteSet]) -> Model:
         """Fit each year's factor to the single-period quotes that it drives."""
         model, stage = objective.model, objective.stage
@@ -126,15 +168,22 @@ class PaperFit:
         if stage == "nominal":
             # No caplet depends on two yearly factors, so the backward years are solved side by side.
             side_by_side = replace(objective, targets=single, prior=alone)
-            return side_by_side.model_at(side_by_side.solve(0.05, 40).point.x)
+            return side_by_side.model_at(side_by_side.solve(_TRIAL_TOLERANCE, 40).point.x)
         for year in range(1, int(self.horizon) + 1):
             own = [part for quotes in single if (part := quotes.select(np.ceil(quotes.maturities - 1e-9) == year))]
             if own:
                 one_year = replace(objective, model=model, targets=own, prior=alone)
                 model = one_year.model_at(
-                    one_year.solve(0.05, 25, np.arange(size) // len(FITTED[stage]) == year - 1).point.x
+                    one_year.solve(
+                        _TRIAL_TOLERANCE, _TRIAL_STEPS, np.arange(size) // len(FITTED[stage]) == year - 1
+                    ).point.x
                 )
         return model
+
+
+def _with_eta(paper: Dynamics, eta: float) -> Paper:
+    assert isinstance(paper, Paper)
+    return replace(paper, values={**paper.values, "common": {**paper.values["common"], "eta": np.array([eta])}})
 
 
 def _lower_bound(grid: Grid, curves: Curves, sets: Sequence[QuoteSet]) -> float:

@@ -1,33 +1,50 @@
-"""Starting values, priors and bounds for the persistent structure."""
+"""Starting values, priors and bounds for the persistent structure. docs/calibration.md gives their reasons."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from affinfl.affine.arrays import Array
-from affinfl.affine.levy import Driver
+from affinfl.affine.levy import DRIVER_PARAMETERS, Driver
 from affinfl.affine.processes import ramp
 from affinfl.calibration.objective import Objective, Prior, smooth_prior
 from affinfl.calibration.settings import Settings
+from affinfl.calibration.solver import Solution
 from affinfl.market.clock import Clock
 from affinfl.market.curves import Curves
 from affinfl.models.base import Dynamics, Mode, Model
-from affinfl.models.persistent import Persistent
+from affinfl.models.persistent import TREND_PARAMETERS, Persistent
 from affinfl.pricing.quote_sets import QuoteSet
 
-# Each row is for: vol, up_weight, down_weight, up_size, down_size.
-_CENTRE = {"nominal": np.array([0.008, 1.0, 0.5, 0.01, 0.007]), "inflation": np.array([0.007, 1.0, 1.0, 0.01, 0.01])}
-_SPREAD = np.array([2.0, 2.5, 2.5, 1.5, 1.5])
-_STEP = {"nominal": np.array([0.3, 1.0, 1.0, 0.5, 0.5]), "inflation": np.array([0.15, 1.0, 1.0, 0.5, 0.5])}
-_LOWEST = np.array([1e-4, np.exp(-6), np.exp(-6), 1e-3, 1e-3])
-_LARGEST_WEIGHT = np.exp(5)
+
+class _Belief(NamedTuple):
+    """About one parameter. Spreads are standard deviations of its log."""
+
+    centre: float
+    spread: float
+    lowest: float
+    highest: float
+    step: float = np.inf
+    """The spread of its change from one piece of a driver to the next."""
+
+
 _HELD = 0.02
-_CLOSEST_KNOTS = 0.6
+"""The spread of a parameter that the quoted families cannot tell."""
+_LEAST_WEIGHT, _MOST_WEIGHT = np.exp(-6), np.exp(5)
+_LEAST_SIZE, _LEAST_VOL = 1e-3, 1e-4
+_CLOSEST_KNOTS_YEARS = 0.6
 _SHAPE_SEEN_YEARS = 2.5
 _ZERO_COUPON_VOL_STEP = 0.05
+_NEAR_THE_MONEY_VEGA = 0.3
+_NOISE_CEILING_BP = 2.0
+_TREND_SPREAD = 0.05
+_WEAK_TREND = 0.3
+"""The second start's trend, as a share of the config's."""
+_REFUSED_TREND = 0.75
 
 
 @dataclass(frozen=True)
@@ -36,25 +53,69 @@ class PersistentFit:
     horizon: float
     polishes: bool = True
 
-    def initial(self, clock: Clock, curves: Curves, sets: Mapping[str, Sequence[QuoteSet]]) -> Dynamics:
+    def _driver_beliefs(self, stage: str) -> dict[str, _Belief]:
+        """Larger jumps would leave the longest bonds, or the index, without the moments that prices need."""
+        nominal = stage == "nominal"
+        return {
+            "vol": _Belief(0.008 if nominal else 0.007, 2.0, _LEAST_VOL, 0.2, step=0.3 if nominal else 0.15),
+            "up_weight": _Belief(1.0, 2.5, _LEAST_WEIGHT, _MOST_WEIGHT, step=1.0),
+            "down_weight": _Belief(0.5 if nominal else 1.0, 2.5, _LEAST_WEIGHT, _MOST_WEIGHT, step=1.0),
+            "up_size": _Belief(0.01, 1.5, _LEAST_SIZE, 0.05 if nominal else 0.08, step=0.5),
+            "down_size": _Belief(
+                0.007 if nominal else 0.01,
+                1.5,
+                _LEAST_SIZE,
+                min(0.03, 0.6 / self.horizon) if nominal else 0.5,
+                step=0.5,
+            ),
+        }
+
+    def _constant_beliefs(self, families: set[str]) -> dict[str, _Belief]:
         own = self.settings
+        memory_spread = 0.7 if "zc" in families and families & {"yoy", "yoy_optionlet"} else _HELD
+        beliefs = {
+            "mean_reversion": _Belief(own.mean_reversion, 1.0 if "swaption" in families else _HELD, 0.001, 1.0),
+            "gamma": _Belief(own.gamma, memory_spread, 0.01, 2.0),
+            "kappa": _Belief(own.kappa, memory_spread, 0.05, 5.0),
+            "trend_vol": _Belief(own.trend_vol, _TREND_SPREAD, min(_LEAST_VOL, own.trend_vol), 0.02),
+            "trend_up_weight": _Belief(1.0, 1.5, _LEAST_WEIGHT, _MOST_WEIGHT),
+            "trend_down_weight": _Belief(1.0, 1.5, _LEAST_WEIGHT, _MOST_WEIGHT),
+            "trend_up_size": _Belief(0.005, 1.0, _LEAST_SIZE, min(0.015, 0.45 / self.horizon)),
+            "trend_down_size": _Belief(0.005, 1.0, _LEAST_SIZE, 0.05),
+        }
+        held = {
+            name: beliefs[name]._replace(lowest=beliefs[name].centre, highest=beliefs[name].centre)
+            for name in own.fixed
+        }
+        return beliefs | held
+
+    def initial(self, clock: Clock, curves: Curves, sets: Mapping[str, Sequence[QuoteSet]]) -> Dynamics:
+        own, beliefs = self.settings, self._constant_beliefs(set())
         rates, inflation = (self._driver(stage, sets[stage]) for stage in ("nominal", "inflation"))
-        return Persistent(own.mean_reversion, rates, own.gamma, own.kappa, inflation, own.correlation)
+        trend = Driver(np.array([self.horizon]), np.array([[beliefs[name].centre for name in TREND_PARAMETERS]]))
+        has_trend = own.trend_vol > 0 and curves.index is not None
+        return Persistent(
+            own.mean_reversion, rates, own.gamma, own.kappa, inflation, own.correlation, trend if has_trend else None
+        )
 
     def _driver(self, stage: str, sets: Sequence[QuoteSet]) -> Driver:
         """A piece for each quoted expiry, at the one vol that best matches the quotes near the money."""
         ends: list[float] = []
         for quotes in sorted(sets, key=lambda quotes: quotes.family == "swaption"):
             for expiry in np.unique(quotes.expiries).tolist():
-                if expiry > 0.2 and all(abs(expiry - end) > _CLOSEST_KNOTS for end in ends):
+                if expiry > 0.2 and all(abs(expiry - end) > _CLOSEST_KNOTS_YEARS for end in ends):
                     ends.append(expiry)
-        values = _CENTRE[stage].copy()
-        if sets:
-            levels = np.concatenate([(q.normal_vol / self._amplification(q))[q.vega_share > 0.3] for q in sets])
-            if (levels > 0).any():
-                values[0] = np.clip(np.median(levels[levels > 0]), 1e-3, 0.1)
-                values[3:] = np.minimum(values[3:] * values[0] / _CENTRE[stage][0], self._largest(stage)[3:] / 2)
-        return Driver(np.array(sorted(ends) or [self.horizon]), np.tile(values, (max(len(ends), 1), 1)))
+        beliefs = self._driver_beliefs(stage)
+        values = {name: belief.centre for name, belief in beliefs.items()}
+        vols = np.concatenate(
+            [[], *((q.normal_vol / self._amplification(q))[q.vega_share > _NEAR_THE_MONEY_VEGA] for q in sets)]
+        )
+        if (vols > 0).any():
+            values["vol"] = float(np.clip(np.median(vols[vols > 0]), 1e-3, 0.1))
+            for size in ("up_size", "down_size"):
+                values[size] = min(values[size] * values["vol"] / beliefs["vol"].centre, beliefs[size].highest / 2)
+        row = [values[name] for name in DRIVER_PARAMETERS]
+        return Driver(np.array(sorted(ends) or [self.horizon]), np.tile(row, (max(len(ends), 1), 1)))
 
     def _amplification(self, quotes: QuoteSet) -> Array:
         """Roughly, each quote's normal vol per unit of the driver's vol."""
@@ -68,36 +129,22 @@ class PersistentFit:
             result = np.exp(-self.settings.mean_reversion * t / 3)
         return result
 
-    def _largest(self, stage: str) -> Array:
-        """Larger jumps would leave the longest bonds, or the index, without the moments that prices need."""
-        sizes = (0.08, 0.5) if stage == "inflation" else (0.05, min(0.03, 0.6 / self.horizon))
-        return np.array([0.2, _LARGEST_WEIGHT, _LARGEST_WEIGHT, *sizes])
-
     def prior(self, dynamics: Dynamics, stage: str, families: set[str]) -> Prior:
         assert isinstance(dynamics, Persistent)
-        if stage == "nominal":
-            driver, head, low, high = dynamics.rates, [self.settings.mean_reversion], [0.001], [1.0]
-            spread = 1.0 if "swaption" in families else _HELD
-        else:
-            driver, head, low, high = (
-                dynamics.inflation,
-                [self.settings.gamma, self.settings.kappa],
-                [0.01, 0.05],
-                [2.0, 5.0],
-            )
-            spread = 0.7 if "zc" in families and families & {"yoy", "yoy_optionlet"} else _HELD
-
-        def whole(first: Sequence[float], row: Array) -> Array:
-            return np.append(first, np.tile(row, len(driver.ends)))
-
-        steps = np.tile(_STEP[stage], (len(driver.ends) - 1, 1))
+        constants, by_piece, ends = (
+            self._constant_beliefs(families),
+            self._driver_beliefs(stage),
+            dynamics.driver(stage).ends,
+        )
+        beliefs = [constants[name] for name in dynamics.constants(stage)] + list(by_piece.values()) * len(ends)
+        centre, spread, lowest, highest, _ = np.array(beliefs).T
+        steps = np.tile([belief.step for belief in by_piece.values()], (len(ends) - 1, 1))
         if families == {"zc"}:
             # A long zero-coupon option averages many years' jumps, and hardly sees the shape of the last ones.
             # Left loose, that shape would chase noise in the swaps, and YoY prices with it.
-            steps[:, 0] = _ZERO_COUPON_VOL_STEP
-            steps[:, 1:] *= np.minimum(_SHAPE_SEEN_YEARS / driver.ends[:-1, None], 1)
-        matrix, centre = smooth_prior(np.log(whole(head, _CENTRE[stage])), whole([spread] * len(head), _SPREAD), steps)
-        return Prior(matrix, centre, np.log(whole(low, _LOWEST)), np.log(whole(high, self._largest(stage))), 2.0)
+            steps *= np.minimum(_SHAPE_SEEN_YEARS / ends[:-1, None], 1)
+            steps[:, DRIVER_PARAMETERS.index("vol")] = _ZERO_COUPON_VOL_STEP
+        return Prior(*smooth_prior(np.log(centre), spread, steps), np.log(lowest), np.log(highest), _NOISE_CEILING_BP)
 
     def fits(self, family: str) -> bool:
         return True
@@ -106,4 +153,24 @@ class PersistentFit:
         return []
 
     def cold_starts(self, objective: Objective, sets: Sequence[QuoteSet]) -> list[Model]:
-        return [objective.model]
+        """No trend is a special case, so a fit also starts near it."""
+        model, dynamics = objective.model, objective.model.dynamics
+        assert isinstance(dynamics, Persistent)
+        if objective.stage == "nominal" or dynamics.trend is None or "trend_vol" in self.settings.fixed:
+            return [model]
+        return [model, replace(model, dynamics=replace(dynamics, trend=dynamics.trend.scaled(_WEAK_TREND)))]
+
+    def with_choices_of(self, dynamics: Dynamics, previous: Dynamics) -> Dynamics:
+        return dynamics
+
+    def choose(self, objective: Objective, solution: Solution) -> tuple[Objective, Solution]:
+        return objective, solution
+
+    def remarks(self, dynamics: Dynamics, fitted: Sequence[str]) -> list[str]:
+        assert isinstance(dynamics, Persistent)
+        vol, wanted = dynamics.trend.vols[0] if dynamics.trend else np.inf, self.settings.trend_vol
+        if vol > _REFUSED_TREND * wanted:
+            return []
+        return [
+            f"The options refuse so much trend: its vol is fitted at {vol * 1e4:.0f} bp, against {wanted * 1e4:.0f}."
+        ]

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 STRUCTURES = ("paper", "persistent")
+FIXABLE = ("mean_reversion", "gamma", "kappa", "trend_vol")
 LONGEST_HORIZON = 50
 
 
@@ -24,6 +26,11 @@ class Settings:
     mean_reversion: float = 0.03
     gamma: float = 0.6
     kappa: float = 0.3
+    trend_vol: float = 0.003
+    fixed: Sequence[str] = ()
+    """Parameters that are held at the values above."""
+
+    marks: bool = False
 
 
 @dataclass(frozen=True)
@@ -38,3 +45,4 @@ class Limits:
     worst_vol_bp: float | None = None
     left_out_share: float | None = None
     family_left_out_share: float | None = None
+    parity_gap_bp: float | None = None

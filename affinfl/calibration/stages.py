@@ -29,6 +29,9 @@ MOST_ITERATIONS = 400
 _COLD_MARGIN = 0.5
 """The gain in cost, a log likelihood, from which a cold start counts as the better fit."""
 _WARM_SLIP = 1.15
+"""A warm fit whose errors have grown by this factor since the last cold one may be stuck, so a cold one is tried."""
+_RACE_TOLERANCE = 0.05
+"""Several starts are followed only until they are this close to their minima; the best then goes on."""
 
 
 class Method(Protocol):
@@ -48,6 +51,15 @@ class Method(Protocol):
 
     def cold_starts(self, objective: Objective, sets: Sequence[QuoteSet]) -> list[Model]:
         """Where the joint fit may start from. Without that fit, the first is the result."""
+
+    def choose(self, objective: Objective, solution: Solution) -> tuple[Objective, Solution]:
+        """A cold fit, improved by the choice of what the stage's vector does not hold."""
+
+    def with_choices_of(self, dynamics: Dynamics, previous: Dynamics) -> Dynamics:
+        """The dynamics with what `choose` chose for an earlier fit."""
+
+    def remarks(self, dynamics: Dynamics, fitted: Sequence[str]) -> list[str]:
+        """What a user should know of the result, given the stages that were fitted."""
 
 
 @dataclass(frozen=True)
@@ -100,6 +112,16 @@ def quote_sets(market: Market, curves: Curves, stage: str) -> list[QuoteSet]:
         if used := [quote for quote in market.options if quote.family == family and quote.used]:
             sets.append(QuoteSet(used, market.quoting[family], market.clock, curves, mode))
     return sets
+
+
+def stage_objective(calibrated: Calibrated, market: Market, model: Model, stage: str) -> Objective | None:
+    """The cost that a fit minimised, for its own market and model or for others near them."""
+    if not (sets := quote_sets(market, model.curves, stage)):
+        return None
+    method = method_of(calibrated.settings, model.horizon)
+    prior = method.prior(model.dynamics, stage, {quotes.family for quotes in sets})
+    targets = targets_of(market, model, stage, sets)
+    return Objective(model.unmarked(), stage, targets, prior.pulled_to(calibrated.anchors.get(stage)))
 
 
 def soft_swaps(market: Market, horizon: float) -> list[SwapQuote]:
@@ -183,24 +205,7 @@ class _Fit:
         cold = Objective(self.model, stage, targets, prior, lambda: self.progress(f"fitting the {stage} stage"))
         optionlets = self.method.stripped(sets, self.market.clock, Mode(rough=True, stages=(stage,)))
         self.stripped += optionlets
-        objective, solution, start = cold, None, "cold"
-        if (warm := self._warm_start(cold)) is not None:
-            (objective, solution), start = warm, "warm"
-            assert self.previous is not None
-            self.misfits[stage] = self.previous.misfits.get(stage, 0.0)
-        if (
-            solution is None
-            or not solution.converged
-            or _misfit(objective, solution) > _WARM_SLIP * self.misfits[stage]
-        ):
-            fresh = self._cold_start(cold, [*sets, *optionlets])
-            if solution is None or not solution.converged or fresh.point.cost < solution.point.cost - _COLD_MARGIN:
-                objective, solution, start = (
-                    cold,
-                    fresh,
-                    "cold" if solution is None else "cold, which beat the warm start",
-                )
-            self.misfits[stage] = _misfit(objective, solution)
+        objective, solution, start = self._best_start(cold, [*sets, *optionlets])
         if start == "warm" and (anchor := self._anchor(stage)) is not None:
             self.anchors[stage] = anchor
         self.model = objective.model_at(solution.point.x)
@@ -210,24 +215,46 @@ class _Fit:
         self.points[stage] = solution.point
         self.stages.append(_diagnose(objective, replace(solution, iterations=iterations), start))
 
-    def _cold_start(self, objective: Objective, sets: list[QuoteSet]) -> Solution:
+    def _best_start(self, cold: Objective, sets: list[QuoteSet]) -> tuple[Objective, Solution, str]:
+        warm = self._warm_start(cold)
+        if warm is not None and self.previous is not None:
+            self.misfits[cold.stage] = self.previous.misfits[cold.stage]
+            if warm[1].converged and _misfit(*warm) <= _WARM_SLIP * self.misfits[cold.stage]:
+                return *warm, "warm"
+        objective, solution = self._cold_start(cold, sets)
+        start = "cold" if warm is None else "cold, which beat the warm start"
+        if warm is not None and warm[1].converged and solution.point.cost >= warm[1].point.cost - _COLD_MARGIN:
+            (objective, solution), start = warm, "warm"
+        self.misfits[cold.stage] = _misfit(objective, solution)
+        return objective, solution, start
+
+    def _cold_start(self, objective: Objective, sets: list[QuoteSet]) -> tuple[Objective, Solution]:
         starts = [replace(objective, model=model) for model in self.method.cold_starts(objective, sets)]
         if not self.method.polishes:
-            return replace(starts[0].solve(self.tolerance, 0), converged=True)
+            return objective, replace(starts[0].solve(self.tolerance, 0), converged=True)
         solutions = []
         for start in starts:
             try:
-                solutions.append(start.solve(self.tolerance, MOST_ITERATIONS))
+                solutions.append(start.solve(max(self.tolerance, _RACE_TOLERANCE), MOST_ITERATIONS))
             except ParameterError:
                 if not solutions:
                     raise
-        return min(solutions, key=lambda solution: (not solution.converged, solution.point.cost))
+        objective, best = self.method.choose(objective, min(solutions, key=lambda solution: solution.point.cost))
+        final = replace(objective, model=objective.model_at(best.point.x)).solve(self.tolerance, MOST_ITERATIONS)
+        return objective, replace(final, iterations=best.iterations + final.iterations)
 
     def _warm_start(self, cold: Objective) -> tuple[Objective, Solution] | None:
         if self.previous is None or cold.stage not in self.previous.misfits or not self.method.polishes:
             return None
-        start = self.model.dynamics.vector_from(self.previous.model.dynamics, cold.stage)
-        warm = replace(cold, model=cold.model_at(start), prior=cold.prior.pulled_to(self._anchor(cold.stage)))
+        dynamics, before = self.model.dynamics, self.previous.model.dynamics
+        if type(before) is not type(dynamics):
+            return None
+        if cold.stage == "nominal":
+            dynamics = self.method.with_choices_of(dynamics, before)
+        start = dynamics.with_vector(cold.stage, dynamics.vector_from(before, cold.stage))
+        warm = replace(
+            cold, model=replace(cold.model, dynamics=start), prior=cold.prior.pulled_to(self._anchor(cold.stage))
+        )
         try:
             return warm, warm.solve(self.tolerance, MOST_ITERATIONS // 2)
         except ParameterError:
@@ -267,8 +294,9 @@ def _diagnose(objective: Objective, solution: Solution, start: str) -> StageFit:
     prior, point = objective.prior, solution.point
     labels = np.array([parameter.label for parameter in objective.model.dynamics.fitted_parameters(objective.stage)])
     before, after = (np.diag(np.linalg.inv(matrix.T @ matrix)) for matrix in (prior.matrix, point.jacobian))
-    at_bounds = (point.x <= prior.lower + 1e-9) | (point.x >= prior.upper - 1e-9)
-    undetermined = (after > before / 2) & ~at_bounds
+    held = prior.lower == prior.upper
+    at_bounds = ((point.x <= prior.lower + 1e-9) | (point.x >= prior.upper - 1e-9)) & ~held
+    undetermined = (after > before / 2) & ~at_bounds & ~held
     return StageFit(
         objective.stage,
         start,

@@ -40,9 +40,13 @@ def strip(caps: QuoteSet, clock: Clock, mode: Mode) -> QuoteSet | None:
                 done, before = count, caps.time_value[i]
     if not optionlets:
         return None
-    quoting = Quoting(caps.quoting.file, caps.convention, parity_forward=caps.quoting.parity_forward)
+    quoting = Quoting(caps.quoting.file, caps.convention)
     strips = QuoteSet(optionlets, quoting, clock, caps.curves, mode).strips
     grouped = replace(strips, count=len(time_values), owner=np.array(stretch)[strips.owner])
     vols = grouped.implied_vol(np.array(time_values), caps.convention)[stretch]
     quotes = [quote._replace(value=vol) for quote, vol in zip(optionlets, vols.tolist(), strict=True) if vol > 0]
-    return QuoteSet(sorted(quotes, key=lambda q: q[:3]), quoting, clock, caps.curves, mode) if quotes else None
+    return (
+        QuoteSet(sorted(quotes, key=lambda q: (q.maturity, q.column)), quoting, clock, caps.curves, mode)
+        if quotes
+        else None
+    )

@@ -15,7 +15,11 @@ from affinfl.checks.findings import Verdicts
 from affinfl.pricing.quote_sets import QuoteSet
 
 _SPIKE_FACTOR = 1.7
+"""No smile or term structure puts a vol this far from all its neighbours."""
 _PRICE_FACTOR = 2.5
+"""The same, for a premium against the one that its neighbours' vols would give."""
+_ODD_LOG_VOL, _ODD_LOG_VOL_OF_A_PREMIUM = 0.4, 0.05
+_PRICE_ROUNDING, _PRICE_NOISE = 0.5e-4, 0.01
 
 
 class _Breach(NamedTuple):
@@ -27,7 +31,7 @@ class _Breach(NamedTuple):
 
 def slack(price: Array | float) -> Array:
     """How far a price may be off through rounding and noise alone."""
-    return np.asarray(0.5e-4 + 0.01 * np.abs(price))
+    return np.asarray(_PRICE_ROUNDING + _PRICE_NOISE * np.abs(price))
 
 
 def chains(quotes: QuoteSet, keep: Array, along_strike: bool) -> list[list[int]]:
@@ -145,11 +149,10 @@ def check_spikes(verdicts: Verdicts, exempt: Array) -> None:
     expected = np.nan_to_num(vol) * np.exp(-surprise)
     if quotes.quoting.vol is None:
         fair = quotes.intrinsic + quotes.strips.time_value(expected, quotes.convention)[0]
-        odd = (abs(np.log(np.maximum(quotes.price, 1e-12) / np.maximum(fair, 1e-12))) > np.log(_PRICE_FACTOR)) & (
-            abs(surprise) > 0.05
-        )
+        log_ratio = np.log(np.maximum(quotes.price, 1e-12) / np.maximum(fair, 1e-12))
+        odd = (abs(log_ratio) > np.log(_PRICE_FACTOR)) & (abs(surprise) > _ODD_LOG_VOL_OF_A_PREMIUM)
     else:
-        odd = abs(surprise) > 0.4
+        odd = abs(surprise) > _ODD_LOG_VOL
     grid, rows, columns = _grid(quotes, verdicts.sound & ~odd & ~exempt)
     for i in np.flatnonzero(verdicts.sound & ~odd & ~exempt & (vol > 0)).tolist():
         for line, place in ((grid[rows[i]], columns[i]), (grid[:, columns[i]], rows[i])):
@@ -163,7 +166,7 @@ def check_spikes(verdicts: Verdicts, exempt: Array) -> None:
     for chain in chains(quotes, verdicts.sound & ~odd & ~exempt & (quotes.quoting.vol is None), along_strike=False):
         # Far out of the money a vol hardly moves with the price, so compare the prices too.
         for short, i, long in zip(chain, chain[1:], chain[2:], strict=False):
-            if quotes.price[i] > max(_PRICE_FACTOR * quotes.price[[short, long]].max(), 0.5e-4):
+            if quotes.price[i] > max(_PRICE_FACTOR * quotes.price[[short, long]].max(), _PRICE_ROUNDING):
                 message = f"out of line: {quotes.price[i] * 1e4:.4g} bp is far above both neighbouring maturities"
                 verdicts.note(i, "outlier", message, condemn=True)
     for i in np.flatnonzero(odd).tolist():

@@ -10,7 +10,7 @@ import numpy as np
 from affinfl.affine.arrays import Array
 from affinfl.checks.arbitrage import chains, check_arbitrage, check_spikes, slack
 from affinfl.checks.findings import Finding, Verdicts
-from affinfl.checks.parity import CONVEXITY_A_YEAR, LARGE_GAP, check_lone_pairs, check_parity
+from affinfl.checks.parity import CONVEXITY_A_YEAR, LARGE_GAP, check_lone_pairs, check_pairs_agree, check_parity
 from affinfl.errors import ContractError, InputError, Problem
 from affinfl.market.black import SMALLEST_TIME_VALUE, why_no_vol
 from affinfl.market.conventions import tenor_label
@@ -24,7 +24,9 @@ from affinfl.pricing.quote_sets import QuoteSet, contract_of
 from affinfl.pricing.schedules import Scheduler
 
 _PLACEHOLDER = 1e-9
+"""Per unit of notional. Files write such values where they have no quote."""
 _FORWARD_JUMP = 0.03
+"""A forward rate that moves by this much and back tells of a mistyped pillar."""
 
 
 @dataclass(frozen=True)
@@ -64,7 +66,8 @@ def check_market(market: Market, curves: Curves, horizon: float, wrong: Mapping[
     for verdicts, exempt in zip(families, minimum, strict=True):
         check_spikes(verdicts, exempt)
         check_lone_pairs(verdicts)
-        marked += _marked(verdicts)
+        check_pairs_agree(verdicts)
+        marked += _marked(verdicts, exempt)
         findings += sorted((finding for _, finding in verdicts.findings), key=lambda finding: finding.line or 0)
     checked = replace(market, options=tuple(marked), swaps=swaps)
     return Checked(checked, findings, len(market.options) - len(inside), tuple(unpriceable))
@@ -100,14 +103,15 @@ def _require_convention(quotes: QuoteSet) -> None:
         raise InputError(*(Problem(quotes.quoting.file, message, line) for line in lines))
 
 
-def _marked(verdicts: Verdicts) -> list[OptionQuote]:
+def _marked(verdicts: Verdicts, at_minimum: Array) -> list[OptionQuote]:
     notes: dict[int | None, list[str]] = {}
     for index, finding in verdicts.findings:
         notes.setdefault(index, []).append(finding.message)
     marked = []
     for i, quote in enumerate(verdicts.quotes.quotes):
         own = ["left out by the user"] * (quote.forced is False) + notes.get(i, [])
-        marked.append(quote._replace(used=bool(verdicts.sound[i] or quote.forced), note="; ".join(own)))
+        used, is_minimum = bool(verdicts.sound[i] or quote.forced), bool(at_minimum[i] and not quote.forced)
+        marked.append(quote._replace(used=used, note="; ".join(own), is_minimum=is_minimum))
     return marked
 
 
@@ -142,7 +146,7 @@ def _check_intrinsic(verdicts: Verdicts) -> None:
     if quotes.quoting.vol is not None:
         return
     convexity = np.zeros(len(quotes.price))
-    if quotes.family != "zc" and not quotes.quoting.parity_forward:
+    if quotes.family != "zc" and quotes.gaps is None:
         convexity = quotes.strips.total(CONVEXITY_A_YEAR * quotes.strips.expiry)
     below = quotes.time_value < -slack(quotes.price) - convexity
     for i in np.flatnonzero(below & (quotes.price > _PLACEHOLDER)).tolist():

@@ -13,13 +13,18 @@ CONVEXITY_A_YEAR = 0.5e-4
 """A generous bound on how YoY convexity grows with maturity, in rate."""
 _NOTED_GAP = 3e-4
 _FOREIGN_GAP = 20e-4
+"""More than swaps move between two snapshots of one day."""
+_PARITY_NOISE = 2e-4
+"""Per unit of notional: brokers' rounding."""
+_CLEARLY_BETTER = 0.3
+_DRIFT_OVER_NOISE, _FEWEST_DRIFTS = 4.0, 5
 
 
 def check_parity(families: list[Verdicts]) -> None:
     """Report the gaps, and leave out what no model on the swaps' forward can match."""
     gaps = [_gaps_by_maturity(verdicts) for verdicts in families]
     # If nearly all options are on another forward, it is the swaps that are in doubt.
-    most_agree = bool(gaps) and np.mean(abs(np.concatenate(gaps)) > _FOREIGN_GAP) < 2 / 3
+    most_agree = bool(gaps and np.mean(abs(np.concatenate(gaps)) > _FOREIGN_GAP) < 2 / 3)
     for verdicts, gap in zip(families, gaps, strict=True):
         quotes = verdicts.quotes
         if not quotes.parities:
@@ -33,21 +38,24 @@ def check_parity(families: list[Verdicts]) -> None:
         if mistake := _wrong_discounting(quotes):
             verdicts.note_all("premium", mistake)
             continue
-        if quotes.quoting.parity_forward:
-            continue
-        if abs(typical := np.median([parity.gap for parity in quotes.parities])) > _NOTED_GAP:
-            message = f"cap-floor parity is typically {typical * 1e4:+.1f} bp of rate from the swaps"
-            verdicts.note_all("parity", f"{message}; if they were taken at different times, set forward: parity")
-        in_the_money = (
-            np.array([1 if q.type == "cap" else -1 for q in quotes.quotes]) * (quotes.forward - quotes.strikes) > 0
-        )
-        for i in np.flatnonzero(verdicts.sound).tolist():
-            if abs(gap[i]) > _FOREIGN_GAP and most_agree:
-                verdicts.note(
-                    i, "forward", f"its maturity's options are on a forward {gap[i] * 1e4:+.0f} bp from the swaps", True
-                )
-            elif abs(gap[i]) > allowed[i] + LARGE_GAP - _NOTED_GAP and in_the_money[i]:
-                verdicts.note(i, "forward", f"in the money, on a forward {gap[i] * 1e4:+.0f} bp from the swaps", True)
+        if not quotes.quoting.parity_is_asked:
+            _condemn_other_forwards(verdicts, gap, allowed, most_agree)
+
+
+def _condemn_other_forwards(verdicts: Verdicts, gap: Array, allowed: Array, most_agree: bool) -> None:
+    """A maturity far from the swaps is taken for another day's. On the swaps' forward, so is a smaller gap."""
+    quotes, on_swaps = verdicts.quotes, not verdicts.quotes.quoting.parity_forward
+    if on_swaps and abs(typical := np.median([parity.gap for parity in quotes.parities])) > _NOTED_GAP:
+        message = f"cap-floor parity is typically {typical * 1e4:+.1f} bp of rate from the swaps"
+        verdicts.note_all("parity", f"{message}; if they were taken at different times, set forward: parity")
+    signs = np.array([1 if quote.type == "cap" else -1 for quote in quotes.quotes])
+    in_the_money = signs * (quotes.forward - quotes.strikes) > 0
+    for i in np.flatnonzero(verdicts.sound).tolist():
+        where = f"on a forward {gap[i] * 1e4:+.0f} bp from the swaps"
+        if abs(gap[i]) > _FOREIGN_GAP and most_agree:
+            verdicts.note(i, "forward", f"its maturity's options are {where}", condemn=True)
+        elif on_swaps and abs(gap[i]) > allowed[i] + LARGE_GAP - _NOTED_GAP and in_the_money[i]:
+            verdicts.note(i, "forward", f"in the money, {where}", condemn=True)
 
 
 def check_lone_pairs(verdicts: Verdicts) -> None:
@@ -59,6 +67,33 @@ def check_lone_pairs(verdicts: Verdicts) -> None:
                 verdicts.note(
                     i, "outlier", "this cap and floor imply another forward than the quotes around them", True
                 )
+
+
+def check_pairs_agree(verdicts: Verdicts) -> None:
+    """A forward that drifts with the strike tells of another discount curve, which spoils premia in the money.
+
+    Each maturity keeps the pair nearest the money, which tells its forward.
+    """
+    quotes = verdicts.quotes
+    pairs = [pair for pair in quotes.parities if verdicts.sound[[pair.cap, pair.floor]].all()]
+    by_distance = sorted(pairs, key=lambda pair: -abs(quotes.strikes[pair.cap] - pair.rate))
+    nearest = {quotes.maturities[pair.cap]: pair for pair in by_distance}
+    drifts = [
+        abs(pair.gap - near.gap) / np.hypot(pair.noise, near.noise)
+        for pair in pairs
+        if (near := nearest[quotes.maturities[pair.cap]]) is not pair
+    ]
+    if quotes.gaps is None or len(drifts) < _FEWEST_DRIFTS or np.median(drifts) < _DRIFT_OVER_NOISE:
+        return
+    for i in np.flatnonzero(verdicts.sound).tolist():
+        near, is_cap = nearest.get(quotes.maturities[i], pairs[0]), quotes.quotes[i].type == "cap"
+        if (
+            quotes.maturities[i] in nearest
+            and i not in (near.cap, near.floor)
+            and (quotes.strikes[i] < near.rate) == is_cap
+        ):
+            message = "in the money, where the forward that caps and floors imply drifts with the strike"
+            verdicts.note(i, "forward", message, condemn=True)
 
 
 def _gaps_by_maturity(verdicts: Verdicts) -> Array:
@@ -74,7 +109,7 @@ def _gaps_by_maturity(verdicts: Verdicts) -> Array:
 
 def _wrong_discounting(quotes: QuoteSet) -> str:
     """Cap less floor is a swap, whose value the curves give, discounted."""
-    caps, floors = np.array([parity[:2] for parity in quotes.parities]).T
+    caps, floors = np.array([(parity.cap, parity.floor) for parity in quotes.parities]).T
     quoted, swap = quotes.price[caps] - quotes.price[floors], quotes.intrinsic[caps] - quotes.intrinsic[floors]
     discount = quotes.last_discount[caps] ** (-1 if quotes.quoting.undiscounted else 1)
     as_read, otherwise = abs(quoted - swap), abs(quoted * discount - swap)
@@ -82,7 +117,8 @@ def _wrong_discounting(quotes: QuoteSet) -> str:
     same = np.flatnonzero(np.diff(quotes.maturities[caps]) == 0)
     if len(same):
         as_read, otherwise = abs(np.diff(quoted - swap)[same]), abs(np.diff(quoted * discount - swap)[same])
-    if np.median(otherwise) > 0.3 * np.median(as_read) or np.median(as_read) < 2e-4:
+    fits_as_read = np.median(as_read) < _PARITY_NOISE
+    if fits_as_read or np.median(otherwise) > _CLEARLY_BETTER * np.median(as_read):
         return ""
     if quotes.quoting.undiscounted:
         return "these premia look discounted already; set premium: spot"

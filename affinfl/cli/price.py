@@ -12,7 +12,7 @@ from affinfl.cli.exits import Exit
 from affinfl.cli.options import LIST, book_options, by_option, load_models, models_option, protect
 
 _PRICES = ("id", "type", "currency", "pv", "par_rate", "implied_vol", "status")
-_FLOWS = ("flow", "payment", "forward", "strike", "pv", "start", "end", "expected_payoff", "discount_factor")
+_FLOWS = ("flow", "payment", "forward", "strike", "pv", "mark", "start", "end", "expected_payoff", "discount_factor")
 
 
 @click.command(short_help="Price a book of trades.")
@@ -47,7 +47,7 @@ def price(
     loaded = load_models(models, max_age_days)
     if trade_id is not None:
         flows = affinfl.explain(trades, loaded, trade_id, **form)
-        emit(flows, output, partial(print_table, leading=_FLOWS, totals=["pv"]))
+        emit(flows, output, partial(print_table, leading=_FLOWS, totals=["pv", "mark"]))
         return Exit.DONE
     with status_line() as progress:
         prices = affinfl.price(trades, loaded, by=by, keep=keep, progress=progress, **form)

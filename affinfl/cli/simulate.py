@@ -7,7 +7,7 @@ import click
 
 import affinfl
 from affinfl.cli.console import emit, print_table, say, status_line
-from affinfl.cli.options import PATH, model_option, protect
+from affinfl.cli.options import LIST, PATH, model_option, protect
 
 
 @click.command(short_help="Write seeded scenarios.")
@@ -18,8 +18,11 @@ from affinfl.cli.options import PATH, model_option, protect
 )
 @click.option("--output", type=PATH, required=True, help="The CSV file. The fan chart goes beside it, as a .png.")
 @click.option("--steps-per-year", type=click.Choice(["1", "2", "4", "12"]), default="1", show_default=True)
+@click.option("--swaps", **LIST, metavar="YEARS", help="Add the par rates of zero-coupon swaps, as in 2,10,20.")
 @click.option("--no-plots", is_flag=True, help="Draw no fan chart.")
-def simulate(model: Path | None, paths: int, seed: int, output: Path, steps_per_year: str, no_plots: bool) -> None:
+def simulate(
+    model: Path | None, paths: int, seed: int, output: Path, steps_per_year: str, swaps: list[str], no_plots: bool
+) -> None:
     """Write paths of the index, YoY inflation, rates and the deflator, and print a martingale test.
 
     \b
@@ -30,10 +33,18 @@ def simulate(model: Path | None, paths: int, seed: int, output: Path, steps_per_
     protect(output, model)
     if output.suffix.lower() in (".png", ".xlsx"):
         raise click.UsageError("--output is a CSV file")
+    tenors = [click.INT(text.lower().removesuffix("y")) for text in swaps]
     loaded, steps = affinfl.load_model(model), int(steps_per_year)
     with status_line() as progress:
         result = affinfl.simulate(
-            loaded, paths, seed=seed, steps_per_year=steps, output=output, plots=not no_plots, progress=progress
+            loaded,
+            paths,
+            seed=seed,
+            steps_per_year=steps,
+            swaps=tenors,
+            output=output,
+            plots=not no_plots,
+            progress=progress,
         )
     test = DataFrame(result.attrs["martingale_test"])
     emit(test, None, partial(print_table, formats={"z": "+.2f", "std_error": ".2g"}))

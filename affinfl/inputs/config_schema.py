@@ -5,7 +5,7 @@ from typing import Annotated, Any, ClassVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
-from affinfl.calibration.settings import STRUCTURES
+from affinfl.calibration.settings import FIXABLE, STRUCTURES
 from affinfl.inputs.config_values import Day, Flag, Text, Texts, Years, between, listed, one_of
 from affinfl.inputs.entries import COMPOUNDING, INSTRUMENTS, ORE_ENTRIES
 from affinfl.market.conventions import CALENDARS, CHOICES, DAY_COUNTS, INTERPOLATIONS, NAMED_RATES, ROLLS
@@ -204,6 +204,7 @@ InflationFactors = Annotated[
 class ModelSection(Section):
     structure: Annotated[str, *one_of(STRUCTURES)] | None = Field(None, description="The default is paper.")
     horizon: Years | None = Field(None, description="Later quotes are left out.")
+    marks: Flag | None = Field(None, description="Reprice the quotes exactly.")
 
     common: CommonFactor | None = None
     nominal: NominalFactors | None = None
@@ -216,6 +217,8 @@ class ModelSection(Section):
     mean_reversion: Annotated[float, *between(0.001, 1)] | None = None
     gamma: Annotated[float, *between(0.01, 2)] | None = None
     kappa: Annotated[float, *between(0.05, 5)] | None = None
+    trend_vol: Annotated[float, *between(0, 0.02)] | None = Field(None, description="Its prior's centre; 0 for none.")
+    fixed: Annotated[list[Annotated[str, *one_of(FIXABLE)]], BeforeValidator(listed)] | None = None
 
 
 class LimitsSection(Section):
@@ -229,6 +232,7 @@ class LimitsSection(Section):
     worst_vol_bp: BasisPoints | None = None
     left_out_share: Share | None = None
     family_left_out_share: Share | None = None
+    parity_gap_bp: BasisPoints | None = None
 
 
 class ConfigFile(Section):

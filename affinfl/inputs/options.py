@@ -115,7 +115,9 @@ def read_options(table: Table, entry: Entry, expected: Expected) -> tuple[list[O
     ]
     rows = quote_rows.distinct_rows(table, list(map(_place, quotes)), values, "value" if "value" in table else "bid")
     undiscounted = expected.settings.get("premium") == "forward"
-    quoting = Quoting(table.rows.file, convention, undiscounted, entry.forward == "parity")
+    asked, has_pairs = entry.forward == "parity", len({_place(quotes[row])[:-1] for row in rows}) < len(rows)
+    by_default = entry.forward is None and has_pairs and not vols
+    quoting = Quoting(table.rows.file, convention, undiscounted, asked or by_default, asked)
     return _overruled(table, [quotes[row] for row in rows], entry), quoting
 
 

@@ -79,6 +79,16 @@ class Strips:
         d = np.minimum(np.log(high / low) / deviation - deviation / 2, 40)
         return self.total(low * _tail(d) - high * _tail(d + deviation)), self.total(low * _density(d) * root)
 
+    def deltas(self, vol: Array, convention: VolConvention) -> Array:
+        """Each optionlet's derivative in its forward, per unit of its annuity."""
+        deviation = np.maximum(vol[self.owner] * np.sqrt(self.expiry), 1e-150)
+        d = (self.forward - self.strike) / deviation
+        if convention.quote != "normal":
+            levels = np.maximum(np.array([self.forward, self.strike]) + convention.shift, 1e-150)
+            d = np.log(levels[0] / levels[1]) / deviation + deviation / 2
+        deltas: Array = self.sign * _tail(np.clip(-self.sign * d, -_TAIL_END, _TAIL_END))
+        return deltas
+
     def implied_vol(self, time_value: Array, convention: VolConvention) -> Array:
         """Flat volatilities; NaN where there is none, for the reason that `why_no_vol` gives."""
         scale = self.at_the_money_vega()

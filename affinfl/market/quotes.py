@@ -74,6 +74,8 @@ class OptionQuote(NamedTuple):
     note: str = ""
     offset: float = 0.0
     """Where `strike` is None: the strike less the at-the-money one."""
+    is_minimum: bool = False
+    """It looks like a broker's lowest price, so nothing is marked to it."""
 
     @property
     def strike_label(self) -> str:
@@ -110,6 +112,9 @@ class Quoting:
     """None where the quotes are premia."""
     undiscounted: bool = False
     parity_forward: bool = False
+    """Whether premia are read at the forward that their caps and floors imply."""
+    parity_is_asked: bool = False
+    """The user has said that options and swaps are of different times, so no gap condemns a quote."""
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ scale them to today's curves, which is the paper's multipliers c_k and d_k for e
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import ClassVar, NamedTuple, Protocol, Self
 
 import numpy as np
@@ -19,6 +19,7 @@ from affinfl.affine.laws import Laws
 from affinfl.market.black import VolConvention
 from affinfl.market.clock import Clock
 from affinfl.market.curves import Curves
+from affinfl.models.marks import Marks
 
 STAGES = ("nominal", "inflation")
 
@@ -29,6 +30,8 @@ class Mode:
 
     rough: bool = False
     stages: tuple[str, ...] = ()
+    marks: bool = False
+    """Whether gradients go on, after the stages' columns, with the parameters of the flows' own marks."""
 
     @property
     def accuracy(self) -> Accuracy:
@@ -63,6 +66,12 @@ class PathState(Protocol):
     def index_shock(self) -> Array:
         """The variable of `Dynamics.index_laws`, for this time."""
 
+    def index_growth(self, times: Array, weights: Array, pay: float) -> Array:
+        """E[exp(sum_j weights[j] * shock at times[j])] under the pay-forward measure, now over today.
+
+        The times rise, and none is past.
+        """
+
 
 class Dynamics(Protocol):
     structure: ClassVar[str]
@@ -70,13 +79,19 @@ class Dynamics(Protocol):
     """By family of options: what to know when pricing one that the fit had no quotes for."""
 
     def index_laws(self, times: Array, weights: Array, pay: Array, mode: Mode) -> Laws:
-        """Laws of sum_j weights[j] * (shock to the log index at times[j]), under pay-forward measures."""
+        """Laws of sum_j weights[j] * (shock to the log index at times[j]), under pay-forward measures.
+
+        `times` and `weights` have the axes law, observation.
+        """
 
     def rate_laws(self, fixing: Array, start: Array, end: Array, overnight: bool, mode: Mode) -> Laws:
         """Laws of the shock to ln(1 + accrual * rate), under the end-forward measures."""
 
     def bond_baskets(self, expiry: Array, maturities: Array, values: Array, mode: Mode) -> Baskets:
-        """Bonds at expiry as powers of one variable, the one that moves sum(values * bonds) most."""
+        """Bonds at expiry as powers of one variable, the one that moves sum(values * bonds) most.
+
+        `maturities` and `values` have the axes basket, bond.
+        """
 
     def forward_exposures(self, t: float, rates: Array, indices: Array) -> Array:
         """Exposures at t to independent unit shocks, with a row for each log forward.
@@ -123,3 +138,8 @@ class Model:
     """The last fitted maturity of each family of options."""
     fitted_strikes: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     """The lowest and the highest fitted strike of each."""
+    marks: Mapping[str, Marks] = field(default_factory=dict)
+    """By family of products."""
+
+    def unmarked(self) -> Model:
+        return replace(self, marks={})

@@ -228,6 +228,21 @@ class _State:
         result: Array = shock
         return result
 
+    def index_growth(self, times: Array, weights: Array, pay: float) -> Array:
+        log_growth: Num = 0.0
+        for name in ("common", "inflation"):
+            group = self.factors[name]
+            process, factor = group.process, np.arange(group.count)
+            # Carry the measure's tilt back to now, once with the index's exposures and once without.
+            loaded = tilt = group.bond_exposure(process, factor, times[-1], np.array([[pay]]))
+            for t, weight, step in zip(times[::-1], weights[::-1], np.diff(times, prepend=self.t)[::-1], strict=True):
+                loaded = process.psi(step, loaded + weight * group.index_exposure(process, factor, np.array([[t]])))
+                tilt = process.psi(step, tilt)
+            mean = process.cumulant(self.t, loaded) - process.cumulant(self.t, tilt)
+            log_growth = log_growth + self._dot(name, loaded - tilt) - mean.sum()
+        growth: Array = np.exp(log_growth)
+        return growth
+
     def _dot(self, name: str, exposure: Array) -> Array:
         state, clock = self.states[name], self.clocks[name]
         for i in np.flatnonzero((exposure[:, 0] != 0) & (clock < self.t)):

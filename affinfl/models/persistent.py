@@ -1,11 +1,11 @@
-"""The persistent structure: one Levy driver for rates and one for inflation.
+"""The persistent structure: a Levy driver for rates, one for the price level, and one for the trend of inflation.
 
-Under the bank-account measure, with ramp(a, t) = (1 - exp(-a t)) / a:
+Under the bank-account measure, with r(a, t) = (1 - exp(-a t)) / a:
 
-    shock to ln(P(t,T) / bank account) = -int_0^t ramp(mean_reversion, T - s) dL_s
-    shock to ln I(T) = int_0^T (1 + gamma ramp(kappa, T - s)) dZ_s
+    shock to ln(P(t,T) / bank account) = -int_0^t r(mean_reversion, T - s) dL_s
+    shock to ln I(T) = int_0^T (1 + gamma r(kappa, T - s)) dZ_s + int_0^T r(0.01, T - s) dM_s
 
-Z is an independent driver plus as much of L as makes their correlation the configured one.
+Z is an independent driver plus as much of L as makes their correlation the configured one. M is independent of both.
 """
 
 from __future__ import annotations
@@ -13,28 +13,75 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import ClassVar, Self
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
 from affinfl.affine.arrays import Array
 from affinfl.affine.basket import Baskets
 from affinfl.affine.laws import Laws
-from affinfl.affine.levy import DRIVER_PARAMETERS, Driver, KernelChange, LevyPart, Panels, lay_panels
+from affinfl.affine.levy import DRIVER_PARAMETERS, DRIVER_SIZE, Driver, KernelChange, LevyPart, Panels, lay_panels
 from affinfl.affine.processes import ramp
 from affinfl.market.curves import Curves
 from affinfl.models.base import Dynamics, Mode, Parameter
+from affinfl.models.persistent_paths import TREND_SPEED, PersistentState, simulate
+
+TREND_PARAMETERS = tuple(f"trend_{name}" for name in DRIVER_PARAMETERS)
+_EXACT_NODES, _ROUGH_NODES = 6, 2
+# Quadrature panels are cut at these distances back from an observation, where the kernels bend most.
+_LEVEL_CUTS_OVER_SPEED, _ROUGH_LEVEL_CUTS = np.array([0, 1, 2.5, 5, 9, 15, 25]), np.array([0.0, 3.0, 10.0])
+_TREND_CUTS, _ROUGH_TREND_CUTS = np.array([0.1, 0.35, 1.0, 2.5, 6.0, 14.0, 28.0]), np.array([1.0, 4.0, 12.0])
+_OVERNIGHT_CUTS, _ROUGH_OVERNIGHT_CUTS = np.array([0.0, 0.6, 0.85, 0.96, 1.0]), np.array([0.0, 1.0])
+"""Fractions of the period. The kernel falls to zero at its end, where its poles come close to the real axis."""
+
+
+class Window(NamedTuple):
+    """Only the shocks between these times count. Each is one number, or one for each law."""
+
+    since: Array | float = 0.0
+    until: Array | float = np.inf
+
+    def panels(self, edges: Array, ends: Array, mode: Mode) -> Panels:
+        ends = np.minimum(ends, self.until)
+        return lay_panels(edges, np.minimum(self.since, ends), ends, _ROUGH_NODES if mode.rough else _EXACT_NODES)
+
+
+WHOLE = Window()
+
+
+class _Columns(NamedTuple):
+    """Where each parameter lies in a gradient; None where its stage is not differentiated."""
+
+    total: int
+    mean_reversion: int | None = None
+    rates: int | None = None
+    gamma: int | None = None
+    kappa: int | None = None
+    trend: int | None = None
+    inflation: int | None = None
+
+
+def _vol_column(driver_column: int, piece: Array) -> Array:
+    column: Array = driver_column + DRIVER_SIZE * piece + DRIVER_PARAMETERS.index("vol")
+    return column
 
 
 def _response(speed: float, left: Array) -> tuple[Array, Array]:
-    """ramp(speed, left), zero for the past, and its derivative in ln(speed)."""
+    """r(speed, left), zero for the past, and its derivative in ln(speed)."""
     left = np.maximum(left, 0)
     lost = np.expm1(-speed * left)
     return lost / -speed, left * (1 + lost) + lost / speed
 
 
+def _with_knots(edges: Array, *drivers: Driver) -> Array:
+    knots = np.concatenate([driver.knots for driver in drivers])
+    return np.column_stack([edges, np.broadcast_to(knots, (len(edges), len(knots)))])
+
+
 @dataclass(frozen=True, eq=False)
 class Persistent:
+    """A stage's vector has the parameters that are constant in time, and then its driver's, piece by piece."""
+
     structure: ClassVar[str] = "persistent"
     caveats: ClassVar[Mapping[str, str]] = {
         "zc": "its price rests on the prior for how long inflation shocks last",
@@ -48,164 +95,182 @@ class Persistent:
     kappa: float
     inflation: Driver
     correlation: float
+    trend: Driver | None = None
+    """It has one piece."""
 
     @cached_property
-    def _own_driver(self) -> Driver:
+    def own_driver(self) -> Driver:
         """The part of Z that is independent of rates."""
-        scale = np.array([np.sqrt(1 - self.correlation**2), 1, 1, 1, 1])
-        return Driver(self.inflation.ends, self.inflation.values * scale)
+        return self.inflation.scaled(np.sqrt(1 - self.correlation**2))
 
-    def _rates_share(self, s: Array) -> Array:
-        vol = self.inflation.values[self.inflation.piece(s), 0] / self.rates.values[self.rates.piece(s), 0]
-        share: Array = self.correlation * vol
+    def rates_share(self, s: Array) -> Array:
+        """How much of L is in Z at each time."""
+        vol_ratio = self.inflation.vols[self.inflation.piece(s)] / self.rates.vols[self.rates.piece(s)]
+        share: Array = self.correlation * vol_ratio
         return share
 
-    def _panels(self, events: Array, knots: list[Driver], speed: float, mode: Mode) -> Panels:
-        """Panels end at events and knots, and grow with the distance back from each event."""
-        back = np.array([0.0, 3.0, 10.0]) if mode.rough else np.array([0, 1, 2.5, 5, 9, 15, 25]) / speed
-        graded = (events[:, :, None] - back).reshape(len(events), -1)
-        fixed = np.concatenate([driver.ends[:-1] for driver in knots])
-        edges = np.column_stack([graded, np.broadcast_to(fixed, (len(events), len(fixed)))])
-        return lay_panels(edges, events.max(axis=1), 2 if mode.rough else 6)
+    def constants(self, stage: str) -> dict[str, float]:
+        if stage == "nominal":
+            return {"mean_reversion": self.mean_reversion}
+        trend = dict(zip(TREND_PARAMETERS, self.trend.values[0].tolist(), strict=True)) if self.trend else {}
+        return {"gamma": self.gamma, "kappa": self.kappa, **trend}
 
-    def index_laws(self, times: Array, weights: Array, pay: Array, mode: Mode) -> Laws:
+    def driver(self, stage: str) -> Driver:
+        return self.rates if stage == "nominal" else self.inflation
+
+    def _columns(self, mode: Mode) -> _Columns:
         first, count = mode.columns(self)
-        nominal, inflation = first.get("nominal"), first.get("inflation")
+        columns: dict[str, int] = {}
+        for stage, start in first.items():
+            names = [*self.constants(stage), "rates" if stage == "nominal" else "inflation"]
+            columns |= {name.replace("trend_vol", "trend"): start + place for place, name in enumerate(names)}
+        return _Columns(count, **{name: column for name, column in columns.items() if name in _Columns._fields})
+
+    def index_laws(self, times: Array, weights: Array, pay: Array, mode: Mode, window: Window = WHOLE) -> Laws:
+        columns, last = self._columns(mode), times.max(axis=1)
         speed = max(self.kappa + self.gamma, self.mean_reversion, 0.5)
+        cuts = _ROUGH_LEVEL_CUTS if mode.rough else _LEVEL_CUTS_OVER_SPEED / speed
+        edges = (times[:, :, None] - cuts).reshape(len(times), -1)
 
-        def kernel(panels: Panels) -> tuple[Array, list[KernelChange]]:
-            level, growth, bend = 0.0, 0.0, 0.0
-            for t, weight in zip(times[panels.law].T, weights[panels.law].T, strict=True):
-                value, change = _response(self.kappa, t - panels.times)
-                level = level + weight * (t > panels.middle)
-                growth, bend = growth + self.gamma * weight * value, bend + self.gamma * weight * change
-            slopes = enumerate((np.asarray(growth), np.asarray(bend)), inflation) if inflation is not None else ()
-            return np.asarray(level + growth), [KernelChange(column, None, slope) for column, slope in slopes]
-
-        panels = self._panels(times, [self.inflation], speed, mode)
-        slope, changes = kernel(panels)
-        own_column = None if inflation is None else inflation + 2
-        parts = [LevyPart(self._own_driver, panels, np.zeros_like(slope), slope, own_column, changes)]
+        panels = window.panels(_with_knots(edges, self.inflation), last, mode)
+        slope, changes = self._level_kernel(panels, times, weights, columns)
+        parts = [LevyPart(self.own_driver, panels, np.zeros_like(slope), slope, columns.inflation, changes)]
         if self.correlation:
-            panels = self._panels(times, [self.inflation, self.rates], speed, mode)
-            slope, changes = kernel(panels)
-            share = self._rates_share(panels.middle)
-            slope, changes = share * slope, [replace(c, slope=share * c.slope) for c in changes]
-            bond, bond_change = _response(self.mean_reversion, pay[panels.law] - panels.times)
-            if inflation is not None:
-                changes.append(KernelChange(inflation + 2 + 5 * self.inflation.piece(panels.middle), None, slope))
-            if nominal is not None:
-                changes.append(KernelChange(nominal + 1 + 5 * self.rates.piece(panels.middle), None, -slope))
-                changes.append(KernelChange(nominal, -bond_change, 0 * slope))
-            parts.append(LevyPart(self.rates, panels, -bond, slope, None if nominal is None else nominal + 1, changes))
-        return Laws(parts, count)
+            panels = window.panels(_with_knots(edges, self.inflation, self.rates), last, mode)
+            parts.append(self._rates_part(panels, times, weights, pay, columns))
+        if self.trend is not None:
+            edges = np.column_stack([times, last[:, None] - (_ROUGH_TREND_CUTS if mode.rough else _TREND_CUTS)])
+            panels = window.panels(edges, last, mode)
+            slope = np.zeros_like(panels.times)
+            for t, weight in zip(times[panels.law].T, weights[panels.law].T, strict=True):
+                slope += weight * ramp(TREND_SPEED, np.maximum(t - panels.times, 0))
+            parts.append(LevyPart(self.trend, panels, np.zeros_like(slope), slope, columns.trend))
+        return Laws(parts, columns.total)
 
-    def rate_laws(self, fixing: Array, start: Array, end: Array, overnight: bool, mode: Mode) -> Laws:
-        if not overnight:
-            return self._bond_ratio_laws(fixing[:, None], start, end, end, mode)
-        # The kernel falls to zero at the period's end, where its poles come close to the real axis.
-        fractions = np.array([0.0, 1.0] if mode.rough else [0.0, 0.6, 0.85, 0.96, 1.0])
-        return self._bond_ratio_laws(start[:, None] + np.outer(end - start, fractions), start, end, end, mode)
+    def _level_kernel(
+        self, panels: Panels, times: Array, weights: Array, columns: _Columns
+    ) -> tuple[Array, list[KernelChange]]:
+        """sum_j weights[j] (1 + gamma r(kappa, times[j] - s)) at the panels' nodes s, and how it moves."""
+        level, growth, bend = np.zeros(len(panels.law)), np.zeros_like(panels.times), np.zeros_like(panels.times)
+        for t, weight in zip(times[panels.law].T, weights[panels.law].T, strict=True):
+            value, change = _response(self.kappa, t - panels.times)
+            level += weight * (t > panels.middle)
+            growth += self.gamma * weight * value
+            bend += self.gamma * weight * change
+        if columns.gamma is None or columns.kappa is None:
+            return level + growth, []
+        return level + growth, [KernelChange(columns.gamma, growth), KernelChange(columns.kappa, bend)]
+
+    def _rates_part(self, panels: Panels, times: Array, weights: Array, pay: Array, columns: _Columns) -> LevyPart:
+        """The index's loading on L, which the forward measure of the payment tilts."""
+        kernel, changes = self._level_kernel(panels, times, weights, columns)
+        share = self.rates_share(panels.middle)
+        slope, changes = share * kernel, [replace(change, slope=share * change.slope) for change in changes]
+        bond, bond_change = _response(self.mean_reversion, pay[panels.law] - panels.times)
+        if columns.inflation is not None:
+            changes.append(KernelChange(_vol_column(columns.inflation, self.inflation.piece(panels.middle)), slope))
+        if columns.rates is not None and columns.mean_reversion is not None:
+            changes.append(KernelChange(_vol_column(columns.rates, self.rates.piece(panels.middle)), -slope))
+            changes.append(KernelChange(columns.mean_reversion, np.zeros_like(slope), tilt=-bond_change))
+        return LevyPart(self.rates, panels, -bond, slope, columns.rates, changes)
+
+    def rate_laws(
+        self, fixing: Array, start: Array, end: Array, overnight: bool, mode: Mode, window: Window = WHOLE
+    ) -> Laws:
+        events = fixing[:, None]
+        if overnight:
+            events = start[:, None] + np.outer(end - start, _ROUGH_OVERNIGHT_CUTS if mode.rough else _OVERNIGHT_CUTS)
+        return self.bond_ratio_laws(events, start, end, end, mode, window)
 
     def bond_baskets(self, expiry: Array, maturities: Array, values: Array, mode: Mode) -> Baskets:
         """One factor drives every bond, so this is exact: Jamshidian's decomposition."""
-        first, count = mode.columns(self)
-        last = maturities.max(axis=1)
+        columns, last = self._columns(mode), maturities.max(axis=1)
         duration, change = _response(self.mean_reversion, maturities - expiry[:, None])
         longest, longest_change = _response(self.mean_reversion, (last - expiry)[:, None])
         powers = duration / longest
-        gradient = np.zeros((len(expiry), count, powers.shape[1]))
-        if "nominal" in first:
-            gradient[:, first["nominal"]] = (change - powers * longest_change) / longest
+        gradient = np.zeros((len(expiry), columns.total, powers.shape[1]))
+        if columns.mean_reversion is not None:
+            gradient[:, columns.mean_reversion] = (change - powers * longest_change) / longest
 
         def family(rows: Array) -> Laws:
-            return self._bond_ratio_laws(expiry[rows, None], last[rows], expiry[rows], expiry[rows], mode)
+            return self.bond_ratio_laws(expiry[rows, None], last[rows], expiry[rows], expiry[rows], mode)
 
         return Baskets(family, powers, gradient)
 
-    def _bond_ratio_laws(self, events: Array, above: Array, below: Array, pay: Array, mode: Mode) -> Laws:
+    def bond_ratio_laws(
+        self, events: Array, above: Array, below: Array, pay: Array, mode: Mode, window: Window = WHOLE
+    ) -> Laws:
         """ln(P(t, above) / P(t, below)) at the last event t; a matured bond is kept in the bank account."""
-        first, count = mode.columns(self)
-        ends = events.max(axis=1)
+        columns, last = self._columns(mode), events.max(axis=1)
         # These kernels change slowly, so few cuts are needed beside the knots.
-        back = np.arange(0.0, 50.0, 12.0 if mode.rough else min(10.0, 1 / self.mean_reversion))
-        knots = np.broadcast_to(self.rates.ends[:-1], (len(ends), len(self.rates.ends) - 1))
-        panels = lay_panels(np.column_stack([events, knots, ends[:, None] - back]), ends, 2 if mode.rough else 6)
+        cuts = np.arange(0.0, 50.0, 12.0 if mode.rough else min(10.0, 1 / self.mean_reversion))
+        panels = window.panels(_with_knots(np.column_stack([events, last[:, None] - cuts]), self.rates), last, mode)
         (top, top_change), (bottom, bottom_change), (bond, bond_change) = (
             _response(self.mean_reversion, t[panels.law] - panels.times) for t in (above, below, pay)
         )
-        column = first.get("nominal")
-        changes = [] if column is None else [KernelChange(column, -bond_change, bottom_change - top_change)]
-        own_column = None if column is None else column + 1
-        return Laws([LevyPart(self.rates, panels, -bond, bottom - top, own_column, changes)], count)
+        changes = []
+        if columns.mean_reversion is not None:
+            changes.append(KernelChange(columns.mean_reversion, bottom_change - top_change, tilt=-bond_change))
+        return Laws([LevyPart(self.rates, panels, -bond, bottom - top, columns.rates, changes)], columns.total)
 
     def forward_exposures(self, t: float, rates: Array, indices: Array) -> Array:
-        panels = self._panels(np.array([[t]]), [self.inflation, self.rates], 1.0, Mode())
-        s, root = panels.times.ravel(), np.sqrt(panels.weights.ravel())
+        edges = _with_knots(t - _LEVEL_CUTS_OVER_SPEED[None], self.inflation, self.rates)
+        panels = WHOLE.panels(edges, np.array([t]), Mode())
+        s, root_weight = panels.times.ravel(), np.sqrt(panels.weights.ravel())
+        left = np.maximum(indices[:, None] - s, 0)
+
+        def index_rows(kernel: Array, vol: Array | float) -> Array:
+            rows: Array = np.vstack([kernel[1:], np.diff(kernel, axis=0)]) * root_weight * vol
+            return rows
+
         rate = ramp(self.mean_reversion, rates[:, 1:] - s) - ramp(self.mean_reversion, rates[:, :1] - s)
-        level = (1 + self.gamma * ramp(self.kappa, indices[:, None] - s)) * (indices[:, None] > s)
-        rate = rate * root * self.rates.values[self.rates.piece(s), 0]
-        index = (
-            np.vstack([level[1:], np.diff(level, axis=0)]) * root * self.inflation.values[self.inflation.piece(s), 0]
-        )
-        own = np.sqrt(1 - self.correlation**2)
-        return np.block([[rate, np.zeros_like(rate)], [self.correlation * index, own * index]])
+        rate = rate * root_weight * self.rates.vols[self.rates.piece(s)]
+        level_kernel = (1 + self.gamma * ramp(self.kappa, left)) * (left > 0)
+        level = index_rows(level_kernel, self.inflation.vols[self.inflation.piece(s)])
+        trend = index_rows(ramp(TREND_SPEED, left), self.trend.vols[0] if self.trend else 0.0)
+        none, own_share = np.zeros_like(rate), np.sqrt(1 - self.correlation**2)
+        return np.block([[rate, none, none], [self.correlation * level, own_share * level, trend]])
 
-    def paths(self, times: Array, count: int, rng: np.random.Generator) -> Iterator[_State]:
-        def kernels(left: Array) -> Array:
-            return np.array([np.ones_like(left), ramp(self.kappa, left), ramp(self.mean_reversion, left)])
+    def paths(self, times: Array, count: int, rng: np.random.Generator) -> Iterator[PersistentState]:
+        return simulate(self, times, count, rng)
 
-        def carry(state: Array, speed: float, step: float, level: Array, ramped: Array) -> Array:
-            return np.array([state[0] + level, state[1] + ramp(speed, step) * (state[0] - speed * state[1]) + ramped])
-
-        knots = np.concatenate([self.rates.ends[:-1], self.inflation.ends[:-1]])
-        rates, prices, now = np.zeros((2, count)), np.zeros((2, count)), 0.0
-        for t in times:
-            for stop in np.unique(np.append(knots[(knots > now) & (knots < t)], t)):
-                if stop > now:
-                    middle, step = np.array((now + stop) / 2), stop - now
-                    shock = self.rates.sample(int(self.rates.piece(middle)), step, kernels, count, rng)
-                    own = self._own_driver.sample(
-                        int(self.inflation.piece(middle)), step, lambda s: kernels(s)[:2], count, rng
-                    )
-                    own += self._rates_share(middle) * shock[:2]
-                    rates = carry(rates, self.mean_reversion, step, shock[0], shock[2])
-                    prices, now = carry(prices, self.kappa, step, own[0], own[1]), stop
-            yield _State(self, float(t), rates, prices)
-
-    def bond_drift(self, t: float, maturity: float) -> float:
+    def bond_drift(self, t: Array, maturity: Array) -> Array:
         """ln E[exp(shock to the log bond at t)]."""
-        zero = np.zeros(1)
-        laws = self._bond_ratio_laws(np.array([[t]]), np.array([maturity]), zero, zero, Mode())
+        laws = self.bond_ratio_laws(t[:, None], maturity, 0 * t, 0 * t, Mode())
+        return laws.cumulant(np.ones((len(t), 1)))[:, 0]
+
+    def index_drift(self, t: float, times: Array, weights: Array, pay: float) -> float:
+        """ln E[exp(the part, up to t, of a weighted sum of index shocks)] under the pay-forward measure."""
+        laws = self.index_laws(times[None], weights[None], np.array([pay]), Mode(), Window(until=t))
         return float(laws.cumulant(np.ones((1, 1)))[0, 0])
 
     def vector(self, stage: str) -> Array:
-        nominal = stage == "nominal"
-        head, driver = ([self.mean_reversion], self.rates) if nominal else ([self.gamma, self.kappa], self.inflation)
-        logs: Array = np.log(np.append(head, driver.values))
+        logs: Array = np.log(np.append(list(self.constants(stage).values()), self.driver(stage).values))
         return logs
 
     def with_vector(self, stage: str, vector: Array) -> Self:
-        values = np.exp(vector)
+        names, values = list(self.constants(stage)), np.exp(vector)
+        own = dict(zip(names, values.tolist(), strict=False))
+        driver = Driver(self.driver(stage).ends, values[len(names) :].reshape(-1, DRIVER_SIZE))
         if stage == "nominal":
-            return replace(
-                self, mean_reversion=float(values[0]), rates=Driver(self.rates.ends, values[1:].reshape(-1, 5))
-            )
-        driver = Driver(self.inflation.ends, values[2:].reshape(-1, 5))
-        return replace(self, gamma=float(values[0]), kappa=float(values[1]), inflation=driver)
+            return replace(self, mean_reversion=own["mean_reversion"], rates=driver)
+        trend = self.trend and Driver(self.trend.ends, np.array([[own[name] for name in TREND_PARAMETERS]]))
+        return replace(self, gamma=own["gamma"], kappa=own["kappa"], inflation=driver, trend=trend)
 
     def vector_from(self, other: Dynamics, stage: str) -> Array:
+        """A trend that the other lacks keeps this one's values."""
         assert isinstance(other, Persistent)
-        own, theirs = (self.rates, other.rates) if stage == "nominal" else (self.inflation, other.inflation)
-        pieces = theirs.piece((own.ends + np.append(0, own.ends[:-1])) / 2)
-        return np.append(other.vector(stage)[: -theirs.values.size], np.log(theirs.values[pieces]))
+        constants = [other.constants(stage).get(name, value) for name, value in self.constants(stage).items()]
+        ends, theirs = self.driver(stage).ends, other.driver(stage)
+        logs: Array = np.log(np.append(constants, theirs.values[theirs.piece((ends + np.append(0, ends[:-1])) / 2)]))
+        return logs
 
     def with_curves(self, curves: Curves) -> Self:
         return self
 
     def fitted_parameters(self, stage: str) -> list[Parameter]:
-        driver, names = (self.rates, ["mean_reversion"]) if stage == "nominal" else (self.inflation, ["gamma", "kappa"])
-        rows = [Parameter(stage, "", name, getattr(self, name)) for name in names]
+        driver = self.driver(stage)
+        rows = [Parameter(stage, "", *pair) for pair in self.constants(stage).items()]
         for end, values in zip(driver.ends, driver.values.tolist(), strict=True):
             period = f"to {end:.1f}Y" if len(driver.ends) > 1 else ""
             rows += [Parameter(stage, period, *pair) for pair in zip(DRIVER_PARAMETERS, values, strict=True)]
@@ -216,23 +281,3 @@ class Persistent:
 
     def remarks(self) -> list[str]:
         return []
-
-
-@dataclass(frozen=True)
-class _State:
-    """Each state is a driver and its integral against the ramp."""
-
-    model: Persistent
-    t: float
-    rates: Array
-    prices: Array
-
-    def bond(self, maturity: float) -> Array:
-        speed = self.model.mean_reversion
-        shock = self.rates[1] + ramp(speed, maturity - self.t) * (self.rates[0] - speed * self.rates[1])
-        result: Array = np.exp(-shock - self.model.bond_drift(self.t, maturity))
-        return result
-
-    def index_shock(self) -> Array:
-        shock: Array = self.prices[0] + self.model.gamma * self.prices[1]
-        return shock

@@ -49,10 +49,9 @@ def term_structure(model: Model) -> dict[str, Array]:
     if count := inflation_years(model):
         scheduler, own = Scheduler(model.clock), years[:count].tolist()
         contracts = [Contract("zciis", None, t) for t in own] + [Contract("yyiis", t - 1, t) for t in own]
-        flows = Flows(
-            [lay_out(scheduler, c).flows for c in contracts], np.arange(2 * count), np.zeros(2 * count), Mode()
-        )
-        values = flows.flow_values(model)
+        schedules = [lay_out(scheduler, contract).flows for contract in contracts]
+        flows = Flows(schedules, np.arange(2 * count), np.zeros(2 * count), Mode(), "yoy")
+        values, marked = flows.flow_values(model.unmarked()), flows.flow_values(model)
         index = flows.periods.levels(model.curves)[flows.period[:count], 1]  # type: ignore[union-attr]
         inflation = {
             "zciis_rate": flows.par_rates(values)[:count],
@@ -60,7 +59,7 @@ def term_structure(model: Model) -> dict[str, Array]:
             "real_zero_bond": (values.discount * values.forward)[:count],
             "linked_zero_bond": values.discount[:count] * index,
             "naive_forward_inflation": values.naive_forward[count:] - 1,
-            "forward_inflation": values.forward[count:] - 1,
+            "forward_inflation": marked.forward[count:] - 1,
         }
         table |= {name: np.append(column, np.full(len(years) - count, np.nan)) for name, column in inflation.items()}
     return table
@@ -76,3 +75,16 @@ def correlations(model: Model, t: float = 0.5, most_years: int = 10) -> tuple[li
     labels = [f"rate {end:g}Y" for end in ends] + [f"{name} {end}Y" for name in ("index", "YoY") for end in shown]
     unit = exposures[rows] / np.maximum(np.linalg.norm(exposures[rows], axis=1, keepdims=True), 1e-300)
     return labels, unit @ unit.T
+
+
+def swap_rate_moves(model: Model) -> tuple[list[int], Array, Array]:
+    """Tenors, and the yearly vols and the correlations of their zero-coupon swap rates over the next month."""
+    tenors, month = [years for years in (1, 2, 5, 10, 20, 30) if years <= inflation_years(model)], 1 / 12
+    if not tenors:
+        return [], np.zeros(0), np.zeros((0, 0))
+    no_rates = np.zeros((0, 2))
+    exposures = np.array(
+        [model.dynamics.forward_exposures(month, no_rates, np.array([month, month + n]))[-1] / n for n in tenors]
+    )
+    deviations = np.maximum(np.linalg.norm(exposures, axis=1), 1e-300)
+    return tenors, deviations / np.sqrt(month), exposures @ exposures.T / np.outer(deviations, deviations)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from datetime import date
+from typing import NamedTuple
 
 import numpy as np
 
@@ -32,6 +33,11 @@ Progress = Callable[[str], None]
 
 def no_progress(step: str) -> None:
     pass
+
+
+class _Kind(NamedTuple):
+    name: str
+    takes_marks: bool
 
 
 @dataclass(frozen=True)
@@ -77,20 +83,28 @@ class Plan:
             except (OverflowError, ValueError):
                 self.refusals[number] = "its dates lie outside the calendar"
 
-    def batches(self, mode: Mode, progress: Progress = no_progress) -> Iterator[Batch]:
+    def batches(
+        self, mode: Mode, progress: Progress = no_progress, families: list[str] | None = None
+    ) -> Iterator[Batch]:
         done = 0
-        for batch in self._batches(mode):
+        for batch in self._batches(mode, families):
             progress(f"priced {done:,} of {len(self.book.ids):,} trades")
             done += len(batch.trades)
             yield batch
 
-    def _batches(self, mode: Mode) -> Iterator[Batch]:
+    def _batches(self, mode: Mode, families: list[str] | None) -> Iterator[Batch]:
         book = self.book
         order = np.argsort(book.contract, kind="stable")
         edges = np.searchsorted(book.contract[order], np.arange(len(book.contracts) + 1))
-        most_flows = _MOST_NUMBERS // (1 + mode.columns(self.model.dynamics)[1] // 10)
-        for family in ("cap", "swaption", "zc", "yoy"):
-            numbers = [n for n in self.schedules if PRODUCTS[book.contracts[n].type].family == family]
+        kinds: dict[_Kind, list[int]] = {}
+        for number in self.schedules:
+            product = PRODUCTS[book.contracts[number].type]
+            if families is None or product.family in families:
+                kinds.setdefault(_Kind(product.family, product.takes_marks), []).append(number)
+        for family, numbers in kinds.items():
+            marks = self.model.marks.get(family.name) if mode.marks else None
+            columns = mode.columns(self.model.dynamics)[1] + (len(marks.parameters) if marks else 0)
+            most_flows = _MOST_NUMBERS // (1 + columns // 10)
             pending: list[Array] = []
             periods: set[int] = set()
             flows = 0
@@ -116,13 +130,14 @@ class Plan:
             if pending:
                 yield self._batch(np.concatenate(pending), family, mode)
 
-    def _batch(self, trades: Array, family: str, mode: Mode) -> Batch:
+    def _batch(self, trades: Array, family: _Kind, mode: Mode) -> Batch:
         numbers, which = np.unique(self.book.contract[trades], return_inverse=True)
         schedules, strikes = [self.schedules[number] for number in numbers.tolist()], self.book.strike[trades]
-        if family == "swaption":
+        if family.name == "swaption":
             swaptions = [swaption for i in which if (swaption := schedules[i].swaption)]
-            return Batch(trades, family, Swaptions(swaptions, strikes, mode))
-        return Batch(trades, family, Flows([schedule.flows for schedule in schedules], which, strikes, mode))
+            return Batch(trades, family.name, Swaptions(swaptions, strikes, mode))
+        flows = [schedule.flows for schedule in schedules]
+        return Batch(trades, family.name, Flows(flows, which, strikes, mode, family.name if family.takes_marks else ""))
 
 
 def check_reach(schedule: Schedule, clock: Clock, curves: Curves, horizon: float) -> None:

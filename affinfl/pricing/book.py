@@ -74,7 +74,7 @@ def _price_batch(batch: Batch, model: Model) -> _Priced:
     if isinstance(pricer, Flows):
         flows = pricer.flow_values(model)
         values, par = pricer.totals(flows), pricer.par_rates(flows)
-        floor += np.bincount(pricer.trade, (pricer.sign < 0) * flows.discount * flows.payoff, len(floor))
+        floor = pricer.total((pricer.table.sign < 0) * flows.discount * flows.payoff)
     else:
         values, par = pricer.values(model), pricer.naive_par_rates(model.curves)
     failed = values.failed | ~np.isfinite(values.pv)

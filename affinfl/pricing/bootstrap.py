@@ -74,7 +74,9 @@ def swap_schedules(clock: Clock, swaps: Sequence[SwapQuote]) -> list[tuple[Flow,
 
 
 def swap_pricer(clock: Clock, swaps: Sequence[SwapQuote], mode: Mode) -> Flows:
-    return Flows(swap_schedules(clock, swaps), np.arange(len(swaps)), np.array([swap.rate for swap in swaps]), mode)
+    """A YYIIS takes the YoY marks, so a mix of both kinds of swap is priced unmarked."""
+    rates, marked_as = np.array([swap.rate for swap in swaps]), "yoy" * all(swap.family == "yyiis" for swap in swaps)
+    return Flows(swap_schedules(clock, swaps), np.arange(len(swaps)), rates, mode, marked_as)
 
 
 class CurveBuilder:

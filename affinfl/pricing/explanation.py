@@ -36,6 +36,8 @@ class ExplainedFlow(NamedTuple):
     expected_payoff: float = np.nan
     discount_factor: float = np.nan
     pv: float = np.nan
+    mark: float = 0.0
+    """The part of `pv` that is due to the marks."""
 
 
 def explain_trade(book: Book, trade: int, model: Model) -> Columns:
@@ -49,7 +51,8 @@ def explain_trade(book: Book, trade: int, model: Model) -> Columns:
         rows += (
             _flow_rows(plan, plan.schedules[0], pricer) if isinstance(pricer, Flows) else [_swaption_row(plan, pricer)]
         )
-    return {name: [getattr(row, name) for row in rows] for name in ExplainedFlow._fields}
+    names = [name for name in ExplainedFlow._fields if name != "mark" or model.marks]
+    return {name: [getattr(row, name) for row in rows] for name in names}
 
 
 def _swaption_row(plan: Plan, pricer: Swaptions) -> ExplainedFlow:
@@ -66,7 +69,7 @@ def _swaption_row(plan: Plan, pricer: Swaptions) -> ExplainedFlow:
 
 def _flow_rows(plan: Plan, schedule: Schedule, pricer: Flows) -> list[ExplainedFlow]:
     model, rows = plan.model, []
-    values = pricer.flow_values(model)
+    values, unmarked = pricer.flow_values(model), pricer.flow_values(model.unmarked())
     for i, flow in enumerate(schedule.flows):
         start, end, payment = map(model.clock.label, flow.days)
         row, period = ExplainedFlow(flow.name or plan.book.types[0], start, end, payment), pricer.period[i]
@@ -89,6 +92,7 @@ def _flow_rows(plan: Plan, schedule: Schedule, pricer: Flows) -> list[ExplainedF
                 expected_payoff=values.payoff[i],
                 discount_factor=values.discount[i],
                 pv=amount * values.payoff[i] * values.discount[i],
+                mark=amount * (values.payoff[i] - unmarked.payoff[i]) * values.discount[i],
             )
         )
     return rows

@@ -13,6 +13,7 @@ from affinfl.market.clock import Reference
 from affinfl.market.curves import Curves
 from affinfl.models.base import Dynamics, Mode, Model
 
+_START, _END = 0, 1
 _LEGS = np.array([-1.0, 1.0])
 
 
@@ -40,47 +41,68 @@ Period = IndexPeriod | RatePeriod
 
 class RatePeriods:
     def __init__(self, periods: Sequence[RatePeriod]) -> None:
-        self.pay, self._fixing, self._start, self._known, overnight = np.array(periods, dtype=float).T
-        self._overnight = bool(overnight.any())
-        self.expiry = self._start + (self.pay - self._start) / 3 if self._overnight else self._fixing
-        self.expiry = np.where(self._start < self.pay, np.maximum(self.expiry, 0), 0.0)
+        self.pay, self.fixing, self.start, self._known, overnight = np.array(periods, dtype=float).T
+        self.overnight = bool(overnight.any())
+        self.expiry = self.start + (self.pay - self.start) / 3 if self.overnight else self.fixing
+        self.expiry = np.where(self.start < self.pay, np.maximum(self.expiry, 0), 0.0)
 
     def naive_forward(self, curves: Curves) -> Array:
-        forward: Array = self._known * curves.projection(self._start) / curves.projection(self.pay)
+        forward: Array = self._known * curves.projection(self.start) / curves.projection(self.pay)
         return forward
 
     def laws(self, dynamics: Dynamics, rows: Array, mode: Mode, pay: Array | None = None) -> Laws:
         end = self.pay[rows] if pay is None else pay
-        return dynamics.rate_laws(self._fixing[rows], self._start[rows], end, self._overnight, mode)
+        return dynamics.rate_laws(self.fixing[rows], self.start[rows], end, self.overnight, mode)
 
-    def first_siblings(self) -> Array:
-        return np.arange(len(self.pay))
+    def first_siblings(self, rows: Array) -> Array:
+        return np.arange(len(rows))
+
+    @property
+    def open_years(self) -> Array:
+        """The length of the part of each period that has not fixed."""
+        years: Array = (self.pay - self.start) * (self.expiry > 0)
+        return years
 
     def convexity(self, model: Model, mode: Mode) -> tuple[Array, Array]:
         return np.zeros(len(self.pay)), np.zeros((len(self.pay), mode.columns(model.dynamics)[1]))
 
 
 class IndexPeriods:
-    """Arrays run over periods, then start and end, then the two prints of a daily index."""
+    """Arrays have the axes period; start or end; and, where they have a third, the two prints of a daily index."""
 
     def __init__(self, periods: Sequence[IndexPeriod]) -> None:
         self.pay = np.array([period.pay for period in periods])
         self.power = np.array([period.power for period in periods])
-        table = np.array([[(r.known, r.time, *r.times, *r.weights, *r.seasons) for r in p[1:3]] for p in periods])
-        self._known, self._observed, self._times = table[..., 0], table[..., 1], table[..., 2:4]
-        self._print_times, place = np.unique(self._times, return_inverse=True)
-        self._print = place.reshape(self._times.shape)
-        self._amounts = table[..., 4:6] * table[..., 6:8]
+        places: dict[Reference, int] = {}
+        place = np.array([[places.setdefault(own, len(places)) for own in (p.start, p.end)] for p in periods])
+        self._known, self._observed, times, weights, seasons = (
+            np.array([getattr(reference, name) for reference in places])[place]
+            for name in ("known", "time", "times", "weights", "seasons")
+        )
+        self._print_times, print_place = np.unique(times, return_inverse=True)
+        self._print = print_place.reshape(times.shape)
+        self._amounts = weights * seasons
         # A daily index is a weighted sum of two prints. Its shock is the same sum of theirs.
-        self.shock_times = np.clip(self._times, 0, np.maximum(self.pay, 0)[:, None, None])
-        self.shock_weights = table[..., 4:6] * (self.shock_times > 0)
+        self.shock_times = np.clip(times, 0, np.maximum(self.pay, 0)[:, None, None])
+        self.shock_weights = weights * (self.shock_times > 0)
         if not self.shock_weights[..., 1].any():
             self.shock_times, self.shock_weights = self.shock_times[..., :1], self.shock_weights[..., :1]
-        same = (self.shock_weights[:, 0] == self.shock_weights[:, 1]) & (
-            self.shock_times[:, 0] == self.shock_times[:, 1]
-        )
-        random = self.shock_weights[:, 1].any(axis=1) & ~same.all(axis=1)
-        self.expiry = np.where(random, np.maximum(self._observed[:, 1], self.shock_times[:, 1].max(axis=1) / 2), 0.0)
+        self.expiry = self._expiries()
+
+    def _expiries(self) -> Array:
+        """When each ratio is observed; zero for one that is not random."""
+        times, weights = self.shock_times, self.shock_weights
+        cancels = ((weights[:, _START] == weights[:, _END]) & (times[:, _START] == times[:, _END])).all(axis=1)
+        is_random = weights[:, _END].any(axis=1) & ~cancels
+        observed = np.maximum(self._observed[:, _END], times[:, _END].max(axis=1) / 2)
+        expiries: Array = np.where(is_random, observed, 0.0)
+        return expiries
+
+    @property
+    def open_years(self) -> Array:
+        """The length of the part of each period that has not fixed."""
+        years: Array = np.maximum(self.expiry - np.maximum(self._observed[:, _START], 0), 0)
+        return years
 
     def levels(self, curves: Curves) -> Array:
         """The forward reference index at each start and end."""
@@ -92,23 +114,24 @@ class IndexPeriods:
 
     def naive_forward(self, curves: Curves) -> Array:
         levels = self.levels(curves)
-        forward: Array = (levels[:, 1] / levels[:, 0]) ** self.power
+        forward: Array = (levels[:, _END] / levels[:, _START]) ** self.power
         return forward
 
-    def first_siblings(self) -> Array:
-        """For each period, the first that observes the same prints, and so differs only in its payment."""
-        table = np.column_stack(
-            [self.power, *(a.reshape(len(self.pay), -1) for a in (self.shock_times, self.shock_weights))]
-        )
-        _, first, place = np.unique(table, axis=0, return_index=True, return_inverse=True)
+    def first_siblings(self, rows: Array) -> Array:
+        """For each of the rows, the first of them that observes the same prints, and so differs only in its payment."""
+        _, first, place = np.unique(np.hstack(self.observations(rows)), axis=0, return_index=True, return_inverse=True)
         siblings: Array = first[place.ravel()]
         return siblings
 
-    def laws(self, dynamics: Dynamics, rows: Array, mode: Mode, pay: Array | None = None) -> Laws:
+    def observations(self, rows: Array) -> tuple[Array, Array]:
+        """The times and weights of the shocks that make up each log ratio. Axes: period, observation."""
         weights = self.shock_weights[rows] * _LEGS[:, None] * self.power[rows, None, None]
         times, weights = self.shock_times[rows].reshape(len(rows), -1), weights.reshape(len(rows), -1)
         needed = weights.any(axis=0)
-        return dynamics.index_laws(times[:, needed], weights[:, needed], self.pay[rows] if pay is None else pay, mode)
+        return times[:, needed], weights[:, needed]
+
+    def laws(self, dynamics: Dynamics, rows: Array, mode: Mode, pay: Array | None = None) -> Laws:
+        return dynamics.index_laws(*self.observations(rows), self.pay[rows] if pay is None else pay, mode)
 
     def convexity(self, model: Model, mode: Mode) -> tuple[Array, Array]:
         """ln(expected ratio / naive forward), and its gradient.
@@ -119,8 +142,8 @@ class IndexPeriods:
         gradient = np.zeros((len(self.pay), mode.columns(model.dynamics)[1]))
         if model.curves.index is None:
             return value, gradient
-        on_curve = abs(model.curves.index.payment_time(self._observed[:, 1]) - self.pay) < 1e-9
-        plain = on_curve & (self.power == 1) & ~self.shock_weights[:, 0].any(axis=1)
+        on_curve = abs(model.curves.index.payment_time(self._observed[:, _END]) - self.pay) < 1e-9
+        plain = on_curve & (self.power == 1) & ~self.shock_weights[:, _START].any(axis=1)
         rows = np.flatnonzero((self.expiry > 0) & ~plain)
         if len(rows):
             joint, joint_gradient = _log_mean(self.laws(model.dynamics, rows, mode), len(rows))
@@ -138,9 +161,8 @@ class IndexPeriods:
         laws = model.dynamics.index_laws(distinct[:, :width], distinct[:, width:-1], distinct[:, -1], mode)
         value, gradient = _log_mean(laws, len(distinct))
         start, end = place.reshape(-1, 2).T
-        return self.power[rows] * (value[end] - value[start]), self.power[rows, None] * (
-            gradient[end] - gradient[start]
-        )
+        power = self.power[rows]
+        return power * (value[end] - value[start]), power[:, None] * (gradient[end] - gradient[start])
 
 
 def _log_mean(laws: Laws, count: int) -> tuple[Array, Array]:

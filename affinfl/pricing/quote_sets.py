@@ -12,40 +12,33 @@ import numpy as np
 
 from affinfl.affine.arrays import Array
 from affinfl.errors import InputError, Problem
-from affinfl.market.black import INFLATION_VOL, NORMAL
+from affinfl.market.black import INFLATION_VOL, NORMAL, Strips
 from affinfl.market.clock import Clock
 from affinfl.market.curves import Curves
-from affinfl.market.quotes import INFLATION_FAMILIES, OptionQuote, Quoting
+from affinfl.market.quotes import INFLATION_FAMILIES, PRODUCT_FAMILY, OptionQuote, Quoting
 from affinfl.models.base import Mode, Model
-from affinfl.pricing.bootstrap import IndexBootstrap
 from affinfl.pricing.contracts import Contract
-from affinfl.pricing.flows import Flows, Values
+from affinfl.pricing.flows import Flows, FlowValues, Values
+from affinfl.pricing.parity_forward import PRICE_NOISE, PRICE_ROUNDING, Parity, smoothed_gaps
 from affinfl.pricing.products import lay_out
 from affinfl.pricing.schedules import Scheduler
 from affinfl.pricing.swaptions import Swaptions
 
 WING_VEGA = 0.05
 """A quote with less than this share of the at-the-money vega is a wing, and counts for less."""
-_NOISE = 1e-7
-"""Time values below this are lost in the error of a price at fitting accuracy."""
+_ROUGH_NOISE, _EXACT_NOISE = 1e-7, 1e-12
+"""Time values below these are lost in the error of a price, at fitting accuracy and in full."""
 
 
 class Errors(NamedTuple):
-    """Weighted errors in basis points, of price or of normal vol, and their parameter derivatives."""
+    """Weighted errors in basis points, of price or of normal vol, and their parameter derivatives.
+
+    The Jacobian's axes are quote, parameter.
+    """
 
     values: Array
     jacobian: Array
     failed: bool
-
-
-class Parity(NamedTuple):
-    """A cap and a floor at one strike: their places, and the swap rate that their prices imply."""
-
-    cap: int
-    floor: int
-    rate: float
-    gap: float
-    """That rate less the curve's."""
 
 
 def contract_of(quote: OptionQuote, clock: Clock) -> Contract:
@@ -60,12 +53,17 @@ def contract_of(quote: OptionQuote, clock: Clock) -> Contract:
 
 
 class QuoteSet:
-    """Arrays have a row for each quote; prices are discounted, per unit of notional."""
+    """Arrays have an element for each quote; prices are discounted, per unit of notional.
+
+    Where caps and floors tell their own forward, `strips`, `intrinsic`, `time_value` and `vol` are at that forward,
+    and the model is held against the premium of that vol at its own: see `adjusted`.
+    """
 
     def __init__(
         self, quotes: Sequence[OptionQuote], quoting: Quoting, clock: Clock, curves: Curves, mode: Mode
     ) -> None:
         self.family, self.quoting, self._clock, self._mode = quotes[0].family, quoting, clock, mode
+        self.product_family = PRODUCT_FAMILY.get(self.family, self.family)
         self.inflation = self.family in INFLATION_FAMILIES
         self.convention = quoting.vol or INFLATION_VOL
         contracts: dict[Contract, int] = {}
@@ -78,13 +76,13 @@ class QuoteSet:
         self._pricer = self._build_pricer(
             np.nan_to_num(self._quoted_strikes) if self.family != "swaption" else self._quoted_strikes
         )
-        self._last: tuple[tuple[object, ...], Values] | None = None
+        self._last: tuple[tuple[object, ...], Values, FlowValues | None] | None = None
         self._aim(quotes, curves)
 
     def moved(self, quotes: Sequence[OptionQuote], curves: Curves) -> Self:
         """The same contracts at other quotes and curves. It shares the pricer's laws with this one."""
         other = copy(self)
-        for name in ("vol", "_normal", "parities", "_scale"):
+        for name in ("vol", "_normal", "parities", "_scale", "base_premia"):
             vars(other).pop(name, None)
         other._aim(quotes, curves)
         return other
@@ -98,10 +96,11 @@ class QuoteSet:
             return Swaptions(
                 [s for i in self._which if (s := self._schedules[i].swaption)], strikes, self._mode, self._offsets
             )
-        return Flows([s.flows for s in self._schedules], self._which, strikes, self._mode, self.quoting.parity_forward)
+        return Flows([s.flows for s in self._schedules], self._which, strikes, self._mode, self.product_family)
 
     def _aim(self, quotes: Sequence[OptionQuote], curves: Curves) -> None:
         self.quotes, self.curves = list(quotes), curves
+        self.gaps: Array | None = None
         self.forward = self._pricer.naive_par_rates(curves)
         at_the_money = np.isnan(self._quoted_strikes)
         self.strikes = np.where(at_the_money, self.forward + self._offsets, self._quoted_strikes)
@@ -116,10 +115,15 @@ class QuoteSet:
             return
         self.price = values * (self.last_discount if self.quoting.undiscounted else 1.0)
         if self.quoting.parity_forward and self.parities:
-            self.curves = self._parity_curves()
-            self.strips, fixed = self._pricer.strips(self.curves)
+            self.gaps = smoothed_gaps(self.parities, self.maturities)
+            self.strips, fixed = self.flows.strips(curves, self._parity_forwards(self.gaps))
             self.intrinsic = self.strips.intrinsic() + fixed
         self.time_value = self.price - self.intrinsic
+
+    @property
+    def flows(self) -> Flows:
+        assert isinstance(self._pricer, Flows)
+        return self._pricer
 
     @property
     def last_discount(self) -> Array:
@@ -146,26 +150,41 @@ class QuoteSet:
         caps, floors = np.array(pairs).T
         swaps = np.zeros(len(self.quotes))
         swaps[caps] = self.price[caps] - self.price[floors]
-        rates = self._pricer.rates_of_swaps(swaps, self.curves)
+        rates = self.flows.rates_of_swaps(swaps, self.curves)
+        swaps[caps] += PRICE_ROUNDING + PRICE_NOISE * np.hypot(self.price[caps], self.price[floors])
+        noise = self.flows.rates_of_swaps(swaps, self.curves) - rates
         return [
-            Parity(c, f, float(rates[c]), float(rates[c] - self.forward[c])) for c, f in pairs if np.isfinite(rates[c])
+            Parity(cap, floor, float(rates[cap]), float(rates[cap] - self.forward[cap]), float(noise[cap]))
+            for cap, floor in pairs
+            if np.isfinite(rates[cap])
         ]
 
-    def _parity_curves(self) -> Curves:
-        """The index curve that cap-floor parity implies. Its gap to the swaps is interpolated in maturity."""
-        by_maturity: dict[float, list[float]] = {}
-        for parity in self.parities:
-            by_maturity.setdefault(self.maturities[parity.cap], []).append(parity.gap)
-        known = sorted(by_maturity)
-        maturities, first = np.unique(self.maturities, return_index=True)
-        rates = self.forward[first] + np.interp(maturities, known, [np.median(by_maturity[t]) for t in known])
-        schedules = [self._schedules[i].flows for i in self._which[first]]
-        return IndexBootstrap(self._clock, schedules, self.quoting.file, self._clock.has_prints).solve(
-            self.curves, rates
+    def _parity_forwards(self, gaps: Array) -> Array:
+        """By flow: the forward ratio, once its quote's swap rate has moved by the gap."""
+        flows = self.flows
+        naive, rate, gap = (
+            flows.periods.naive_forward(self.curves)[flows.period],
+            self.forward[flows.trade],
+            gaps[flows.trade],
         )
+        moved = naive * (1 + gap / (1 + rate)) ** flows.table.exponent if self.family == "zc" else naive + gap
+        return np.where(flows.is_open_option, moved, naive)
+
+    def premia(self, curves: Curves, vol: Array) -> Array:
+        """In their quoted form, at these vols, on other curves with the same gaps."""
+        other = copy(self)
+        other.curves, other.forward = curves, self.flows.naive_par_rates(curves)
+        strips, fixed = self.flows.strips(curves, None if self.gaps is None else other._parity_forwards(self.gaps))
+        price = fixed + strips.intrinsic() + strips.time_value(np.nan_to_num(vol), self.convention)[0]
+        premia: Array = price / (other.last_discount if self.quoting.undiscounted else 1.0)
+        return premia
+
+    @cached_property
+    def base_premia(self) -> Array:
+        return self.premia(self.curves, self.vol)
 
     def require_parity(self) -> None:
-        if self.quoting.parity_forward and not self.parities:
+        if self.quoting.parity_is_asked and not self.parities:
             message = "forward: parity needs a cap and a floor at the same strike and maturity, and there is none"
             raise InputError(Problem(self.quoting.file, message))
 
@@ -201,41 +220,76 @@ class QuoteSet:
         relative = np.ones(len(spreads))
         if (spreads > 0).any():
             relative = np.nan_to_num(np.clip(spreads / np.median(spreads[spreads > 0]), 0.1, 10), nan=1.0)
-        wings = 1.0 if self.inflation else np.minimum(self.vega_share / WING_VEGA, 1)
+        is_whole = self.inflation or self._mode.marks
+        wings = 1.0 if is_whole else np.minimum(self.vega_share / WING_VEGA, 1)
         scale: Array = 1e4 * wings * np.array([q.weight for q in self.quotes]) / relative
         return scale
 
-    def values(self, model: Model) -> Values:
-        inputs = self._pricer, model.dynamics, self.curves
+    def _priced(self, model: Model) -> tuple[Values, FlowValues | None]:
+        inputs = self._pricer, model.dynamics, self.curves, model.marks.get(self.product_family)
         if self._last is None or any(own is not last for own, last in zip(inputs, self._last[0], strict=True)):
-            self._last = inputs, self._pricer.values(replace(model, curves=self.curves))
-        return self._last[1]
+            model = replace(model, curves=self.curves)
+            flows = self._pricer.flow_values(model) if isinstance(self._pricer, Flows) else None
+            self._last = inputs, self._pricer.values(model) if flows is None else self.flows.totals(flows), flows
+        return self._last[1], self._last[2]
+
+    def values(self, model: Model) -> Values:
+        return self._priced(model)[0]
+
+    def model_strips(self, model: Model) -> tuple[Strips, Array]:
+        """The optionlets at the forwards that the model's prices are to be read at, and their intrinsic values."""
+        if self.gaps is None or (flows := self._priced(model)[1]) is None:
+            return self.strips, self.intrinsic
+        strips, fixed = self.flows.strips(self.curves, flows.forward)
+        return strips, strips.intrinsic() + fixed
+
+    def adjusted(self, model: Model) -> tuple[Array, Array | float]:
+        """The premia carried, at their vols, to the model's forwards; and their gradient, since those have convexity.
+
+        A premium without a vol keeps its time value.
+        """
+        if self.gaps is None or (flows := self._priced(model)[1]) is None:
+            return self.price, 0.0
+        (strips, intrinsic), vol = self.model_strips(model), np.nan_to_num(self.vol)
+        time_value = np.where(vol > 0, strips.time_value(vol, self.convention)[0], self.time_value)
+        by_forward = np.zeros(len(flows.forward))
+        by_forward[self.flows.in_strips] = strips.annuity * strips.deltas(vol, self.convention)
+        return intrinsic + time_value, self.flows.forward_gradient(flows, by_forward)
+
+    def gaps_from(self, model: Model) -> Array:
+        """The swap rates that the quotes imply, less the model's."""
+        if self.gaps is None or (flows := self._priced(model)[1]) is None:
+            return np.full(len(self.quotes), np.nan)
+        gaps: Array = self.forward + self.gaps - self.flows.par_rates(flows)
+        return gaps
 
     def errors(self, model: Model) -> Errors:
         values = self.values(model)
         if self.inflation:
-            error, slope = values.pv - self.price, np.ones(len(self.price))
+            price, price_gradient = self.adjusted(model)
+            error, jacobian = values.pv - price, values.gradient - price_gradient
         else:
             # A power of the time value is nearly linear in the normal vol, and needs no inversion.
             vol, vega = np.nan_to_num(self.normal_vol), self._normal[1]
-            market, own = self.time_value + _NOISE, np.maximum(values.pv - self.intrinsic, 0) + _NOISE
+            noise = _EXACT_NOISE if self._mode.marks else _ROUGH_NOISE
+            market, own = self.time_value + noise, np.maximum(values.pv - self.intrinsic, 0) + noise
             power = np.minimum(market / (vol * vega + 1e-300), 1)
             ratio = (own / market) ** power
-            error, slope = vol * (ratio - 1), vol * power * ratio / own
-        return Errors(self._scale * error, (self._scale * slope)[:, None] * values.gradient, bool(values.failed.any()))
+            error, jacobian = vol * (ratio - 1), (vol * power * ratio / own)[:, None] * values.gradient
+        return Errors(self._scale * error, self._scale[:, None] * jacobian, bool(values.failed.any()))
 
 
 class SwapSet:
     """YYIIS quoted beside the ZCIIS. Their errors are in basis points of rate."""
 
     def __init__(self, pricer: Flows, rates: Array, curves: Curves) -> None:
-        self._pricer, self._rates, self.curves = pricer, rates, curves
+        self.pricer, self._rates, self.curves = pricer, rates, curves
 
     def moved(self, rates: Any, curves: Curves) -> SwapSet:
-        return SwapSet(self._pricer, np.asarray(rates), curves)
+        return SwapSet(self.pricer, np.asarray(rates), curves)
 
     def errors(self, model: Model) -> Errors:
-        flows = self._pricer.flow_values(replace(model, curves=self.curves))
-        values, annuity = self._pricer.totals(flows), self._pricer.annuities(self.curves)
-        error = self._pricer.par_rates(flows) - self._rates
+        flows = self.pricer.flow_values(replace(model, curves=self.curves))
+        values, annuity = self.pricer.totals(flows), self.pricer.annuities(self.curves)
+        error = self.pricer.par_rates(flows) - self._rates
         return Errors(1e4 * error, 1e4 * values.gradient / annuity[:, None], bool(values.failed.any()))

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from affinfl.affine.arrays import Array
-from affinfl.market.clock import DatedClock, Reference
+from affinfl.errors import UsageError
+from affinfl.market.clock import DatedClock, Day, Reference
 from affinfl.models.base import Mode, Model
 from affinfl.pricing.analytics import inflation_years
 from affinfl.pricing.periods import IndexPeriod, IndexPeriods
@@ -17,10 +18,19 @@ CHUNK = 2_000
 _FAN_PATHS = 20_000
 
 
+class _SwapEnd(NamedTuple):
+    """The reference index at a swap's end: its forward today, and the observations that move it."""
+
+    forward: float
+    times: Array
+    weights: Array
+    pay: float
+
+
 class Scenarios:
     """Dates are the ends of standard inflation swaps, so `index` is their reference index."""
 
-    def __init__(self, model: Model, steps_per_year: int) -> None:
+    def __init__(self, model: Model, steps_per_year: int, swaps: Sequence[int] = ()) -> None:
         self._model, self._steps, clock = model, steps_per_year, model.clock
         self.has_index = inflation_years(model) > 0
         years = inflation_years(model) if self.has_index else model.horizon
@@ -41,10 +51,32 @@ class Scenarios:
             self._base = float(IndexPeriods([IndexPeriod(0.0, base, base)]).levels(model.curves)[0, 0])
             convexity = np.exp(self._periods.convexity(model, Mode())[0])
             self.expected["linked bond"] = self.expected["zero bond"] * forward * convexity / self._base
+        if swaps and not self.has_index:
+            raise UsageError("the model is nominal only, so it has no inflation swaps")
+        self._swaps = {tenor: self._swap_ends(tenor, days, years) for tenor in swaps}
         self._sums = {name: np.zeros((2, len(self.times))) for name in self.expected}
         self._count = 0
         self.sample: list[dict[str, Array]] = []
         """The first chunks, for the fan chart."""
+
+    def _swap_ends(self, tenor: int, days: list[Day], last_year: float) -> list[_SwapEnd]:
+        """For each date from which a swap of this tenor ends inside the horizon."""
+        model, clock = self._model, self._model.clock
+        ends = [
+            clock.after(day, tenor) for day, term in zip(days, self.terms, strict=True) if term + tenor <= last_year
+        ]
+        if not ends:
+            return []
+        periods = IndexPeriods(
+            [
+                IndexPeriod(
+                    clock.time(clock.adjust(end, clock.index)), Reference(1.0), clock.reference(end, clock.index)
+                )
+                for end in ends
+            ]
+        )
+        forwards = periods.naive_forward(model.curves) * np.exp(periods.convexity(model, Mode())[0])
+        return list(map(_SwapEnd, forwards, *periods.observations(np.arange(len(ends))), periods.pay))
 
     def chunks(self, paths: int, seed: int) -> Iterator[dict[str, Array]]:
         """Arrays of dates by paths. A path does not depend on how many are asked for."""
@@ -76,7 +108,7 @@ class Scenarios:
     def _simulate(self, rng: np.random.Generator) -> dict[str, Array]:
         discount, shape = self._model.curves.discount, (len(self.times), CHUNK)
         deflator, short, long, logs = np.empty(shape), np.full(shape, np.nan), np.full(shape, np.nan), np.zeros(shape)
-        times = self.times
+        times, expected_ends = self.times, {tenor: np.full(shape, np.nan) for tenor in self._swaps}
         if self.has_index:
             shock_times, weights = self._periods.shock_times[:, 1], self._periods.shock_weights[:, 1]
             times = np.union1d(times, shock_times[weights > 0])
@@ -85,6 +117,9 @@ class Scenarios:
                 logs[exposure > 0] += exposure[exposure > 0, None] * state.index_shock()
             for i in np.flatnonzero(self.times == t):
                 deflator[i] = discount(t) * state.bond(t)
+                for years, ends in self._swaps.items():
+                    for end in ends[i : i + 1]:
+                        expected_ends[years][i] = end.forward * state.index_growth(end.times, end.weights, end.pay)
                 for rates, tenor in ((short, 1.0), (long, 10.0)):
                     if t + tenor <= self._last + 0.02:
                         rates[i] = np.log(deflator[i] / (discount(t + tenor) * state.bond(t + tenor))) / tenor
@@ -96,4 +131,5 @@ class Scenarios:
         yoy[self._steps - 1 :] = (
             index[self._steps - 1 :] / np.vstack([np.full(CHUNK, self._base), index[: -self._steps]]) - 1
         )
-        return {"index": index, "yoy": yoy, **result}
+        swaps = {f"zciis_{years}y": (own / index) ** (1 / years) - 1 for years, own in expected_ends.items()}
+        return {"index": index, "yoy": yoy, **result, **swaps}

@@ -71,7 +71,12 @@ def fit_plots(result: Calibrated, rows: list[FitRow], terms: dict[str, Array], s
             else:
                 add(f"{family}_vols", title, _smiles, own, "vol", scale, vols)
         if quoted:
-            add("residuals", "Model less market", _residuals, {f: own for f, own in families.items() if f in quoted})
+            add(
+                "residuals",
+                "Unmarked model less market" if result.model.marks else "Model less market",
+                _residuals,
+                {f: own for f, own in families.items() if f in quoted},
+            )
         add(
             "curves",
             "Yield and inflation swap curves" if "zciis_rate" in terms else "Yield curve",
@@ -99,12 +104,17 @@ def _smiles(title: str, source: str, rows: list[FitRow], kind: str, scale: float
     for key in keys:
         own = sorted(groups[key], key=lambda row: row.quote.tenor or 0.0 if by_tenor else row.strike)
         x = np.array([row.quote.tenor if by_tenor else 100 * row.strike for row in own])
-        market, model = scale * np.array([(getattr(r, f"market_{kind}"), getattr(r, f"model_{kind}")) for r in own]).T
+        names = (
+            ("adjusted_bp", "model_bp", "unmarked_bp") if kind == "bp" else ("market_vol", "model_vol", "unmarked_vol")
+        )
+        market, model, unmarked = scale * np.array([[getattr(row, name) for name in names] for row in own]).T
         used, floors = np.array([(row.quote.used, row.quote.type == "floor") for row in own]).T
         lines = {"model cap": ~floors, "model floor": floors} if kind == "bp" else {"model": np.ones_like(used)}
         series = {
             name: (x[keep & np.isfinite(model)], model[keep & np.isfinite(model)]) for name, keep in lines.items()
         }
+        if kind == "vol" and not np.array_equal(model, unmarked, equal_nan=True):
+            series["unmarked"] = x[np.isfinite(unmarked)], unmarked[np.isfinite(unmarked)]
         series |= {"market": (x[used], market[used]), "left out": (x[~used], market[~used])}
         panels["x".join(tenor_label(term) for term in key if term)] = {n: xy for n, xy in series.items() if len(xy[0])}
     sheet = small_multiples(title, source, panels)

@@ -15,6 +15,7 @@ Series = Mapping[str, tuple[Array, Array]]
 """Points, under the names of STYLES."""
 
 STYLES: dict[str, dict[str, Any]] = {
+    "unmarked": {"color": OTHER, "linestyle": "--", "linewidth": 1},
     "model": {"color": MODEL, "marker": ".", "markersize": 3},
     "model cap": {"color": MODEL, "marker": ".", "markersize": 3},
     "model floor": {"color": OTHER, "marker": ".", "markersize": 3},

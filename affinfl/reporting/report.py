@@ -31,8 +31,10 @@ class _Grid(NamedTuple):
 
 
 def _grid(formats: Mapping[str, str], rows: Iterable[Sequence[Any]]) -> _Grid:
-    """`formats` has each column's heading, and the format of its numbers."""
+    """`formats` has each column's heading, and the format of its numbers. An empty column is left out."""
     listed = list(rows)
+    shown = [i for i in range(len(formats)) if any(row[i] is not None for row in listed)]
+    formats, listed = dict([list(formats.items())[i] for i in shown]), [[row[i] for i in shown] for row in listed]
     numeric = [not any(isinstance(row[i], str) for row in listed) for i in range(len(formats))]
     return _Grid(list(formats), numeric, [list(map(shown_cell, row, formats.values())) for row in listed])
 
@@ -52,6 +54,7 @@ def report_html(summary: Summary, rows: list[FitRow], parameters: Table, plots: 
         smiles=[plot for plot in plots if "_vols" in plot.name],
         other_plots=[plot for plot in plots if "_vols" not in plot.name],
         worst=_worst(rows),
+        swap_rate_moves=_swap_rate_moves(**summary["swap_rate_moves"]),
         findings_text=findings_text(findings),
         findings=_findings(findings[:_FINDINGS_OPEN]),
         more_findings=_findings(findings[_FINDINGS_OPEN:]),
@@ -67,10 +70,16 @@ def _fits(summary: Summary) -> _Grid:
     rows = []
     for family, fit in summary["fits"].items():
         limit = summary["limits"][RMSE_KEYS[family]]
-        rows.append((family, fit["rmse"], limit, fit["used"] - fit["wings"], fit["left_out"], fit["unit"]))
+        rows.append(
+            (family, fit["rmse"], limit, fit["marked_rmse"], fit["used"] - fit["wings"], fit["left_out"], fit["unit"])
+        )
         if fit["wings"]:
-            rows.append((f"{family} wings", fit["wings_rmse"], None, fit["wings"], None, fit["unit"]))
-    return _grid({"Quotes": "", "RMSE": ".2f", "Limit": "g", "Used": "d", "Left out": "d", "Unit": ""}, rows)
+            rows.append(
+                (f"{family} wings", fit["wings_rmse"], None, fit["marked_wings_rmse"], fit["wings"], None, fit["unit"])
+            )
+    return _grid(
+        {"Quotes": "", "RMSE": ".2f", "Limit": "g", "Marked": ".2f", "Used": "d", "Left out": "d", "Unit": ""}, rows
+    )
 
 
 def _worst(rows: list[FitRow]) -> _Grid:
@@ -87,8 +96,16 @@ def _worst(rows: list[FitRow]) -> _Grid:
             "Market vol": ".3%",
             "Model vol": ".3%",
         },
-        ((row.quote.name, row.error_bp, row.market_bp, row.model_bp, row.market_vol, row.model_vol) for row in worst),
+        (
+            (row.quote.name, row.error_bp, row.adjusted_bp, row.unmarked_bp, row.market_vol, row.unmarked_vol)
+            for row in worst
+        ),
     )
+
+
+def _swap_rate_moves(tenors: list[int], vols: list[float], correlations: list[list[float]]) -> _Grid:
+    formats = {"Tenor": "", "Vol, bp a year": ".0f", **{f"with {tenor}Y": ".2f" for tenor in tenors}}
+    return _grid(formats, ((f"{n}Y", 1e4 * vol, *own) for n, vol, own in zip(tenors, vols, correlations, strict=True)))
 
 
 def _findings(findings: list[dict[str, Any]]) -> _Grid:

@@ -14,7 +14,7 @@ from affinfl.calibration.fit_table import FamilyFit
 from affinfl.calibration.stages import Calibration
 from affinfl.checks.findings import Finding
 from affinfl.models.base import STAGES, Model
-from affinfl.pricing.analytics import at_the_money_vols, inflation_years
+from affinfl.pricing.analytics import at_the_money_vols, inflation_years, swap_rate_moves
 from affinfl.reporting.formats import printable
 from affinfl.reporting.tables import Table, from_rows, text_table
 
@@ -58,7 +58,10 @@ def key_figures(model: Model, terms: dict[str, Array]) -> dict[str, dict[str, fl
 def fit_summary(calibration: Calibration, fits: list[FamilyFit], terms: dict[str, Array]) -> Summary:
     model = calibration.result.model
     fitted = [stage.stage for stage in calibration.stages]
+    tenors, vols, correlations = swap_rate_moves(model)
     return {
+        "marks": bool(model.marks),
+        "swap_rate_moves": {"tenors": tenors, "vols": vols.tolist(), "correlations": correlations.tolist()},
         "fits": {fit.family: fit._asdict() for fit in fits},
         "stages": {stage.stage: vars(stage) for stage in calibration.stages},
         "beyond_horizon": calibration.checked.beyond_horizon,
@@ -112,6 +115,8 @@ def summary_text(summary: Summary, draw_table: Callable[[Table, dict[str, str]],
             for fit in fits
         ]
         lines += ["", draw_table(from_rows(names, rows), {"RMSE": ".2f", "worst": "+.2f"}), ""]
+    if marked := [f"{fit['family']} {fit['marked_rmse']:.2f}" for fit in fits if fit["marked_rmse"] is not None]:
+        lines.append(f"Those are the errors without marks. With them, the RMSE is {', '.join(marked)}.")
     lines += [stage_text(stage) for stage in summary["stages"].values()]
     if summary["swaps_miss_bp"] is not None:
         lines.append(f"The curve's inflation swaps reprice to {summary['swaps_miss_bp']:.1g} bp.")

@@ -1,12 +1,12 @@
 """How a calibrated model moves with each quote, found without refitting.
 
 At the fit, the cost's gradient g in the parameters is zero. A moved quote changes g, and the
-parameters follow by one Newton step, -H^-1 dg: first the nominal stage's, then inflation's.
+parameters follow by one Newton step, -H^-1 dg: first the nominal stage's, then inflation's, then the marks'.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from copy import deepcopy
 from dataclasses import dataclass, replace
 from itertools import chain
@@ -16,9 +16,10 @@ import numpy as np
 
 from affinfl.affine.arrays import Array
 from affinfl.affine.threads import map_in_threads, thread_count
+from affinfl.calibration.marking import MarkTargets, penalty_matrix
 from affinfl.calibration.objective import Objective, Target
 from affinfl.calibration.solver import Point, free_parameters
-from affinfl.calibration.stages import Calibrated, method_of, quote_sets, soft_swaps, targets_of
+from affinfl.calibration.stages import Calibrated, soft_swaps, stage_objective
 from affinfl.errors import ParameterError
 from affinfl.market.curves import Curves
 from affinfl.market.quotes import INFLATION_FAMILIES, CurveQuotes, Market, OptionQuote
@@ -34,12 +35,13 @@ _REACH_YEARS = 15
 
 
 class Bump(NamedTuple):
-    """`model` has the moved curves and the old parameters; `shift` is the move of the log parameters."""
+    """`model` has the moved curves and the old parameters. The shifts are the moves of the parameters."""
 
     measure: str
     bucket: str
     model: Model
     shift: Array
+    mark_shifts: Mapping[str, Array]
 
 
 @dataclass(frozen=True)
@@ -48,6 +50,7 @@ class _Move:
     bucket: str
     market: Market
     options: frozenset[OptionQuote] = frozenset()
+    holds_vols: bool = False
 
 
 class Bumps:
@@ -61,18 +64,20 @@ class Bumps:
         self._by_quote, self._hold_vols = by_quote, hold_vols
         self._builder = CurveBuilder(self._market, self._model.horizon, self._model.curves)
         self._convexity = self._builder.convexity(self._model)
-        self._stages: dict[str, _Stage] = {}
-        for stage in STAGES:
-            if sets := quote_sets(self._market, self._model.curves, stage):
-                families = {quotes.family for quotes in sets}
-                prior = method_of(calibrated.settings, self._model.horizon).prior(self._model.dynamics, stage, families)
-                targets = targets_of(self._market, self._model, stage, sets)
-                objective = Objective(self._model, stage, targets, prior.pulled_to(calibrated.anchors.get(stage)))
-                self._stages[stage] = _Stage(objective)
+        objectives = {stage: stage_objective(calibrated, self._market, self._model, stage) for stage in STAGES}
+        self._stages = {stage: _Stage(objective) for stage, objective in objectives.items() if objective}
         self.stages = tuple(self._stages)
+        self._marks = {
+            family: _MarkStage(family, self._market, self._model, self.stages) for family in self._model.marks
+        }
 
     def __iter__(self) -> Iterator[Bump]:
         return map(self._follow, self._moves())
+
+    def parallel_at_held_vols(self) -> Bump:
+        """All inflation swaps move, and the premia with them."""
+        swaps = tuple(swap._replace(rate=swap.rate + STEP) for swap in self._market.swaps)
+        return self._follow(_Move("inflation_delta", "all", replace(self._market, swaps=swaps), holds_vols=True))
 
     def _moves(self) -> Iterator[_Move]:
         market = self._market
@@ -103,10 +108,15 @@ class Bumps:
         for _ in range(3 if convex else 0):
             model = on_curves(model, self._builder.build(move.market, self._builder.convexity(refitted)))
             refitted, shifts = self._refit(move, model)
-        return Bump(move.measure, move.bucket, model, np.concatenate([np.zeros(0), *shifts]))
+        shift, mark_shifts = np.concatenate([np.zeros(0), *shifts]), {}
+        for family, marks in self._marks.items():
+            if family != "cap" or move.measure.startswith("rate"):
+                targets = [self._moved(target, move, model.curves) for target in marks.targets.targets]
+                mark_shifts[family] = marks.shift(model, targets, shift)
+        return Bump(move.measure, move.bucket, model, shift, mark_shifts)
 
     def _refit(self, move: _Move, model: Model) -> tuple[Model, list[Array]]:
-        shifts = []
+        shifts, model = [], model.unmarked()
         for name, stage in self._stages.items():
             if name == "nominal" and move.measure.startswith("inflation"):
                 shifts.append(np.zeros(len(stage.x)))
@@ -122,20 +132,12 @@ class Bumps:
         assert isinstance(target, QuoteSet)
         steps = STEP * np.array([quote in move.options for quote in target.quotes] if move.options else 0.0)
         if target.quoting.vol is None and not (self._by_quote and move.options):
-            follows = self._hold_vols and not move.options and not target.quoting.parity_forward
-            other = target.moved(target.quotes, curves) if follows else target
-            steps = _premium(other, target.vol + steps) - _premium(target, target.vol)
+            follows = (self._hold_vols or move.holds_vols) and not move.options
+            steps = target.premia(curves if follows else target.curves, target.vol + steps) - target.base_premia
         if curves is target.curves and not steps.any():
             return target
         steps = np.broadcast_to(steps, len(target.quotes)).tolist()
         return target.moved([q._replace(value=q.value + s) for q, s in zip(target.quotes, steps, strict=True)], curves)
-
-
-def _premium(quotes: QuoteSet, vol: Array) -> Array:
-    """Premia in their quoted form. One without a vol has no time value to move."""
-    price = quotes.intrinsic + quotes.strips.time_value(np.nan_to_num(vol), quotes.convention)[0]
-    premium: Array = price / (quotes.last_discount if quotes.quoting.undiscounted else 1.0)
-    return premium
 
 
 class _Stage:
@@ -164,6 +166,23 @@ class _Stage:
         gradient = _priced(replace(self.objective, targets=targets).of_model(model, self.x)).gradient
         shift = np.zeros(len(self.x))
         shift[self._free] = -self._inverse @ (gradient - self._gradient)[self._free]
+        return shift
+
+
+class _MarkStage:
+    """One family's marks. Their errors all but vanish, so a Gauss-Newton step is the whole of their response."""
+
+    def __init__(self, family: str, market: Market, model: Model, stages: tuple[str, ...]) -> None:
+        targets, differentiable = (MarkTargets.of(family, market, model, own) for own in ((), stages))
+        assert targets is not None and differentiable is not None
+        self.targets, self._errors = targets, targets.errors(model).values
+        jacobian, count = differentiable.errors(model).jacobian, len(model.marks[family].parameters)
+        self._by_stages, by_marks = jacobian[:, :-count], jacobian[:, -count:]
+        self._response = -np.linalg.solve(by_marks.T @ by_marks + penalty_matrix(model.marks[family]), by_marks.T)
+
+    def shift(self, model: Model, targets: list[Target], stages_shift: Array) -> Array:
+        moved = replace(self.targets, targets=targets).errors(model).values
+        shift: Array = self._response @ (moved - self._errors + self._by_stages @ stages_shift)
         return shift
 
 

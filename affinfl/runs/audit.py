@@ -67,7 +67,7 @@ def audit_files(
             **(config.tree.get("model") or {}),
             "structure": settings.structure,
             "horizon": result.model.horizon,
-            **{key: value for key, value in chosen.items() if value is not None},
+            **{key: value for key, value in chosen.items() if value is not None and value != ()},
         },
         "limits": limits,
         "max_age_days": config.max_age_days,

@@ -23,6 +23,7 @@ from affinfl.market.curves import Curves, IndexCurve, LogCurve
 from affinfl.market.fixings import month_label, month_of
 from affinfl.market.quotes import CurveQuote, CurveQuotes, Market, OptionQuote, Quoting, SwapQuote
 from affinfl.models.base import STAGES, Dynamics, Model
+from affinfl.models.marks import Marks
 from affinfl.models.paper import Paper
 from affinfl.models.paper_factors import Grid
 from affinfl.models.persistent import Persistent
@@ -63,6 +64,7 @@ def dump_model(stored: StoredModel) -> bytes:
         "vols": {family: asdict(convention) for family, convention in model.vols.items()},
         "fitted_to": dict(model.fitted_to),
         "fitted_strikes": {family: list(span) for family, span in model.fitted_strikes.items()},
+        "marks": {family: _marks(marks) for family, marks in model.marks.items()},
         "fit": {
             "settings": asdict(calibrated.settings),
             "anchors": {stage: anchor.tolist() for stage, anchor in calibrated.anchors.items()},
@@ -119,6 +121,15 @@ def _curve(curve: LogCurve) -> Json:
     return {"times": curve.times.tolist(), "logs": curve.logs.tolist()}
 
 
+def _marks(marks: Marks) -> Json:
+    return {
+        "spans": marks.spans.tolist(),
+        "knots": [own.tolist() for own in marks.knots],
+        "shift_spans": marks.shift_spans.tolist(),
+        "parameters": marks.parameters.tolist(),
+    }
+
+
 def _columns(records: tuple[Any, ...]) -> Json:
     names = [name for name in (records[0]._fields if records else ()) if name not in _NOT_STORED]
     return {name: [getattr(record, name) for record in records] for name in names}
@@ -138,7 +149,8 @@ def _parameters(dynamics: Dynamics) -> Json:
     assert isinstance(dynamics, Persistent)
     drivers = {
         name: {"ends": driver.ends.tolist(), **dict(zip(DRIVER_PARAMETERS, driver.values.T.tolist(), strict=True))}
-        for name, driver in (("rates", dynamics.rates), ("inflation", dynamics.inflation))
+        for name, driver in (("rates", dynamics.rates), ("inflation", dynamics.inflation), ("trend", dynamics.trend))
+        if driver is not None
     }
     return {name: getattr(dynamics, name) for name in ("mean_reversion", "gamma", "kappa", "correlation")} | drivers
 
@@ -175,6 +187,16 @@ def _read_curves(content: Json) -> Curves:
     return Curves(_read_curve(content, "discount"), _read_curve(content, "projection"), index)
 
 
+def _read_marks(content: Json) -> Marks:
+    spans, shift_spans = (
+        np.reshape([_numbers(own, "a span", 2) for own in content[name]], (-1, 2)) for name in ("spans", "shift_spans")
+    )
+    _require(all((np.diff(own.ravel()) >= 0).all() for own in (spans, shift_spans)), "the marks' spans must increase")
+    _require(len(spans) == len(content["knots"]), "the marks' knots have the wrong length")
+    marks = Marks.neutral(spans, tuple(_times(own, "the marks' knots") for own in content["knots"]), shift_spans)
+    return marks.with_parameters(_numbers(content["parameters"], "the marks' parameters", len(marks.parameters)))
+
+
 def _convention(kind: Any, content: Json) -> Any:
     content = {name: tuple(map(str, value)) if name == "aliases" else value for name, value in content.items()}
     for name, default in asdict(kind()).items():
@@ -208,7 +230,8 @@ def _dynamics(structure: str, given: Json, curves: Curves, horizon: float) -> Dy
     if structure == "persistent":
         speed, gamma, kappa = (number(name, 0) for name in ("mean_reversion", "gamma", "kappa"))
         _require(number("correlation", -1) < 1, "correlation is outside its domain")
-        return Persistent(speed, driver("rates"), gamma, kappa, driver("inflation"), given["correlation"])
+        trend = driver("trend") if "trend" in given else None
+        return Persistent(speed, driver("rates"), gamma, kappa, driver("inflation"), given["correlation"], trend)
     _require(structure == "paper", f"the structure {structure!r} is not known")
     years, signed = int(horizon), (("inflation", "theta"), ("inflation", "x0"))
     values = {
@@ -237,7 +260,8 @@ def _calibrated(content: Json) -> Calibrated:
     vols = {family: _convention(VolConvention, own) for family, own in content["vols"].items()}
     fitted_to = {family: float(years) for family, years in content["fitted_to"].items()}
     strikes = {family: (float(low), float(high)) for family, (low, high) in content["fitted_strikes"].items()}
-    model = Model(clock, curves, dynamics, horizon, vols, fitted_to, strikes)
+    marks = {family: _read_marks(own) for family, own in content["marks"].items()}
+    model = Model(clock, curves, dynamics, horizon, vols, fitted_to, strikes, marks)
     sources = {name: CurveQuotes("", _records(CurveQuote, own)) for name, own in fit["curves"].items()}
     quoting = {
         family: Quoting(**{**own, "vol": own["vol"] and _convention(VolConvention, own["vol"])})

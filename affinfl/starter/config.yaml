@@ -25,6 +25,7 @@ market:                            # Only the curve is required. Paths are relat
 model:
   structure: persistent            # or paper, which fits one family of inflation options at a time
   horizon: 10                      # years
+  marks: true                      # give the quotes back exactly
   # correlation: 0.3               # of rates and inflation
 
 # A fit outside its limits is not published, and the command exits with 4.

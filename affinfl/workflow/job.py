@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from typing import Any
 
 import numpy as np
 
-from affinfl.calibration.fit_table import FIT_COLUMNS, family_fits, fit_rows, swap_table
+from affinfl.calibration.fit_table import family_fits, fit_columns, fit_rows, mark_remarks, swap_table
 from affinfl.calibration.gates import advice, breaches, left_out_share, left_out_warnings, limits_in_force
+from affinfl.calibration.marking import with_marks
 from affinfl.calibration.outliers import calibrate_without_outliers
 from affinfl.calibration.stages import Calibration
 from affinfl.errors import InputError, ParameterError, Problem
@@ -67,11 +68,15 @@ def perform(job: Job, progress: Progress = no_progress) -> Outcome:
     start = parse_model(job.start).calibrated if job.start else None
     try:
         calibration = calibrate_without_outliers(market, config.settings, start, progress)
+        if config.settings.marks:
+            progress("marking to the quotes")
+            fitted = calibration.result
+            calibration = replace(calibration, result=replace(fitted, model=with_marks(fitted.market, fitted.model)))
     except ParameterError as error:
         raise InputError(Problem(str(config.path), f"model: {error}", config.model_line)) from None
     result, rows, swaps = calibration.result, fit_rows(calibration), swap_table(calibration)
     fits, terms = family_fits(rows), term_structure(result.model)
-    limits = limits_in_force(config.limits, config.settings.structure)
+    limits = limits_in_force(config.limits, config.settings.structure, market)
     swap_misses = abs(np.subtract(swaps["model_rate"], swaps["market_rate"]))[: len(market.curve_swaps)]
     reasons = breaches(calibration, fits, limits, swap_misses.max(initial=0.0))
     if start:
@@ -87,7 +92,12 @@ def perform(job: Job, progress: Progress = no_progress) -> Outcome:
             "horizon": result.model.horizon,
             "reasons": reasons,
             "warnings": _warnings(job, calibration),
-            "remarks": [*unfitted_stages(calibration), *result.model.dynamics.remarks(), *advice(calibration, fits)],
+            "remarks": [
+                *unfitted_stages(calibration),
+                *result.model.dynamics.remarks(),
+                *advice(calibration, fits),
+                *mark_remarks(rows),
+            ],
             "swaps_miss_bp": 1e4 * swap_misses.max() if len(swap_misses) else None,
             "left_out_share": left_out_share(calibration),
             "limits": limits,
@@ -102,7 +112,7 @@ def perform(job: Job, progress: Progress = no_progress) -> Outcome:
     )
     tables: dict[str, dict[str, Any]] = {
         "parameters": _parameter_table(calibration),
-        "fit": from_rows(FIT_COLUMNS, (row.cells() for row in rows)),
+        "fit": fit_columns(rows),
         "swaps": swaps,
         "curves": terms,
     }
@@ -138,6 +148,7 @@ def _parameter_table(calibration: Calibration) -> dict[str, list[Any]]:
         states = (
             dict.fromkeys(fit.undetermined, "undetermined") | dict.fromkeys(fit.at_bounds, "at a bound") if fit else {}
         )
+        states |= {f"{stage} {name}": "held" for name in calibration.result.settings.fixed}
         usual = "fitted" if fit else "starting value"
         rows += [(*p, states.get(p.label, usual)) for p in model.dynamics.fitted_parameters(stage)]
     rows += [(*p, "fixed, or from the curves") for p in model.dynamics.other_parameters()]

@@ -113,7 +113,7 @@ def _finished(config: Config, inputs: Inputs, plots: bool, runs: list[StoredRun]
     same = (
         run.summary.get("config_hash") == config_hash(config)
         and {key: record["sha256"] for key, record in run.summary["inputs"].items()} == hashes
-        and run.summary["limits"] == limits_in_force(config.limits, config.settings.structure)
+        and run.summary["limits"] == limits_in_force(config.limits, config.settings.structure, inputs.market)
     )
     return run if same and (run.path / ("report.html" if plots else "model.json")).exists() else None
 

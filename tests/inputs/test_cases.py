@@ -160,9 +160,9 @@ def test_rates(case, name, rate):
 
 def test_merged_cells_carry_their_value(priced):
     prints = pd.read_csv(CASES / "xlsx-merged-cells/fixings.csv", index_col="month").value
-    ratio = prints["2026-03"] * 1.02**4.75 / prints["2020-12"]
+    ratio = prints["2026-03"] * 1.02 ** (1737 / 365.25) / prints["2020-12"]
     receiver = 1e7 * (1.015**10 - ratio) * np.exp(-0.03 * 1729 / 365)
-    assert priced("xlsx-merged-cells", "trades.xlsx").pv.tolist() == pytest.approx([receiver] * 4, rel=5e-4)
+    assert priced("xlsx-merged-cells", "trades.xlsx").pv.tolist() == pytest.approx([receiver] * 4, rel=2e-4)
 
 
 def test_a_term_with_its_unit_in_another_column(priced):

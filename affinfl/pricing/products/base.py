@@ -44,5 +44,10 @@ class Product:
     figure_names: tuple[str, ...] = ()
 
     @property
+    def takes_marks(self) -> bool:
+        """A mark is of one period's ratio, which a swaption or a product of many years' ratios is not."""
+        return not (self.is_path_dependent or self.family == "swaption")
+
+    @property
     def is_on_index(self) -> bool:
         return self.family in ("zc", "yoy")
