@@ -10,10 +10,10 @@ from affinfl.errors import AffinflError, AffinflWarning, BusyError, InputError, 
 from affinfl.version import VERSION
 
 if TYPE_CHECKING:
-    from affinfl.api.books import explain, price, risk
+    from affinfl.api.books import explain, flows, pnl, price, risk, stress
     from affinfl.api.calibration import Run, calibrate, calibrate_range, check, history
     from affinfl.api.models import Model, load_model
-    from affinfl.api.outlook import simulate
+    from affinfl.api.outlook import distribution, quote, simulate, to_ore
 
 __version__ = VERSION
 __all__ = [
@@ -28,18 +28,24 @@ __all__ = [
     "calibrate",
     "calibrate_range",
     "check",
+    "distribution",
     "explain",
+    "flows",
     "history",
     "load_model",
+    "pnl",
     "price",
+    "quote",
     "risk",
     "simulate",
+    "stress",
+    "to_ore",
 ]
 _HOMES = {
-    "books": ("explain", "price", "risk"),
+    "books": ("explain", "flows", "pnl", "price", "risk", "stress"),
     "calibration": ("Run", "calibrate", "calibrate_range", "check", "history"),
     "models": ("Model", "load_model"),
-    "outlook": ("simulate",),
+    "outlook": ("distribution", "quote", "simulate", "to_ore"),
 }
 
 # The first import of the package `risk` binds it here, where it would hide the function of that name.

@@ -23,7 +23,7 @@ def _moved_swaps(config: dict, moves_bp: np.ndarray | float, follow: affinfl.Run
     moved = {**config, "market": config["market"] | {"zciis": swaps.assign(rate=swaps.rate + 1e-4 * moves_bp)}}
     for key, family in _INFLATION.items() if follow else ():
         if key in config["market"]:
-            quotes = follow.fit.query("family == @family and used").dropna(subset="market_vol")
+            quotes = follow.fit[(follow.fit.family == family) & follow.fit.used].dropna(subset="market_vol")
             vols = quotes[["maturity", "strike", "type"]].assign(vol=quotes.market_vol)
             moved["market"][key] = {"file": vols, "quote": "shifted", "checks": False}
     return moved

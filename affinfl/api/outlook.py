@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 import pandas as pd
@@ -10,8 +10,35 @@ import pandas as pd
 from affinfl.api.models import Model, PathLike, stored_model
 from affinfl.errors import UsageError
 from affinfl.pricing.batches import Progress, no_progress
+from affinfl.pricing.distribution import distribution as inflation_law
 from affinfl.pricing.scenarios import Scenarios
+from affinfl.workflow.quoting import ore_lines, quote_grid
 from affinfl.workflow.simulation import path_tables, write_fan_chart, write_paths
+
+Grid = str | float | Iterable[object]
+
+
+def quote(model: Model, type: str, maturities: Grid, strikes: Grid = "ATM") -> pd.DataFrame:
+    """The price in bp of each maturity and strike. Each is a list, or text such as "5Y,10Y" and "0%,ATM+50"."""
+    return quote_grid(stored_model(model).calibrated.model, type, _items(maturities), _items(strikes))
+
+
+def to_ore(quotes: pd.DataFrame, model: Model) -> str:
+    """A result of `quote`, as the lines of an ORE market file."""
+    return ore_lines(quotes, stored_model(model).calibrated.model)
+
+
+def _items(grid: Grid) -> list[object]:
+    if isinstance(grid, str):
+        return [item.strip() for item in grid.split(",")]
+    return list(grid) if isinstance(grid, Iterable) else [grid]
+
+
+def distribution(model: Model, *, below: float = 0.0, above: float = 0.04) -> pd.DataFrame:
+    """The law of yearly inflation that option prices imply: pricing probabilities, not forecasts."""
+    if not -0.5 < min(below, above) <= max(below, above) <= 0.25:
+        raise UsageError("below and above are rates, such as 0.04 or, on the command line, 4%")
+    return pd.DataFrame(inflation_law(stored_model(model).calibrated.model, below, above))
 
 
 def simulate(

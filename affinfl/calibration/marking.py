@@ -66,8 +66,9 @@ class MarkTargets:
 
 
 def with_marks(market: Market, model: Model) -> Model:
-    marks = {}
-    for family in MARKED_FAMILIES:
+    """The model with marks for each quoted family that has none yet."""
+    marks = dict(model.marks)
+    for family in (family for family in MARKED_FAMILIES if family not in marks):
         if targets := MarkTargets.of(family, market, model):
             marks[family] = _solve(targets, model, _neutral_marks(targets, model))
     return replace(model, marks=marks)

@@ -41,10 +41,11 @@ _SHAPE_SEEN_YEARS = 2.5
 _ZERO_COUPON_VOL_STEP = 0.05
 _NEAR_THE_MONEY_VEGA = 0.3
 _NOISE_CEILING_BP = 2.0
-_TREND_SPREAD = 0.05
+_TREND_SPREAD = 0.035
+"""Firm, since hundreds of quotes would otherwise trade the trend, which history shows, for a hair of fit."""
 _WEAK_TREND = 0.3
 """The second start's trend, as a share of the config's."""
-_REFUSED_TREND = 0.75
+_REFUSED_TREND = 0.85
 
 
 @dataclass(frozen=True)

@@ -96,15 +96,15 @@ def emit(frame: DataFrame, output: Path | None, show: Callable[[DataFrame], None
         write_out(csv_blocks(columns_of(frame)))
 
 
-def report_failures(frame: DataFrame, what: str = "trade") -> Exit:
+def report_failures(frame: DataFrame, what: str = "trade", key: str = "failed") -> Exit:
     """Each cause once, with a count of those that share it."""
-    failed, alike = frame.attrs["failed"], dict[str, list[tuple[str, str]]]()
+    failed, alike = frame.attrs[key], dict[str, list[tuple[str, str]]]()
     for name, cause in failed:
         alike.setdefault(gist(cause) if len(failed) > _MOST_CAUSES else f"{name} {cause}", []).append((name, cause))
     for (name, cause), *rest in list(alike.values())[:_MOST_CAUSES]:
         say(f"error: {what} {name}: {cause}" + f" (and {len(rest):,} more alike)" * bool(rest))
     if untold := sum(map(len, list(alike.values())[_MOST_CAUSES:])):
-        say(f"error: and {untold:,} more; affinfl price gives every trade's cause")
+        say(f"error: and {untold:,} more, with other causes")
     return Exit.SOME_FAILED if failed else Exit.DONE
 
 

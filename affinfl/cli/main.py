@@ -13,18 +13,39 @@ import click
 from affinfl.cli.calibrate import calibrate
 from affinfl.cli.check import check
 from affinfl.cli.console import say, show_warning
+from affinfl.cli.distribution import distribution
 from affinfl.cli.exits import Exit, exit_code
+from affinfl.cli.flows import flows
 from affinfl.cli.history import history
 from affinfl.cli.init import init
+from affinfl.cli.pnl import pnl
 from affinfl.cli.price import price
+from affinfl.cli.quote import quote
 from affinfl.cli.risk import risk
 from affinfl.cli.simulate import simulate
+from affinfl.cli.stress import stress
 from affinfl.errors import AffinflError, AffinflWarning
 from affinfl.version import VERSION
 
+_JOBS = {
+    "Fit a model": [init, check, calibrate, history],
+    "Value a book": [price, flows, pnl],
+    "Measure its risk": [risk, stress],
+    "Ask the model": [quote, distribution, simulate],
+}
+
+
+class _GroupedByJob(click.Group):
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        width = max(map(len, self.commands))
+        for job, commands in _JOBS.items():
+            with formatter.section(job):
+                formatter.write_dl([(f"{command.name:{width}}", command.short_help or "") for command in commands])
+
 
 @click.group(
-    commands=[init, check, calibrate, price, risk, simulate, history],
+    cls=_GroupedByJob,
+    commands=[command for commands in _JOBS.values() for command in commands],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     epilog="Exit codes: 0 done, 1 fault or failed write, 2 wrong use, 3 bad input, 4 fit rejected, "
     "5 output folder busy, 6 some trades or dates failed.",

@@ -12,6 +12,7 @@ from typing import Any
 import click
 
 import affinfl
+from affinfl.cli.console import say
 
 PATH = click.Path(path_type=Path, readable=False)
 """A missing file is bad input, not wrong use, so click is not asked to check it."""
@@ -46,6 +47,20 @@ def _split_pairs(context: click.Context, parameter: click.Parameter, texts: tupl
     return {name.strip(): value.strip() for name, _, value in pairs}
 
 
+class _Rate(click.ParamType):  # type: ignore[type-arg, unused-ignore]
+    name = "rate"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        from affinfl.tables.cells import UNIT_EXPONENTS, CellError, parse_number
+
+        try:
+            number, unit = parse_number(str(value), ".")
+        except CellError as error:
+            raise click.BadParameter(str(error), ctx, param) from None
+        return float(number.scaleb(UNIT_EXPONENTS[unit or "decimal"]))
+
+
+RATE = _Rate()
 LIST: dict[str, Any] = {"multiple": True, "callback": _split}
 _PAIRS: dict[str, Any] = {"multiple": True, "callback": _split_pairs}
 DAY = _Day()
@@ -95,6 +110,15 @@ def book_options(command: Callable[..., Any]) -> Callable[..., Any]:
     for option in reversed(options):
         command = option(command)
     return command
+
+
+def plot_beside(output: Path | None, draw: Callable[[], bytes]) -> None:
+    if output is not None and output.is_file() and output.suffix.lower() != ".png":
+        from affinfl.runs.disk import replacing
+
+        with replacing(output.with_suffix(".png")) as stream:
+            stream.write(draw())
+        say(f"The plot is in {output.with_suffix('.png')}")
 
 
 def protect(output: Path | None, *inputs: Path | None) -> None:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 from affinfl.errors import InputError, Problem
 from affinfl.inputs.curves import par_tenor
 from affinfl.inputs.entries import Entry
-from affinfl.inputs.ore_keys import Datum, OreFile, raise_problems
+from affinfl.inputs.ore_keys import LARGEST_FRACTION, Datum, OreFile, raise_problems
 from affinfl.market.names import Name, Underlyings, is_overnight, listed_name
 from affinfl.tables.cells import CellError
 from affinfl.tables.form import Form
@@ -19,8 +19,6 @@ from affinfl.tables.table import Column, Table
 
 _SAME_RATE = Decimal("0.0002")
 """ORE's examples repeat some rates with a little noise."""
-_LARGEST_FRACTION = 5
-"""ORE's own examples give premia as fractions of the notional in one place, and as bp in another."""
 _VOL_QUOTES = {"RATE_NVOL": "normal", "RATE_LNVOL": "lognormal", "RATE_SLNVOL": "shifted"}
 _SPOT_STARTS = ("0D", "1D", "2D", "3D")
 
@@ -213,7 +211,8 @@ class OreMarket:
         has_premia = any(datum.quote == "PRICE" for data in families.values() for datum in data)
         for key, data in families.items():
             own = self._one_kind(key, data, ("price",) if has_premia else ("normal", "shifted", "lognormal"))
-            in_bp = any(value > _LARGEST_FRACTION for datum in own for value in datum.values)
+            in_bp = any(value > LARGEST_FRACTION for datum in own for value in datum.values)
+            in_bp |= key == "yoy_capfloor" and self.file.says_yoy_in_bp and self.conventions[key] == "price"
             records = [self._record(d, maturity=d["term"], type=d["type"], strike=d["strike"]) for d in own]
             self._add(key, records, "bp" if in_bp else "decimal")
 

@@ -16,6 +16,10 @@ from affinfl.tables.form import Form
 from affinfl.tables.rows import Rows
 from affinfl.tables.source import Source
 
+LARGEST_FRACTION = 5
+"""ORE's own examples give premia as fractions of the notional in one place, and as bp in another."""
+PREMIA_IN_BP = "# YoY premia are in bp"
+"""A comment that settles it for premia too small to tell."""
 _PERIOD = r"(?:\d+[YMWD])+"
 _NAME = rf"(?:(?P<name>(?!{_PERIOD}/)[^/]+)/)?"
 _CURRENCY = "(?P<currency>[A-Z]{3})"
@@ -66,6 +70,10 @@ class OreFile:
     rows: Rows
     day: date
     data: list[Datum]
+
+    @property
+    def says_yoy_in_bp(self) -> bool:
+        return any(row[0].startswith("#") and " ".join(row).strip() == PREMIA_IN_BP for row in self.rows.cells)
 
 
 def read_ore(source: Source, form: Form, wanted: date | None) -> OreFile:

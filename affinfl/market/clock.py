@@ -127,7 +127,7 @@ class GridClock(Clock):
 
     def reference(self, day: Day, convention: IndexConvention) -> Reference:
         if day < 0:
-            raise ContractError("a start in the past needs `index` and `fixings` in the config")
+            raise ContractError("an index level of the past needs `index` and `fixings` in the config")
         return Reference(1.0, label="today") if day == 0 else Reference(0.0, (day, day), (1.0, 0.0), label="forecast")
 
     def last_print(self) -> tuple[float, float]:
@@ -196,12 +196,12 @@ class DatedClock(Clock):
             if month <= self._last_month or self._falls_back(month, day, convention.fallback):
                 known += weight * published(self._levels, month, convention.fallback)
                 source = "print" if month in self.prints else "fallback" if self.prints else "base"
-            elif self._observed(month) < -_LATEST_RELEASE and self.prints:
+            elif self.observed(month) < -_LATEST_RELEASE and self.prints:
                 raise ContractError(
                     f"the fixings end at {month_label(self._last_month)}, but {month_label(month)} is needed"
                 )
             else:
-                pending.append((self._observed(month), weight, self.seasonality[month % 12]))
+                pending.append((self.observed(month), weight, self.seasonality[month % 12]))
                 source = "forecast"
             labels.append(f"{month_label(month)} {source}")
         label = " + ".join(labels)
@@ -215,14 +215,15 @@ class DatedClock(Clock):
 
         The Treasury waits until the end of the next month; ISDA until five business days before a payment.
         """
-        missed = self.has_prints and self._observed(month) <= 0 and month <= self._last_month + _LONGEST_GAP_MONTHS
+        missed = self.has_prints and self.observed(month) <= 0 and month <= self._last_month + _LONGEST_GAP_MONTHS
         return missed and (fallback == "us_treasury" or (fallback == "isda" and day <= self.today + 7))
 
     def last_print(self) -> tuple[float, float]:
         month = self._last_month
-        return self._observed(month), self._levels[month] / self.seasonality[month % 12]
+        return self.observed(month), self._levels[month] / self.seasonality[month % 12]
 
-    def _observed(self, month: int) -> float:
+    def observed(self, month: int) -> float:
+        """When a month's print stops being random."""
         return self.time(first_day(month + 2).toordinal())
 
 

@@ -18,7 +18,7 @@ from affinfl.market.conventions import RateConvention
 from affinfl.market.curves import LogCurve
 from affinfl.market.quotes import CurveQuote, CurveQuotes
 
-_NODE_STEP = 1e-7
+_NODE_STEP, _SOLVED = 1e-7, 1e-14
 _EVALUATION_DATE = threading.RLock()
 """QuantLib has one evaluation date for the whole process."""
 
@@ -51,6 +51,29 @@ class QuotedCurve:
         moves = np.array([new.rate - old.rate for new, old in zip(source.quotes, self._source.quotes, strict=True)])
         moves -= self._par_rates(self.curve, discount) - self._par_rates(self.curve, self._discount)
         return LogCurve(self.curve.times, self.curve.logs + np.append(0.0, self._node_slopes @ moves))
+
+    def through(self, source: CurveQuotes, discount: LogCurve | None = None) -> LogCurve:
+        """The curve once its quotes or its discounting have moved by any amount."""
+        if source.quotes[0].instrument == "zero":
+            return _through_zero_rates(source)
+        moves = np.array([new.rate - old.rate for new, old in zip(source.quotes, self._source.quotes, strict=True)])
+        wanted, curve, slopes, last = (
+            self._par_rates(self.curve, self._discount) + moves,
+            self.curve,
+            self._node_slopes,
+            np.inf,
+        )
+        with np.errstate(all="ignore"):
+            for _ in range(60):
+                miss = wanted - self._par_rates(curve, discount)
+                if not (size := abs(miss).max()) > _SOLVED:
+                    break
+                slopes, last = self._slopes_at(curve, discount) if size > last / 10 else slopes, size
+                step = slopes @ miss
+                curve = LogCurve(curve.times, curve.logs + np.append(0.0, step / max(1.0, abs(step).max())))
+        if not size <= _SOLVED:
+            raise InputError(Problem("", "no curve fits the moved par quotes"))
+        return curve
 
     def _bootstrap(self) -> LogCurve:
         ql, today, actual = quantlib(), self._today, ql_day_count("ACT/365F")
@@ -101,11 +124,13 @@ class QuotedCurve:
 
     @cached_property
     def _node_slopes(self) -> Array:
-        times, logs = self.curve.times, self.curve.logs
-        moved = [
-            self._par_rates(LogCurve(times, logs + _NODE_STEP * unit), self._discount) for unit in np.eye(len(logs))[1:]
-        ]
-        return np.linalg.inv((moved - self._par_rates(self.curve, self._discount)).T / _NODE_STEP)
+        return self._slopes_at(self.curve, self._discount)
+
+    def _slopes_at(self, curve: LogCurve, discount: LogCurve | None) -> Array:
+        """The derivatives of the nodes' logs in the par rates."""
+        steps = _NODE_STEP * np.eye(len(curve.logs))[1:]
+        moved = [self._par_rates(LogCurve(curve.times, curve.logs + step), discount) for step in steps]
+        return np.linalg.inv((moved - self._par_rates(curve, discount)).T / _NODE_STEP)
 
 
 def _through_zero_rates(source: CurveQuotes) -> LogCurve:

@@ -32,6 +32,8 @@ class Mode:
     stages: tuple[str, ...] = ()
     marks: bool = False
     """Whether gradients go on, after the stages' columns, with the parameters of the flows' own marks."""
+    slopes: bool = False
+    """Whether each option's slope in its forward is wanted even without gradients."""
 
     @property
     def accuracy(self) -> Accuracy:

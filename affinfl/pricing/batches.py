@@ -53,12 +53,15 @@ class Plan:
 
     book: Book
     model: Model
+    since: float = 0.0
+    past_rate: Callable[[float, float], float] | None = None
+    """As for `Scheduler`."""
     schedules: dict[int, Schedule] = field(default_factory=dict)
     refusals: dict[int, str] = field(default_factory=dict)
     standard_errors: dict[int, float] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        self.scheduler = Scheduler(self.model.clock)
+        self.scheduler = Scheduler(self.model.clock, self.since, self.past_rate)
         self._lay_out()
         if self.book.from_the_money is not None and self.book.from_the_money.any():
             self._strike_at_the_money(self.book.from_the_money)

@@ -31,7 +31,11 @@ _FAMILY_NAMES = {"cap": "cap or caplet", "swaption": "swaption", "yoy": "YoY opt
 
 
 def price_book(book: Book, model: Model, progress: Progress = no_progress) -> Columns:
-    plan, count = Plan(book, model), len(book.ids)
+    return price_plan(Plan(book, model), progress)
+
+
+def price_plan(plan: Plan, progress: Progress = no_progress) -> Columns:
+    book, model, count = plan.book, plan.model, len(plan.book)
     pv, par, vol, floor = np.zeros(count), np.full(count, np.nan), np.full(count, np.nan), np.zeros(count)
     notes = [
         "; ".join(_notes(contract, plan.schedules[n], model)) if n in plan.schedules else ""

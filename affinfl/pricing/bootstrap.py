@@ -60,6 +60,7 @@ class IndexBootstrap:
                     inverse = np.linalg.pinv(np.array(slopes).T)
                 logs = logs - inverse @ error
                 self._start = logs, inverse
+        self._start = None
         raise InputError(Problem(self._file, "no index curve goes through these rates; look for a wrong one"))
 
 
@@ -80,7 +81,7 @@ def swap_pricer(clock: Clock, swaps: Sequence[SwapQuote], mode: Mode) -> Flows:
 
 
 class CurveBuilder:
-    """Builds the curves of a market, or of the same market with its rates moved a little.
+    """Builds the curves of a market, or of the same market with its rates moved.
 
     `convexity` is each curve swap's par rate in the model less its naive one. It is zero for a
     ZCIIS whose base is published, and depends on the model's parameters otherwise.
@@ -100,10 +101,12 @@ class CurveBuilder:
         inside = [swap for swap in swaps if swap.maturity <= horizon + 1e-9]
         self._count, self._pricer = len(swaps), swap_pricer(market.clock, inside, Mode()) if inside else None
 
-    def build(self, market: Market, convexity: Array | float = 0.0) -> Curves:
-        discount = projection = self._discount.near(market.curve)
+    def build(self, market: Market, convexity: Array | float = 0.0, far: bool = False) -> Curves:
+        """With `far`, the rates may have moved by any amount."""
+        follow = QuotedCurve.through if far else QuotedCurve.near
+        discount = projection = follow(self._discount, market.curve)
         if self._projection and market.projection:
-            projection = self._projection.near(market.projection, discount)
+            projection = follow(self._projection, market.projection, discount)
         curves = Curves(discount, projection)
         if self._bootstrap is None:
             return curves

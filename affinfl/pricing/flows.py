@@ -45,7 +45,7 @@ class FlowValues:
     payoff: Array
     failed: Array
     delta: Array
-    """The payoff's derivative in the forward. It is whole only in a mode that has gradients."""
+    """The payoff's derivative in the forward. It is whole only in a mode that has gradients or slopes."""
     time_value_gradient: Array
     """Per unit of a forward that is held. Axes: distinct option, parameter."""
     log_forward_gradient: Array

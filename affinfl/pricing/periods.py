@@ -58,6 +58,11 @@ class RatePeriods:
         return np.arange(len(rows))
 
     @property
+    def is_known(self) -> Array:
+        known: Array = self.start >= self.pay
+        return known
+
+    @property
     def open_years(self) -> Array:
         """The length of the part of each period that has not fixed."""
         years: Array = (self.pay - self.start) * (self.expiry > 0)
@@ -88,6 +93,8 @@ class IndexPeriods:
         if not self.shock_weights[..., 1].any():
             self.shock_times, self.shock_weights = self.shock_times[..., :1], self.shock_weights[..., :1]
         self.expiry = self._expiries()
+        self.is_known = ~weights.any(axis=(1, 2))
+        """A print that is overdue is neither random nor known."""
 
     def _expiries(self) -> Array:
         """When each ratio is observed; zero for one that is not random."""
@@ -107,7 +114,8 @@ class IndexPeriods:
     def levels(self, curves: Curves) -> Array:
         """The forward reference index at each start and end."""
         if curves.index is None:
-            return self._known
+            known: Array = self._known
+            return known
         forecasts = self._amounts * curves.index.trend(self._print_times)[self._print]
         levels: Array = self._known + forecasts[..., 0] + forecasts[..., 1]
         return levels

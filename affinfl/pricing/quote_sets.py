@@ -170,6 +170,13 @@ class QuoteSet:
         moved = naive * (1 + gap / (1 + rate)) ** flows.table.exponent if self.family == "zc" else naive + gap
         return np.where(flows.is_open_option, moved, naive)
 
+    def at_vols_of(self, other: QuoteSet) -> list[OptionQuote]:
+        """The same quotes of another day or on other curves, at the vols and the gaps that they had there."""
+        own = copy(self)
+        own.gaps = other.gaps
+        premia = own.premia(self.curves, other.vol) + np.where(np.isnan(other.vol), other.time_value, 0.0)
+        return [quote._replace(value=value) for quote, value in zip(self.quotes, premia.tolist(), strict=True)]
+
     def premia(self, curves: Curves, vol: Array) -> Array:
         """In their quoted form, at these vols, on other curves with the same gaps."""
         other = copy(self)

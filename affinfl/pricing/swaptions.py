@@ -22,7 +22,7 @@ class Swaptions:
     def __init__(self, swaptions: Sequence[Swaption], strikes: Array, mode: Mode, offsets: Array | float = 0.0) -> None:
         self._offsets = offsets
         self._mode, self._strikes, self.count = mode, strikes, len(swaptions)
-        self._expiry = np.array([swaption.expiry for swaption in swaptions])
+        self.expiry = np.array([swaption.expiry for swaption in swaptions])
         self._sign = np.array([swaption.sign for swaption in swaptions])
         dates = [np.union1d(swaption.floating, swaption.fixed) for swaption in swaptions]
         width = max(map(len, dates))
@@ -30,7 +30,7 @@ class Swaptions:
         self._accruals = np.zeros(self._times.shape)
         for i, swaption in enumerate(swaptions):
             self._accruals[i, np.searchsorted(dates[i], swaption.fixed)] = swaption.accruals
-        self._live = np.flatnonzero(self._expiry > 0)
+        self._live = np.flatnonzero(self.expiry > 0)
         self._inverter = Inverter(np.arange(len(self._live)), mode.accuracy)
         self._seen: tuple[object, Baskets] | None = None
 
@@ -58,8 +58,8 @@ class Swaptions:
     def strips(self, curves: Curves) -> tuple[Strips, Array]:
         forward, annuity = self.naive_par_rates(curves), self._legs(curves)[1].sum(axis=1)
         strike = np.where(np.isnan(self._strikes), forward + self._offsets, self._strikes)
-        strips = Strips(self.count, np.arange(self.count), annuity, forward, strike, self._expiry, self._sign)
-        return strips.select(self._live), strips.intrinsic() * (self._expiry <= 0)
+        strips = Strips(self.count, np.arange(self.count), annuity, forward, strike, self.expiry, self._sign)
+        return strips.select(self._live), strips.intrinsic() * (self.expiry <= 0)
 
     def values(self, model: Model) -> Values:
         floating, annuity = self._legs(model.curves)
@@ -70,10 +70,10 @@ class Swaptions:
         failed = np.zeros(self.count, dtype=bool)
         gradient = np.zeros((self.count, self._mode.columns(model.dynamics)[1]))
         if len(live := self._live):
-            discount = model.curves.discount(self._expiry[live])
+            discount = model.curves.discount(self.expiry[live])
             amounts = receiver[live] / discount[:, None]
             if self._seen is None or self._seen[0] is not model.dynamics:
-                baskets = model.dynamics.bond_baskets(self._expiry[live], self._times[live], amounts, self._mode)
+                baskets = model.dynamics.bond_baskets(self.expiry[live], self._times[live], amounts, self._mode)
                 self._seen = model.dynamics, baskets
             values = basket_time_values(self._inverter, self._seen[1], amounts)
             pv[live] += discount * values.time_value

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,10 +11,12 @@ import numpy as np
 from affinfl.affine.arrays import Array
 from affinfl.calibration.fit_table import FitRow
 from affinfl.calibration.stages import Calibrated
+from affinfl.errors import ContractError
 from affinfl.market.black import INFLATION_VOL
 from affinfl.market.conventions import tenor_label
 from affinfl.market.quotes import INFLATION_FAMILIES
 from affinfl.pricing.analytics import correlations
+from affinfl.pricing.distribution import distribution
 from affinfl.reporting.figures import MARKET, MODEL, OTHER, Panels, Sheet, style
 from affinfl.reporting.formats import shown_cell
 from affinfl.reporting.multiples import small_multiples
@@ -86,6 +89,9 @@ def fit_plots(result: Calibrated, rows: list[FitRow], terms: dict[str, Array], s
         )
         if "forward_inflation" in terms:
             add("forward_inflation", "Forward inflation and its naive approximation", _forward_inflation, terms)
+            with suppress(ContractError):
+                law = distribution(result.model, 0.0, 0.04, rough=True)
+                add("inflation_fan", "Inflation under the pricing measure: median, and 50% and 90% bands", _fan, law)
         add("correlations", "Model correlations, half a year ahead", _correlations, result)
     return plots
 
@@ -204,6 +210,19 @@ def _forward_inflation(title: str, source: str, terms: dict[str, Array]) -> Shee
     gap.set_title("Their difference, the convexity, bp")
     sheet.label("end of the year, years", "")
     level.legend(loc="best")
+    return sheet
+
+
+def _fan(title: str, source: str, law: dict[str, Array]) -> Sheet:
+    sheet = Panels(title, source, 2, 2, 3.4)
+    names = {"average": "Average up to each year", "year": "In each single year"}
+    for panel, (kind, name) in zip(sheet.panels, names.items(), strict=True):
+        own = {key: values[law["kind"] == kind] for key, values in law.items()}
+        for low, high in (("p05", "p95"), ("p25", "p75")):
+            panel.fill_between(own["years"], 100 * own[low], 100 * own[high], color=MODEL, alpha=0.2, linewidth=0)
+        panel.plot(own["years"], 100 * own["p50"], color=MODEL)
+        panel.set_title(name)
+    sheet.label("years", "% a year")
     return sheet
 
 

@@ -8,6 +8,10 @@ from typing import Any
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
 _MONEY, _RATE, _PRICE = ",.2f", ".4%", ".4f"
 FORMATS = {
+    **dict.fromkeys(
+        ("pv_from", "pv_to", "cash", "carry", "fixings", "rates", "inflation", "rate_vol", "inflation_vol"), _MONEY
+    ),
+    **dict.fromkeys(("change", "known", "expected", "price_bp"), _MONEY),
     **dict.fromkeys(("pv", "mark", "amount", "value", "floor_value", "std_error"), _MONEY),
     **dict.fromkeys(
         ("par_rate", "implied_vol", "real_yield", "naive_forward", "convexity", "forward", "strike"), _RATE

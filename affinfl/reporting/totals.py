@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Iterator, Sequence
 
@@ -67,3 +68,16 @@ def largest_risks(rows: pd.DataFrame, labels: Sequence[str]) -> pd.DataFrame:
     sums = rows["value"].groupby([*keys, rows["measure"]], dropna=False).sum().unstack()
     largest = rows["value"].abs().groupby(keys, dropna=False).sum().nlargest(_LARGEST_TRADES).index
     return sums.loc[largest, [measure for measure in MEASURES if measure in sums]].reset_index()
+
+
+def scenario_totals(rows: pd.DataFrame) -> pd.DataFrame:
+    """The book's value in each scenario, the worst first, and how many trades that lacks."""
+    failed = rows["failed"] if "failed" in rows else rows["pv"].isna()
+    totals = rows.assign(failed=failed).groupby("scenario", sort=False)[["pv", "change", "failed"]].sum(min_count=1)
+    return totals.assign(failed=totals["failed"].where(totals["failed"] > 0)).sort_values("change").reset_index()
+
+
+def tail_risk(changes: pd.Series[float]) -> tuple[float, float]:
+    """The 99% value at risk and expected shortfall: the least and the mean loss of the worst hundredth, rounded up."""
+    worst = changes.nsmallest(math.ceil(len(changes) / 100))
+    return -float(worst.max()), -float(worst.mean())

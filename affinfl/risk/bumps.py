@@ -39,6 +39,8 @@ class Bump(NamedTuple):
 
     measure: str
     bucket: str
+    years: float
+    """The bucket's maturity; for a swaption, its expiry."""
     model: Model
     shift: Array
     mark_shifts: Mapping[str, Array]
@@ -48,6 +50,7 @@ class Bump(NamedTuple):
 class _Move:
     measure: str
     bucket: str
+    years: float
     market: Market
     options: frozenset[OptionQuote] = frozenset()
     holds_vols: bool = False
@@ -77,7 +80,7 @@ class Bumps:
     def parallel_at_held_vols(self) -> Bump:
         """All inflation swaps move, and the premia with them."""
         swaps = tuple(swap._replace(rate=swap.rate + STEP) for swap in self._market.swaps)
-        return self._follow(_Move("inflation_delta", "all", replace(self._market, swaps=swaps), holds_vols=True))
+        return self._follow(_Move("inflation_delta", "all", 0.0, replace(self._market, swaps=swaps), holds_vols=True))
 
     def _moves(self) -> Iterator[_Move]:
         market = self._market
@@ -88,17 +91,17 @@ class Bumps:
                 moved = quote._replace(rate=quote.rate + STEP * quote.slope)
                 source = CurveQuotes(curve.file, (*curve.quotes[:i], moved, *curve.quotes[i + 1 :]))
                 other = replace(market, curve=source) if name == "discount" else replace(market, projection=source)
-                yield _Move("rate_delta", f"{name} {quote.label}", other)
+                yield _Move("rate_delta", f"{name} {quote.label}", quote.years, other)
         for i, swap in enumerate(market.swaps):
             swaps = (*market.swaps[:i], swap._replace(rate=swap.rate + STEP), *market.swaps[i + 1 :])
-            yield _Move("inflation_delta", swap.name, replace(market, swaps=swaps))
+            yield _Move("inflation_delta", swap.name, swap.maturity, replace(market, swaps=swaps))
         buckets: dict[tuple[str, str], set[OptionQuote]] = {}
         for option in market.options:
             if option.used:
                 measure = "inflation_vega" if option.family in INFLATION_FAMILIES else "rate_vega"
                 buckets.setdefault((measure, option.name if self._by_quote else option.bucket), set()).add(option)
         for (measure, bucket), options in buckets.items():
-            yield _Move(measure, bucket, market, frozenset(options))
+            yield _Move(measure, bucket, next(iter(options)).maturity, market, frozenset(options))
 
     def _follow(self, move: _Move) -> Bump:
         model, convex = self._model, bool(self._convexity.any())
@@ -113,7 +116,7 @@ class Bumps:
             if family != "cap" or move.measure.startswith("rate"):
                 targets = [self._moved(target, move, model.curves) for target in marks.targets.targets]
                 mark_shifts[family] = marks.shift(model, targets, shift)
-        return Bump(move.measure, move.bucket, model, shift, mark_shifts)
+        return Bump(move.measure, move.bucket, move.years, model, shift, mark_shifts)
 
     def _refit(self, move: _Move, model: Model) -> tuple[Model, list[Array]]:
         shifts, model = [], model.unmarked()

@@ -62,7 +62,7 @@ def _table_under(rows: Rows, form: Form, schema: Schema, top: int, found: dict[s
     header, width = rows.cells[top], len(rows.cells[top])
     claimed = {i for own in found.values() for i in own}
     key = found.get(schema.key, [min(claimed)])[0]
-    named, type_column = "id" in schema.synonyms, found["type"][0] if "type" in found else None
+    named, type_column = bool(schema.kind), found[schema.kind][0] if schema.kind in found else None
     body: list[list[str]] = []
     lines, skipped, misfits = [], [], {}
     seen_terms: set[str] = set()

@@ -29,7 +29,7 @@ def is_remark(row: list[str], key: int) -> bool:
 def may_be_named_record(row: list[str], type_column: int | None) -> bool:
     """A row of a list of named things is dropped only if it is plainly a remark: it has no type, and reads as prose."""
     first = next(cell for cell in row if cell.strip()).strip()
-    kind = row[type_column].strip() if type_column is not None and type_column < len(row) and len(row) > 3 else ""
+    kind = row[type_column].strip() if type_column is not None and type_column < len(row) and len(row) > 2 else ""
     if re.fullmatch(r"\w+([ -]\w+){0,3}", kind):
         return True
     return not (" " in first or first.startswith(("#", "//", "--", "**", "==")) or _SUMMARY.match(tidy(first)))

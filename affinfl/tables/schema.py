@@ -33,6 +33,8 @@ class Schema:
     """The field that fills a matrix."""
     key: str = "maturity"
     """The field by which a record is told from a remark."""
+    kind: str = ""
+    """For a list of named things: the field that says what each is. No row that has it is taken for a remark."""
     hint: str = ""
     """Is added to the message about a missing column."""
 

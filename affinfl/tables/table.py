@@ -23,7 +23,7 @@ from affinfl.tables.terms import Term
 
 T = TypeVar("T")
 YES_NO = dict.fromkeys(("true", "yes", "y", "1"), True) | dict.fromkeys(("false", "no", "n", "0"), False)
-_TEXT_FIELDS = ("id", "type", "instrument", "side", "day_count", "month", "index", "currency")
+_TEXT_FIELDS = ("id", "type", "instrument", "side", "day_count", "month", "index", "currency", "scenario")
 _DATED_FIELDS = ("start", "maturity", "expiry", "month", "date")
 
 

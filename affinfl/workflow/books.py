@@ -72,9 +72,8 @@ class Desk:
                 parts.append(pd.DataFrame({**columns, "trade": own}))
         if len(parts) == 1:
             return parts[0]
-        return pd.concat([part for part in parts if len(part)] or parts).sort_values(
-            "trade", kind="stable", ignore_index=True
-        )
+        rows = pd.concat([part for part in parts if len(part)] or parts).fillna({"message": ""})
+        return rows.sort_values("trade", kind="stable", ignore_index=True)
 
     def find(self, trade_id: object) -> int:
         trades = [i for i, name in enumerate(self.book.ids) if name == str(trade_id)]
@@ -125,18 +124,26 @@ class Desk:
         failed: Mapping[int, str],
         within: Sequence[str] = (),
     ) -> pd.DataFrame:
-        """The amounts summed by group and by the columns `within`. A group whose trades all failed has no amounts."""
+        """The amounts summed by group and by the columns `within`. A group whose trades all failed has no amounts.
+
+        Rows may have their own column `failed`, where a trade can fail in some of them only.
+        """
         groups = self.groups(by)
         groups.columns = [
             f"{name}_given" if name in (*amounts, *within, "trades", "failed") else name for name in groups
         ]
         number = groups.groupby(list(groups), sort=False, dropna=False).ngroup().to_numpy()
         keyed = rows.assign(group=number[rows["trade"].to_numpy()])
-        sums = keyed.groupby(["group", *within], sort=False)[list(amounts)].sum(min_count=1).reset_index()
+        sums = (
+            keyed.groupby(["group", *within], sort=False)[[*amounts, *["failed"] * ("failed" in rows)]]
+            .sum(min_count=1)
+            .reset_index()
+        )
         group = (sums := sums.sort_values("group", kind="stable", ignore_index=True)).pop("group").to_numpy()
         labels = groups.take(np.unique(number, return_index=True)[1][group]).reset_index(drop=True)
         failures = np.bincount(number[np.array(list(failed), dtype=int)], minlength=number.max() + 1)
-        return pd.concat([labels, sums], axis=1).assign(trades=np.bincount(number)[group], failed=failures[group])
+        counts = sums.pop("failed").astype(int) if "failed" in sums else failures[group]
+        return pd.concat([labels, sums], axis=1).assign(trades=np.bincount(number)[group], failed=counts)
 
     def with_failures(self, result: pd.DataFrame, failed: Mapping[int, str]) -> pd.DataFrame:
         result.attrs["failed"] = tuple((self.book.ids[trade], failed[trade]) for trade in sorted(failed))
@@ -147,7 +154,7 @@ def failures_in(rows: pd.DataFrame) -> dict[int, str]:
     """By trade, the message of each row that has the status `error`, or of any row if there is no status."""
     if "message" not in rows:
         return {}
-    bad = rows[rows["status"] == "error"] if "status" in rows else rows[rows["message"].fillna("") != ""]
+    bad = rows[rows["status"] == "error"] if "status" in rows else rows[rows["message"] != ""]
     return dict(zip(bad["trade"].tolist(), bad["message"].tolist(), strict=True))
 
 

@@ -66,6 +66,7 @@ SCHEMA = Schema(
     },
     [("id", "type", "notional", end, rate) for end in ("maturity", "tenor", "expiry") for rate in ("strike", "coupon")],
     spares=(*_IDS, "issuedate"),
+    kind="type",
 )
 
 _RESULTS = (

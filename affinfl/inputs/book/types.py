@@ -67,6 +67,10 @@ def _product(texts: tuple[str, ...]) -> str:
     return fitting[0]
 
 
+def product_named(text: str) -> str:
+    return _product((text,))
+
+
 def _advice(text: str, candidates: list[str]) -> str:
     """A near name is offered for a slip of a letter, or among products of one kind: never an option for a swap."""
     if re.search(r"sw(?!.*t)", text.lower()):

@@ -1,7 +1,8 @@
-"""Caps, floors and swaptions on the model's floating rate."""
+"""Swaps, caps, floors and swaptions on the model's floating rate."""
 
 from __future__ import annotations
 
+from dataclasses import replace
 from datetime import date
 from functools import partial
 from itertools import pairwise
@@ -11,7 +12,7 @@ from affinfl.market.clock import Day
 from affinfl.market.conventions import RateConvention
 from affinfl.pricing.contracts import Contract
 from affinfl.pricing.periods import RatePeriod
-from affinfl.pricing.products.base import CALL, PUT, RATE_OVERRIDES, Detail, Product
+from affinfl.pricing.products.base import CALL, LINEAR, PUT, RATE_OVERRIDES, Detail, Product
 from affinfl.pricing.schedules import Days, Flow, Schedule, Scheduler, Swaption
 
 FIXINGS = (
@@ -94,6 +95,26 @@ def _fixed_day_count(contract: Contract, rules: RateConvention) -> str:
     return str(dict(contract.overrides).get("day_count", rules.fixed_day_count))
 
 
+def _swap(scheduler: Scheduler, contract: Contract) -> Schedule:
+    """A fixed coupon is a flow on a ratio that is known to be 1."""
+    clock, rules = scheduler.clock, scheduler.rate_rules(contract.overrides)
+    start, end = scheduler.term(contract, rules)
+    fixed_months = 12 // contract.detail("frequency", rules.fixed_frequency)
+    # An overnight rate is compounded up to each fixed payment.
+    floating_days, fixed_days = (
+        [clock.adjust(day, rules) for day in scheduler.rolls(start, end, months)]
+        for months in (fixed_months if rules.overnight else rules.months, fixed_months)
+    )
+    own_rules = replace(rules, day_count=clock.rates.day_count)
+    floating = _floating_leg(scheduler, contract, own_rules, floating_days, LINEAR)
+    flows = [flow._replace(accrual=0.0, name="floating") for flow in floating.flows]
+    for first, last in pairwise(fixed_days):
+        if not scheduler.is_gone(last):
+            pay, accrual = clock.time(last), clock.accrual(first, last, _fixed_day_count(contract, rules))
+            flows.append(Flow(RatePeriod(pay, 0.0, pay), Days(first, last, last), accrual=accrual, name="fixed"))
+    return floating._replace(flows=tuple(sorted(flows, key=lambda flow: flow.period.pay)))
+
+
 def _swaption(sign: int, scheduler: Scheduler, contract: Contract) -> Schedule:
     clock, rules = scheduler.clock, scheduler.rate_rules(contract.overrides)
     if not contract.start:
@@ -125,6 +146,15 @@ def _swaption_names(side: str, short: str) -> tuple[str, ...]:
 _rate_option = partial(Product, family="cap", kind="option", details=FIXINGS, overrides=RATE_OVERRIDES)
 _swap_option = partial(Product, family="swaption", kind="option", overrides=RATE_OVERRIDES)
 PRODUCTS = (
+    Product(
+        "irs",
+        "cap",
+        "swap",
+        _swap,
+        aliases=("vanilla swap", "vanilla irs", *_rate_names("swap")),
+        details=(*FIXINGS, Detail("frequency", "frequency", ("fixedfrequency",))),
+        overrides=RATE_OVERRIDES,
+    ),
     _rate_option("cap", lay_out=partial(_cap, CALL), aliases=_rate_names("cap")),
     _rate_option("floor", lay_out=partial(_cap, PUT), aliases=_rate_names("floor")),
     _rate_option("caplet", lay_out=partial(_caplet, CALL), aliases=_rate_names("caplet")),

@@ -32,4 +32,5 @@ PRODUCTS = (
     _product("zciis", kind="swap", lay_out=partial(_lay_out, (LINEAR,)), aliases=("zcis", *_names("swap"))),
     _product("zc_cap", kind="option", lay_out=partial(_lay_out, (CALL,)), aliases=_names("cap", "call")),
     _product("zc_floor", kind="option", lay_out=partial(_lay_out, (PUT,)), aliases=_names("floor", "put")),
+    _product("zc_straddle", kind="option", lay_out=partial(_lay_out, (CALL, PUT)), aliases=_names("straddle")),
 )

@@ -1,0 +1,52 @@
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+import affinfl
+from affinfl.cli.console import emit, report_failures, write_out
+from affinfl.cli.exits import Exit
+from affinfl.cli.options import (
+    model_option,
+    output_option,
+    protect,
+)
+
+if TYPE_CHECKING:
+    pass
+
+
+@click.command(short_help="A price in bp, with no file.", context_settings={"ignore_unknown_options": True})
+@click.argument("kind", metavar="TYPE")
+@click.argument("maturities")
+@click.argument("strikes", default="ATM")
+@model_option
+@click.option(
+    "--format", "layout", type=click.Choice(["table", "ore"]), default="table", help="ore: as ORE market data."
+)
+@output_option
+def quote(kind: str, maturities: str, strikes: str, model: Path | None, layout: str, output: Path | None) -> Exit:
+    """Price a TYPE of trade for each of MATURITIES and STRIKES, in bp of notional.
+
+    \b
+      affinfl quote zc_floor 5Y,10Y 0%,ATM
+      affinfl quote payer_swaption 2Yx5Y ATM+50
+      affinfl quote yoy_floor 2Y,5Y,10Y -1%,0%,1% --format ore
+    """
+    if flag := next((text for text in (kind, maturities, strikes) if text.startswith("--")), None):
+        raise click.NoSuchOption(flag)
+    protect(output, model)
+    quotes = affinfl.quote(loaded := affinfl.load_model(model), kind, maturities, strikes)
+    if layout == "table":
+        emit(quotes, output)
+    elif output is None:
+        write_out([affinfl.to_ore(quotes, loaded).encode()])
+    else:
+        from affinfl.runs.disk import replacing
+
+        text = affinfl.to_ore(quotes, loaded)
+        with replacing(output) as stream:
+            stream.write(text.encode())
+    return report_failures(quotes, "quote")

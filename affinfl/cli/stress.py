@@ -1,0 +1,74 @@
+from __future__ import annotations
+
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+import affinfl
+from affinfl.cli.console import emit, print_table, print_text, report_failures, status_line
+from affinfl.cli.exits import Exit
+from affinfl.cli.options import (
+    PATH,
+    book_options,
+    by_option,
+    load_models,
+    models_option,
+    protect,
+)
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+_WORST, _FEWEST_FOR_VAR = 10, 100
+
+
+@click.command(short_help="What a book is worth if the market moves.")
+@models_option
+@by_option
+@book_options
+@click.argument("scenarios", type=PATH)
+def stress(
+    trades: Path,
+    scenarios: Path,
+    models: tuple[Path, ...],
+    output: Path | None,
+    max_age_days: int | None,
+    by: list[str],
+    **form: Any,
+) -> Exit:
+    """Revalue TRADES under SCENARIOS, a file with the columns scenario, curve, tenor and shift_bp.
+    A curve is rates, inflation, rate_vol or inflation_vol. An empty tenor is a parallel shift.
+
+    \b
+      affinfl stress trades.csv scenarios.csv --by Book
+    """
+    protect(output, trades, scenarios, *models)
+    loaded = load_models(models, max_age_days)
+    with status_line() as progress:
+        rows = affinfl.stress(trades, scenarios, loaded, by=by, progress=progress, **form)
+    emit(rows, output, partial(_show, grouped=bool(by)))
+    return max(report_failures(rows), report_failures(rows, "scenario", "failed_scenarios"))
+
+
+def _show(frame: DataFrame, grouped: bool) -> None:
+    from affinfl.reporting.totals import by_currency, scenario_totals, tail_risk
+
+    for currency, rows in by_currency(frame):
+        totals = scenario_totals(rows)
+        worst = totals.head(_WORST)
+        title = (
+            f"The worst {len(worst)} of {len(totals):,} scenarios"
+            if len(worst) < len(totals)
+            else "Scenarios, worst first"
+        )
+        print_table(worst, title + f", in {currency}" * bool(currency))
+        if grouped:
+            print_table(rows[rows["scenario"].isin(worst["scenario"].head(3))], "\nThe worst three, by group")
+        if len(changes := totals["change"].dropna()) >= _FEWEST_FOR_VAR:
+            at_risk, shortfall = tail_risk(changes)
+            print_text(
+                f"\nOver {len(changes):,} scenarios: 99% VaR {at_risk:,.2f}; expected shortfall {shortfall:,.2f}"
+            )
+        print_text("")

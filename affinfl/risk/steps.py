@@ -1,0 +1,139 @@
+"""The models between two days' models, each of which has taken in one more kind of news.
+
+Each is the first day's model, fitted again to a market that is partly the second day's. Inflation options keep their
+vols until their own step. A step whose inputs did not change is skipped; the last that did ends at the second model.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from affinfl.calibration.marking import with_marks
+from affinfl.calibration.stages import MOST_ITERATIONS, TOLERANCE, Calibrated, stage_objective
+from affinfl.market.clock import Clock, DatedClock
+from affinfl.market.curves import Curves, LogCurve
+from affinfl.market.quotes import INFLATION_FAMILIES, CurveQuote, CurveQuotes, Market, OptionQuote, SwapQuote
+from affinfl.models.base import STAGES, Mode, Model
+from affinfl.pricing.bootstrap import CurveBuilder, on_curves, swap_pricer
+from affinfl.pricing.quote_sets import QuoteSet
+
+STEPS = ("carry", "fixings", "rates", "inflation", "rate_vol", "inflation_vol")
+
+
+def elapsed_years(before: Clock, after: Clock) -> float:
+    """On the paper's grid every day is day zero."""
+    return before.time(after.today) if isinstance(before, DatedClock) else 0.0
+
+
+def step_models(before: Calibrated, after: Calibrated) -> dict[str, Model]:
+    old, new = before.market, after.market
+    has_rolled = elapsed_years(old.clock, new.clock) > 0
+    changed = {
+        "carry": has_rolled or old.clock.valuation_date != new.clock.valuation_date,
+        "fixings": _prints(old.clock) != _prints(new.clock),
+        "rates": has_rolled or _curve_quotes(old) != _curve_quotes(new),
+        "inflation": has_rolled or old.swaps != new.swaps,
+        "rate_vol": _quoted(old, inflation=False) != _quoted(new, inflation=False),
+        "inflation_vol": _quoted(old, inflation=True) != _quoted(new, inflation=True),
+    }
+    last = max((STEPS.index(step) for step in STEPS if changed[step]), default=len(STEPS) - 1)
+    models, model, market = {}, before.model, old
+    for number, step in enumerate(STEPS):
+        if number >= last:
+            model = after.model
+        elif changed[step]:
+            market = _rolled(before, after) if step == "carry" else _with_news(step, market, new, model.horizon)
+            model = _refit(before, market, model, changed["inflation_vol"], step in ("fixings", "inflation"))
+        models[step] = model
+    return models
+
+
+def _prints(clock: Clock) -> object:
+    return (clock.prints, clock.seasonality) if isinstance(clock, DatedClock) else None
+
+
+def _curve_quotes(market: Market) -> object:
+    return {name: curve.quotes for name, curve in market.curves.items()}
+
+
+def _options(market: Market, inflation: bool) -> tuple[OptionQuote, ...]:
+    return tuple(quote for quote in market.options if (quote.family in INFLATION_FAMILIES) == inflation)
+
+
+def _quoted(market: Market, inflation: bool) -> dict[str, float]:
+    return {quote.name: quote.value for quote in _options(market, inflation)}
+
+
+def _with_news(step: str, market: Market, new: Market, horizon: float) -> Market:
+    if step == "fixings":
+        return replace(market, clock=new.clock)
+    if step == "rates":
+        return replace(market, curve=new.curve, projection=new.projection)
+    if step == "inflation":
+        return replace(market, swaps=new.swaps)
+    caps = tuple(quote for quote in _options(new, inflation=False) if quote.end <= horizon + 1e-9)
+    quoting = market.quoting | {quote.family: new.quoting[quote.family] for quote in caps}
+    return replace(market, options=caps + _options(market, inflation=True), quoting=quoting)
+
+
+def _rolled(before: Calibrated, after: Calibrated) -> Market:
+    """The second day's pillars and prints, at the values that the first day's forwards give them."""
+    old, new, curves = before.market, after.market, before.model.curves
+    if not (isinstance(old.clock, DatedClock) and isinstance(new.clock, DatedClock)):
+        return replace(old, clock=new.clock)
+    elapsed, prints = elapsed_years(old.clock, new.clock), dict(old.clock.prints)
+
+    def later(curve: LogCurve, from_one: bool = True) -> LogCurve:
+        return replace(curve, times=curve.times - elapsed, logs=curve.logs - from_one * curve.log(elapsed))
+
+    def quotes(curve: LogCurve, pillars: LogCurve) -> CurveQuotes:
+        return CurveQuotes(
+            "", tuple(CurveQuote("zero", "", t, float(-curve.log(t)) / t) for t in pillars.times[1:].tolist())
+        )
+
+    index = curves.index and replace(curves.index, trend=later(curves.index.trend, from_one=False))
+    for month in new.clock.prints if index and prints else ():
+        if index and month > max(old.clock.prints):
+            prints[month] = float(index.trend(new.clock.observed(month))) * old.clock.seasonality[month % 12]
+    clock = replace(old.clock, valuation_date=new.clock.valuation_date, prints=prints)
+    rolled = replace(before.model, clock=clock, curves=Curves(later(curves.discount), later(curves.projection), index))
+    discount = quotes(rolled.curves.discount, after.model.curves.discount)
+    projection = old.projection and quotes(rolled.curves.projection, after.model.curves.projection)
+    return replace(old, clock=clock, curve=discount, projection=projection, swaps=_forward_swaps(old, new, rolled))
+
+
+def _forward_swaps(old: Market, new: Market, rolled: Model) -> tuple[SwapQuote, ...]:
+    if not (old.swaps and (swaps := new.curve_swaps)):
+        return old.swaps
+    pricer = swap_pricer(rolled.clock, swaps, Mode())
+    inside = np.array([swap.maturity <= rolled.horizon for swap in swaps])
+    rates = np.where(inside, pricer.par_rates_in(rolled.unmarked()), pricer.naive_par_rates(rolled.curves))
+    others = [swap for swap in old.swaps[len(old.curve_swaps) :] if swap.family != swaps[0].family]
+    return (*(swap._replace(rate=rate) for swap, rate in zip(swaps, rates.tolist(), strict=True)), *others)
+
+
+def _refit(before: Calibrated, market: Market, start: Model, holds_vols: bool, same_rates: bool) -> Model:
+    builder = CurveBuilder(market, start.horizon, before.model.curves)
+    kept = {family: marks for family, marks in start.marks.items() if family == "cap" and same_rates}
+    model = on_curves(replace(start, clock=market.clock, marks={}), builder.build(market))
+    model, convexity = builder.settle(market, model, np.zeros(len(market.curve_swaps)))
+    market = _at_first_vols(market, model.curves, before) if holds_vols else market
+    for stage in STAGES if before.settings.polish else ():
+        if objective := stage_objective(before, market, model, stage):
+            model = objective.model_at(objective.solve(TOLERANCE, MOST_ITERATIONS).point.x)
+    model = builder.settle(market, model, convexity)[0]
+    return with_marks(market, replace(model, marks=kept)) if before.model.marks else model
+
+
+def _at_first_vols(market: Market, curves: Curves, before: Calibrated) -> Market:
+    options = list(_options(market, inflation=False))
+    for family in INFLATION_FAMILIES:
+        if own := [quote for quote in market.options if quote.family == family]:
+            quoting, first = market.quoting[family], before.model
+            if quoting.vol is None:
+                held = QuoteSet(own, quoting, first.clock, first.curves, Mode())
+                own = QuoteSet(own, quoting, market.clock, curves, Mode()).at_vols_of(held)
+            options += own
+    return replace(market, options=tuple(options))

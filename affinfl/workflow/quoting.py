@@ -1,0 +1,112 @@
+"""A grid of prices with no file, and the same as ORE's market data."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from itertools import product
+
+import numpy as np
+import pandas as pd
+
+from affinfl.errors import InputError, Problem, UsageError
+from affinfl.inputs.book.types import product_named
+from affinfl.inputs.ore_keys import LARGEST_FRACTION, PREMIA_IN_BP
+from affinfl.market.black import NORMAL
+from affinfl.market.conventions import tenor_label
+from affinfl.models.base import Model
+from affinfl.pricing.batches import Plan
+from affinfl.pricing.book import price_plan
+from affinfl.pricing.products import PRODUCTS
+from affinfl.tables.cells import CellError
+from affinfl.tables.rows import typed_text
+from affinfl.tables.terms import parse_term
+from affinfl.workflow.books import Desk
+
+_ORE_INSTRUMENTS = {"zc": "ZC", "yoy": "YY"}
+
+
+def quote_grid(model: Model, kind: str, maturities: Sequence[object], strikes: Sequence[object]) -> pd.DataFrame:
+    try:
+        kind = product_named(kind)
+    except CellError as error:
+        raise UsageError(str(error)) from None
+    grid = list(product(map(typed_text, maturities), map(typed_text, strikes)))
+    if not grid:
+        raise UsageError("give at least one maturity and one strike")
+    rows = [
+        {"id": i, "type": kind, "notional": 1e4, "strike": k, **_term(kind, t, model)} for i, (t, k) in enumerate(grid)
+    ]
+    plan = Plan(Desk.open(pd.DataFrame(rows, dtype=object), [model], {}).book, model)
+    prices = pd.DataFrame(price_plan(plan))
+    failed, messages = (
+        prices["status"] == "error",
+        prices["message"].str.replace(r"trades, line \d+(: |, column )", "", regex=True),
+    )
+    table = {
+        "type": kind,
+        "maturity": [maturity for maturity, _ in grid],
+        "strike": np.where(plan.book.contract < 0, np.nan, plan.book.strike),
+        "price_bp": prices["pv"],
+        "par_rate": prices["par_rate"],
+        "implied_vol": prices["implied_vol"],
+        "message": messages,
+    }
+    result = pd.DataFrame(table)
+    result.attrs["failed"] = tuple((" at ".join(grid[row]), messages[row]) for row in np.flatnonzero(failed).tolist())
+    return result
+
+
+def _term(kind: str, maturity: str, model: Model) -> dict[str, object]:
+    """5Yx10Y starts in five years and runs for ten. A single period is the standard one that ends at the maturity."""
+    if len(parts := re.split("[xX]", maturity)) == 2:
+        return {"start": parts[0], "tenor": parts[1]}
+    if PRODUCTS[kind].family == "swaption":
+        raise UsageError("a swaption's maturity is its expiry and its swap's tenor, such as 5Yx10Y")
+    if kind.endswith("let") and (years := _years(maturity)):
+        length = 1.0 if PRODUCTS[kind].is_on_index else model.clock.rates.months / 12
+        return {"start": round(max(years - length, 0.0), 12), "maturity": maturity}
+    return {"maturity": maturity}
+
+
+def _years(maturity: str) -> float | None:
+    try:
+        term = parse_term(maturity, ".", None)
+    except CellError:
+        return None
+    return term if isinstance(term, float) else None
+
+
+def ore_lines(quotes: pd.DataFrame, model: Model) -> str:
+    """The quotes that have a price. ORE takes zero-coupon premia as fractions of notional, and YoY ones in bp."""
+    clock, kind = model.clock, quotes["type"].iloc[0]
+    family, index = PRODUCTS[kind].family, clock.index.ore_name or clock.index.name
+    if not (index and clock.valuation_date):
+        raise InputError(Problem("", "ORE's keys need a model with an index"))
+    quotes, lines = quotes[quotes["price_bp"].notna()], {}
+    for maturity, strike, price_bp, par_rate, vol in quotes[
+        ["maturity", "strike", "price_bp", "par_rate", "implied_vol"]
+    ].to_numpy():
+        if not (years := _years(maturity)) or abs(12 * years - round(12 * years)) > 1e-6:
+            raise UsageError(f"ORE's keys need tenors in whole months, and {maturity} is none")
+        term, level = tenor_label(years), np.format_float_positional(round(strike, 12) + 0.0, trim="-")
+        if kind in ("zciis", "yyiis"):
+            lines[f"{_ORE_INSTRUMENTS[family]}_INFLATIONSWAP/RATE/{index}/{term}"] = par_rate
+        elif kind in ("zc_cap", "zc_floor", "yoy_cap", "yoy_floor"):
+            side = "C" if kind.endswith("cap") else "F"
+            key = f"{_ORE_INSTRUMENTS[family]}_INFLATIONCAPFLOOR/PRICE/{index}/{term}/{side}/{level}"
+            lines[key] = price_bp / 1e4 if family == "zc" else price_bp
+        elif kind in ("cap", "floor") and model.vols.get("cap", NORMAL) == NORMAL:
+            tenor = "1D" if clock.rates.overnight else f"{clock.rates.months}M"
+            lines[f"CAPFLOOR/RATE_NVOL/{clock.index.currency}/{term}/{tenor}/0/0/{level}"] = vol
+        else:
+            raise UsageError("ORE's format is for inflation swaps, caps and floors, and for caps in normal vols")
+    could_pass_for_fractions = (
+        family == "yoy" and kind != "yyiis" and max(lines.values(), default=np.inf) <= LARGEST_FRACTION
+    )
+    rows = [
+        f"{clock.valuation_date:%Y%m%d} {key} {np.format_float_positional(value, trim='0')}"
+        for key, value in lines.items()
+        if value == value
+    ]
+    return "".join(f"{row}\n" for row in [PREMIA_IN_BP] * could_pass_for_fractions + rows)
