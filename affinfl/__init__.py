@@ -12,6 +12,7 @@ from affinfl.version import VERSION
 if TYPE_CHECKING:
     from affinfl.api.books import explain, flows, pnl, price, risk, stress
     from affinfl.api.calibration import Run, calibrate, calibrate_range, check, history
+    from affinfl.api.counterparties import exposure
     from affinfl.api.models import Model, load_model
     from affinfl.api.outlook import distribution, quote, simulate, to_ore
 
@@ -30,6 +31,7 @@ __all__ = [
     "check",
     "distribution",
     "explain",
+    "exposure",
     "flows",
     "history",
     "load_model",
@@ -44,6 +46,7 @@ __all__ = [
 _HOMES = {
     "books": ("explain", "flows", "pnl", "price", "risk", "stress"),
     "calibration": ("Run", "calibrate", "calibrate_range", "check", "history"),
+    "counterparties": ("exposure",),
     "models": ("Model", "load_model"),
     "outlook": ("distribution", "quote", "simulate", "to_ore"),
 }

@@ -44,7 +44,7 @@ def basket_time_values(inverter: Inverter, baskets: Baskets, amounts: Array) -> 
     scaled = amounts * np.exp(powers * at_one - raw[:, 1:].real)
     tilted_mean = raw[:, 1:].imag / _COMPLEX_STEP - at_one
     norm_gradient = raw_gradient[:, :, 1:].real - powers[:, None] * raw_gradient[:, :, :1].real
-    level, crosses = _exercise_level(scaled, powers)
+    level, crosses = exercise_level(scaled, powers)
     at_level = np.where(crosses[:, None], scaled * np.exp(powers * level[:, None]), 0.0)
 
     def payoff(transforms: Transforms) -> BasketValues:
@@ -70,7 +70,7 @@ def basket_time_values(inverter: Inverter, baskets: Baskets, amounts: Array) -> 
     return inverter.invert(baskets.family, level, payoff)
 
 
-def _exercise_level(amounts: Array, powers: Array) -> tuple[Array, Array]:
+def exercise_level(amounts: Array, powers: Array) -> tuple[Array, Array]:
     """The level of Y where each sum is zero, and whether there is one within reach."""
     level = np.zeros(len(amounts))
     gains, losses = np.maximum(amounts, 0), np.maximum(-amounts, 0)

@@ -124,13 +124,18 @@ def _survey(laws: Laws, count: int, depth: float) -> tuple[Array, Array, Array]:
 
 
 def integrate(terms: Array) -> tuple[Array, Array]:
-    """The trapezoid sums of weighted terms, and an estimate of their errors.
+    """The trapezoid sums of weighted terms, and an estimate of their errors."""
+    real = terms.real
+    even, odd = real[:, ::2].sum(axis=1), real[:, 1::2].sum(axis=1)
+    return even + odd, error_of_sum(even, odd, abs(real).sum(axis=1), abs(terms[:, -1]))
+
+
+def error_of_sum(even: Array, odd: Array, size: Array, last: Array) -> Array:
+    """From the sums of the even terms, of the odd ones and of all the terms' sizes, and from the last term's size.
 
     Doubling the step gives a far larger error. In theory halving it squares the relative error;
     the estimate credits only the power 3/2, and adds truncation and rounding.
     """
-    real = terms.real
-    even, odd = real[:, ::2].sum(axis=1), real[:, 1::2].sum(axis=1)
-    size = abs(real).sum(axis=1) + 1e-300
     coarse = abs(even - odd)
-    return even + odd, coarse * np.sqrt(coarse / size) + 8 * abs(terms[:, -1]) + 1e-15 * size
+    error: Array = coarse * np.sqrt(coarse / (size + 1e-300)) + 8 * last + 1e-15 * size
+    return error

@@ -10,12 +10,13 @@ from collections.abc import Callable
 from functools import cache
 
 import numpy as np
-from numpy.polynomial.chebyshev import chebpts2, chebvander
+from numpy.polynomial.chebyshev import chebder, chebpts2, chebvander
 
 from affinfl.affine.arrays import Array, run_starts
 from affinfl.affine.contour import EXACT
-from affinfl.affine.fourier import Inverter
+from affinfl.affine.fourier import OptionValues
 from affinfl.affine.laws import Laws
+from affinfl.affine.spectrum import vanilla_once
 
 STRIKES = 40
 _LAST_TERMS = 3e-11
@@ -31,14 +32,14 @@ def _grid(count: int) -> tuple[Array, Array]:
     return (points + 1) / 2, np.linalg.inv(chebvander(points, count - 1))
 
 
-def crowd_time_values(
+def crowd_values(
     family: Callable[[Array, Array], Laws], crowd: Array, parameter: Array, log_strike: Array, order: int
-) -> Array:
-    """Time values as `Inverter.vanilla` gives them, or NaN where the series does not pay or converge.
+) -> OptionValues:
+    """As `Inverter.vanilla`, without gradients. Options fail where the series does not pay or converge.
 
     `family(crowds, parameters)` builds laws. `order` is the number of points along the parameter.
     """
-    result = np.full(len(crowd), np.nan)
+    result = OptionValues.unpriced(crowd.shape)
     by_crowd = np.argsort(crowd, kind="stable")
     groups = [own for own in np.split(by_crowd, run_starts(crowd[by_crowd])[1:]) if len(own) > STRIKES * order]
     if not groups:
@@ -51,17 +52,22 @@ def crowd_time_values(
     crowds = np.repeat([crowd[own[0]] for own in groups], order)
     parameters = (low[:, :1] + (high - low)[:, :1] * along).ravel()
     strikes = np.repeat(low[:, 1:] + span[:, 1:] * across, order, axis=0).ravel()
-    inverter = Inverter(np.repeat(np.arange(len(crowds)), STRIKES), EXACT)
-    values = inverter.vanilla(lambda rows: family(crowds[rows], parameters[rows]), strikes)
+    values = vanilla_once(
+        lambda rows: family(crowds[rows], parameters[rows]), np.repeat(np.arange(len(crowds)), STRIKES), strikes, EXACT
+    )
     calls = np.where(values.failed, np.nan, values.time_value + _intrinsic(strikes))
     series = from_along @ calls.reshape(-1, order, STRIKES) @ from_across.T
     last = np.maximum(abs(series[:, :, -4:]).max(axis=(1, 2)), abs(series[:, -1]).max(axis=1) * (order > 1))
     for i in np.flatnonzero(last < _LAST_TERMS).tolist():
         own = groups[i]
         x, y = (2 * (v[own] - low[i, j]) / span[i, j] - 1 for j, v in enumerate((parameter, log_strike)))
-        prices = ((series[i] @ chebvander(y, STRIKES - 1).T) * chebvander(x, order - 1).T).sum(axis=0)
-        result[own] = prices - _intrinsic(log_strike[own])
-    return np.where(result > _SMALLEST, result, np.nan)
+        by_parameter, by_strike = chebvander(x, order - 1).T, chebvander(y, STRIKES - 1).T
+        call = (series[i] @ by_strike * by_parameter).sum(axis=0)
+        slope = (chebder(series[i], scl=2 / span[i, 1], axis=1) @ by_strike[:-1] * by_parameter).sum(axis=0)
+        time_value = call - _intrinsic(log_strike[own])
+        forward_slope = call - slope - (log_strike[own] < 0)
+        result.put(own, OptionValues(time_value, ~(time_value > _SMALLEST), forward_slope, np.zeros(0)))
+    return result
 
 
 def _intrinsic(log_strike: Array) -> Array:

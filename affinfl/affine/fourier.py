@@ -32,6 +32,15 @@ class OptionValues:
     gradient: Array
     """Axes: option, parameter."""
 
+    @staticmethod
+    def unpriced(shape: tuple[int, ...]) -> OptionValues:
+        return OptionValues(np.zeros(shape), np.ones(shape, dtype=bool), np.zeros(shape), np.zeros((*shape, 0)))
+
+    def put(self, places: Array | tuple[Array, ...], values: OptionValues) -> None:
+        """Take these values, but for their gradient."""
+        self.time_value[places], self.failed[places] = values.time_value, values.failed
+        self.forward_slope[places] = values.forward_slope
+
 
 @dataclass(frozen=True)
 class Transforms:
@@ -68,7 +77,7 @@ class Inverter:
 
     def vanilla(self, family: LawFamily, log_strike: Array) -> OptionValues:
         """Options on exp(Y) / E[exp(Y)], struck at exp(log_strike)."""
-        return self.invert(family, log_strike, lambda transforms: _vanilla(transforms, log_strike))
+        return self.invert(family, log_strike, lambda transforms: vanilla_values(transforms, log_strike))
 
     def invert(self, family: LawFamily, log_strike: Array, payoff: Callable[[Transforms], Result]) -> Result:
         """Apply `payoff` to ever finer contours, until no option fails or the effort is spent."""
@@ -110,7 +119,7 @@ def parameter_slopes(transforms: Transforms, terms: Array) -> Array:
     return slopes
 
 
-def _vanilla(transforms: Transforms, log_strike: Array) -> OptionValues:
+def vanilla_values(transforms: Transforms, log_strike: Array) -> OptionValues:
     contours, count = transforms.contours, len(log_strike)
     row, nodes = contours.row, contours.nodes
     kernel = contours.weights / (nodes * (nodes - 1))

@@ -205,6 +205,26 @@ class LevyPart:
         by_vol *= 2
         gradient[law, first_column + DRIVER_SIZE * piece + np.arange(DRIVER_SIZE)[:, None]] += sums
 
+    def diffusion_variances(self) -> Array:
+        """By panel."""
+        variances: Array = self.driver.coefficients.diffusion[self._piece] * self._squares.sum(axis=0)
+        return variances
+
+    def jump_streams(self) -> list[tuple[Array, Array]]:
+        """The variance and the mean size of each node's jumps, under the tilt; NaN where that does not exist."""
+        _, up, down, up_size, down_size = self.driver.coefficients.of(self._piece)
+        streams = []
+        for variance, size in ((up, up_size), (down, -down_size)):
+            gap = 1 - size * self.tilt
+            growth = np.where(gap > 0, 1 / gap, np.nan)
+            streams.append((variance * self._squares * growth * growth * growth, size * self.slope * growth))
+        return streams
+
+    @cached_property
+    def _squares(self) -> Array:
+        squares: Array = self.panels.weights * self.slope**2
+        return squares
+
     def finite(self, x: Array) -> Array:
         *_, up_size, down_size = self.driver.coefficients.of(self._piece)
         up_room, down_room = 1 / up_size - self.tilt, 1 / down_size + self.tilt

@@ -35,8 +35,8 @@ from affinfl.workflow.books import Desk, Names, TableLike, failures_in, source_o
 Models = Model | Sequence[Model]
 
 
-def open_desk(trades: TableLike, model: Models, form: dict[str, Any]) -> Desk:
-    return Desk.open(trades, [stored.calibrated.model for stored in stored_models(model)], form)
+def open_desk(trades: TableLike, model: Models, form: dict[str, Any], labels: Names = ()) -> Desk:
+    return Desk.open(trades, [stored.calibrated.model for stored in stored_models(model)], form, labels)
 
 
 def price(
@@ -48,7 +48,7 @@ def price(
     """
     if by and keep:
         raise UsageError("keep has no effect beside by, which leaves no row for a trade")
-    desk = open_desk(trades, model, form)
+    desk = open_desk(trades, model, form, by or keep)
     rows = desk.by_model(lambda book, place: price_book(book, desk.models[place], progress))
     failed = failures_in(rows)
     result = desk.totals(rows, by, ["pv"], failed) if by else desk.indexed(desk.labelled(rows, keep))
@@ -108,7 +108,7 @@ def risk(
     """
     if hold not in ("quotes", "vols"):
         raise ValueError("hold must be 'quotes' or 'vols'")
-    desk, stored = open_desk(trades, model, form), stored_models(model)
+    desk, stored = open_desk(trades, model, form, by), stored_models(model)
     rows = desk.by_model(
         lambda book, place: book_risk(book, stored[place].calibrated, by_quote, hold == "vols", progress)
     )
@@ -124,7 +124,7 @@ def pnl(
 
     The trades are as of the first day: tenors and ATM strikes count from it, and so does a `fixing`.
     """
-    desk, first = open_desk(trades, before, form), [stored.calibrated for stored in stored_models(before)]
+    desk, first = open_desk(trades, before, form, by), [stored.calibrated for stored in stored_models(before)]
     second = _matching(first, [stored.calibrated for stored in stored_models(after)])
     rows = desk.by_model(lambda book, place: explain_pnl(book, first[place], second[place], progress))
     failed = failures_in(rows)
@@ -164,7 +164,7 @@ def stress(
 ) -> DataFrame:
     """Each trade's value, and its change, in each scenario. `attrs["failed_scenarios"]` lists the bad ones."""
     listed = read_scenarios(source_of(scenarios, "scenarios", MARKET_LIMIT))
-    desk, stored = open_desk(trades, model, form), stored_models(model)
+    desk, stored = open_desk(trades, model, form, by), stored_models(model)
     rows = desk.by_model(lambda book, place: stress_book(book, stored[place].calibrated, listed, progress))
     rows = rows.sort_values(["scenario", "trade"], kind="stable", ignore_index=True)
     bad = rows["message"] != ""

@@ -119,7 +119,7 @@ def advice(calibration: Calibration, fits: list[FamilyFit]) -> list[str]:
         f"The {fit.family} options tell a forward up to {fit.parity_gap_bp:+.1f} bp of rate from the swaps', "
         "and are carried to the swaps'."
         for fit in fits
-        if fit.parity_gap_bp == fit.parity_gap_bp
+        if abs(fit.parity_gap_bp) >= 0.05
     ]
     if calibration.result.settings.structure == "paper":
         families = {fit.family for fit in fits}

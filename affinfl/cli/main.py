@@ -15,6 +15,7 @@ from affinfl.cli.check import check
 from affinfl.cli.console import say, show_warning
 from affinfl.cli.distribution import distribution
 from affinfl.cli.exits import Exit, exit_code
+from affinfl.cli.exposure import exposure
 from affinfl.cli.flows import flows
 from affinfl.cli.history import history
 from affinfl.cli.init import init
@@ -30,7 +31,7 @@ from affinfl.version import VERSION
 _JOBS = {
     "Fit a model": [init, check, calibrate, history],
     "Value a book": [price, flows, pnl],
-    "Measure its risk": [risk, stress],
+    "Measure its risk": [risk, stress, exposure],
     "Ask the model": [quote, distribution, simulate],
 }
 

@@ -80,6 +80,7 @@ def _show(rows: DataFrame) -> None:
     shown = rows.assign(pnl=rows["pv_to"] + rows["cash"] - rows["pv_from"])
     shown[list(AMOUNTS)] = shown[list(AMOUNTS)].where(shown[list(AMOUNTS)].abs() >= 0.5)
     parts = [name for name in AMOUNTS if not name.startswith("pv_") and name != "cash"]
-    order = [*labels, "pnl", *parts, "cash", "pv_from", "pv_to"]
-    shown = shown[[*order, *(name for name in shown.columns if name not in order)]]
-    print_table(shown, formats=dict.fromkeys(("pnl", *AMOUNTS), ",.0f"), totals=["pnl", *AMOUNTS])
+    amounts = ["pnl", *parts, "cash"]
+    rest = [name for name in shown.columns if name not in (*labels, *amounts, "pv_from", "pv_to", "status", "trades")]
+    shown = shown[[*labels, *amounts, *(name for name in rest if name != "failed" or shown[name].any())]]
+    print_table(shown, formats=dict.fromkeys(amounts, ",.0f"), totals=amounts)

@@ -1,5 +1,6 @@
 from __future__ import annotations
 
+import math
 from functools import partial
 from pathlib import Path
 
@@ -53,7 +54,11 @@ def simulate(
         say(f"The fan chart is in {output.with_suffix('.png')}")
 
 
-def martingale_verdict(scores: list[float], paths: int, what: str) -> str:
+def martingale_verdict(scores: list[float], paths: int, what: str, checks: int = 20) -> str:
+    """The more `checks` the scores are the worst of, the larger one may be by chance."""
     worst = max((abs(score) for score in scores if score == score), default=0.0)
-    verdict = "needs at least 100 paths" if paths < 100 else "passed" if worst < 4 else "FAILED, or needs more paths"
+    limit = 4 if checks <= 20 else 4 + 0.5 * math.log10(checks / 20)
+    verdict = (
+        "needs at least 100 paths" if paths < 100 else "passed" if worst < limit else "FAILED, or needs more paths"
+    )
     return f"Martingale test {verdict}: {what} are within {worst:.1f} standard errors of today's prices."

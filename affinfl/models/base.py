@@ -142,6 +142,8 @@ class Model:
     """The lowest and the highest fitted strike of each."""
     marks: Mapping[str, Marks] = field(default_factory=dict)
     """By family of products."""
+    yearly_lpi_paths: bool = True
+    """Whether the paths of an LPI swap that starts years ahead also stop at each anniversary before its start."""
 
     def unmarked(self) -> Model:
         return replace(self, marks={})

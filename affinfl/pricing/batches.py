@@ -74,17 +74,26 @@ class Plan:
         self.book = replace(book, strike=strikes, from_the_money=None)
 
     def _lay_out(self) -> None:
+        path_dependent = {}
         for number, contract in enumerate(self.book.contracts):
             try:
                 schedule = lay_out(self.scheduler, contract)
                 check_reach(schedule, self.model.clock, self.model.curves, self.model.horizon)
-                if PRODUCTS[contract.type].is_path_dependent and schedule.flows:
-                    schedule, self.standard_errors[number] = lpi.replicate(contract, schedule, self.model)
-                self.schedules[number] = schedule
-            except ContractError as error:
-                self.refusals[number] = str(error)
-            except (OverflowError, ValueError):
-                self.refusals[number] = "its dates lie outside the calendar"
+            except (ContractError, OverflowError, ValueError) as error:
+                self._refuse(number, error)
+                continue
+            self.schedules[number] = schedule
+            if PRODUCTS[contract.type].is_path_dependent and schedule.flows:
+                path_dependent[number] = contract, schedule
+        for number, replica in lpi.replicate_all(path_dependent, self.model, self.scheduler).items():
+            if isinstance(replica, Exception):
+                del self.schedules[number]
+                self._refuse(number, replica)
+            else:
+                self.schedules[number], self.standard_errors[number] = replica
+
+    def _refuse(self, number: int, error: Exception) -> None:
+        self.refusals[number] = str(error) if isinstance(error, ContractError) else "its dates lie outside the calendar"
 
     def batches(
         self, mode: Mode, progress: Progress = no_progress, families: list[str] | None = None

@@ -8,15 +8,19 @@ from functools import cached_property
 import numpy as np
 
 from affinfl.affine.arrays import Array
-from affinfl.affine.crowds import crowd_time_values
+from affinfl.affine.contour import EXACT
+from affinfl.affine.crowds import crowd_values
 from affinfl.affine.fourier import Inverter, OptionValues
 from affinfl.affine.laws import LawFamily, Laws
+from affinfl.affine.spectrum import Spectra, grid_values, vanilla_once
 from affinfl.models.base import Dynamics, Mode
 from affinfl.pricing.periods import IndexPeriods, RatePeriods
 
 Grid = tuple[Array, Array]
 """Some of the laws, and log strikes for each of them in units of its width."""
 
+_MANY_LAWS = 40
+"""Fewer gain nothing from sharing contours."""
 _CROWDED = 5_000
 _PAYMENT_POINTS = 4
 
@@ -27,6 +31,10 @@ class Inversion:
     def __init__(self, periods: IndexPeriods | RatePeriods, period: Array, mode: Mode) -> None:
         self._periods, self._mode = periods, mode
         self.period_of_law, self.law = np.unique(period, return_inverse=True)
+        if mode.rough:
+            # Paying a few days later changes a law's shape by far less than a rough price's error.
+            first = self.period_of_law[periods.first_siblings(self.period_of_law)]
+            self.period_of_law, self.law = np.unique(first[self.law], return_inverse=True)
         self._inverter = Inverter(self.law, mode.accuracy)
 
     def use(self, dynamics: Dynamics) -> None:
@@ -35,15 +43,24 @@ class Inversion:
 
         self._laws = laws
         self._family: LawFamily = laws
-        vars(self).pop("widths", None)
+        for name in ("widths", "_spectra"):
+            vars(self).pop(name, None)
+
+    @cached_property
+    def _spectra(self) -> Spectra | None:
+        if self._mode.stages or (count := len(self.period_of_law)) < _MANY_LAWS:
+            return None
+        return Spectra.of(self._laws(np.arange(count)), count, self._mode.accuracy)
 
     @cached_property
     def widths(self) -> Array:
         count = len(self.period_of_law)
-        return self._laws(np.arange(count)).widths(count)
+        return self._spectra.widths if self._spectra else self._laws(np.arange(count)).widths(count)
 
     def on_grids(self, grids: Sequence[Grid]) -> list[OptionValues]:
         """For each grid, values with the axes law, strike."""
+        if self._spectra:
+            return [grid_values(self._spectra, self._family, *grid, self._mode.accuracy) for grid in grids]
         law = np.concatenate([np.repeat(laws, len(strikes)) for laws, strikes in grids])
         log_strike = np.concatenate([np.outer(self.widths[laws], strikes).ravel() for laws, strikes in grids])
         values = Inverter(law, self._mode.accuracy).vanilla(self._family, log_strike)
@@ -55,15 +72,24 @@ class Inversion:
         ]
 
     def values(self, log_strike: Array) -> OptionValues:
-        if self._mode != Mode() or len(self.law) < _CROWDED:
+        """Each way takes the options that the one before could not price to the tolerance."""
+        law, result = self.law, OptionValues.unpriced(self.law.shape)
+        if self._mode == Mode() and len(law) > _CROWDED:
+            pay, siblings = self._periods.pay[self.period_of_law], self._periods.first_siblings(self.period_of_law)
+            order = _PAYMENT_POINTS if len(np.unique(siblings)) < len(siblings) else 1
+            result = crowd_values(self._laws, siblings[law], pay[law], log_strike, order)
+            if not result.failed.all():
+                return self._with_the_rest(result, log_strike)
+        if self._spectra:
+            result = self._spectra.vanilla(law, log_strike)
+        if result.failed.all():
             return self._inverter.vanilla(self._family, log_strike)
-        count, law, pay = len(self.law), self.law, self._periods.pay[self.period_of_law]
-        time_value, failed, left = np.zeros(count), np.zeros(count, dtype=bool), np.arange(count)
-        siblings = self._periods.first_siblings(self.period_of_law)
-        for crowds, order in ((siblings, _PAYMENT_POINTS), (np.arange(len(pay)), 1)):
-            found = crowd_time_values(self._laws, crowds[law[left]], pay[law[left]], log_strike[left], order)
-            time_value[left], left = found, left[np.isnan(found)]
-        if len(left):
-            alone = Inverter(law[left], self._mode.accuracy).vanilla(self._family, log_strike[left])
-            time_value[left], failed[left] = alone.time_value, alone.failed
-        return OptionValues(time_value, failed, np.zeros(count), np.zeros((count, 0)))
+        if len(left := np.flatnonzero(result.failed)):
+            result.put(left, Inverter(law[left], self._mode.accuracy).vanilla(self._family, log_strike[left]))
+        return result
+
+    def _with_the_rest(self, result: OptionValues, log_strike: Array) -> OptionValues:
+        if len(left := np.flatnonzero(result.failed)):
+            laws, law = np.unique(self.law[left], return_inverse=True)
+            result.put(left, vanilla_once(lambda rows: self._laws(laws[rows]), law, log_strike[left], EXACT))
+        return result

@@ -8,9 +8,11 @@ import numpy as np
 import pandas as pd
 
 from affinfl.reporting.figures import LEFT_OUT, MARKET, MODEL, Panels, style
-from affinfl.reporting.formats import shown_cell
+from affinfl.reporting.formats import printable, shown_cell
 from affinfl.reporting.totals import by_currency
 from affinfl.risk.steps import STEPS
+
+_MOST_PANELS = 12
 
 
 def _money_axis(panel: Any) -> None:
@@ -35,4 +37,28 @@ def waterfall(frame: pd.DataFrame, source: str) -> bytes:
             panel.margins(y=0.15)
             panel.set_title(currency)
             _money_axis(panel)
+        return sheet.png()
+
+
+def exposure_profiles(frame: pd.DataFrame, source: str, quantile: float) -> bytes:
+    summary, failed = pd.DataFrame(list(frame.attrs["summary"])), len(frame.attrs["failed"])
+    labels, dates = list(frame.columns[: list(frame.columns).index("time")]), len(frame) // len(summary)
+    shown = summary.sort_values("peak_pfe", ascending=False, kind="stable").index[:_MOST_PANELS]
+    source += f" · the largest {len(shown)} of {len(summary):,} sets" * (len(shown) < len(summary))
+    source += f" · without {failed:,} of its trades" * bool(failed)
+    with style():
+        sheet = Panels("Exposure", source, len(shown), 2, 3.0, left=1.1)
+        sheet.panels[0].get_gridspec().update(wspace=0.27)
+        for panel, place in zip(sheet.panels, shown, strict=True):
+            rows = frame.iloc[place * dates : (place + 1) * dates]
+            lines = {
+                f"PFE {100 * quantile:g}%": panel.plot(rows["time"], rows["pfe"], color=LEFT_OUT)[0],
+                "EPE": panel.plot(rows["time"], rows["epe"], color=MODEL)[0],
+                "mean": panel.plot(rows["time"], rows["mean"], ":", color=MARKET)[0],
+                "-ENE": panel.plot(rows["time"], -rows["ene"], "--", color=MODEL)[0],
+            }
+            panel.set_title(printable(", ".join(str(summary.at[place, name]) for name in labels))[:50])
+            _money_axis(panel)
+        sheet.legend(lines)
+        sheet.label("years", "")
         return sheet.png()

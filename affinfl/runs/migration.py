@@ -14,7 +14,7 @@ def migrate(content: dict[str, Any]) -> None:
 
 def _from_format_1(content: dict[str, Any]) -> None:
     """It had one spline through the last print and the swaps, yearly fixed legs, no trend and no marks."""
-    content["marks"] = {}
+    content["marks"], content["yearly_lpi_paths"] = {}, False
     content["fit"]["settings"]["trend_vol"] = 0.0
     for quoting in content["fit"]["quoting"].values():
         quoting["parity_is_asked"] = quoting["parity_forward"]

@@ -63,6 +63,7 @@ def dump_model(stored: StoredModel) -> bytes:
         "index": None,
         "vols": {family: asdict(convention) for family, convention in model.vols.items()},
         "fitted_to": dict(model.fitted_to),
+        "yearly_lpi_paths": model.yearly_lpi_paths,
         "fitted_strikes": {family: list(span) for family, span in model.fitted_strikes.items()},
         "marks": {family: _marks(marks) for family, marks in model.marks.items()},
         "fit": {
@@ -261,7 +262,9 @@ def _calibrated(content: Json) -> Calibrated:
     fitted_to = {family: float(years) for family, years in content["fitted_to"].items()}
     strikes = {family: (float(low), float(high)) for family, (low, high) in content["fitted_strikes"].items()}
     marks = {family: _read_marks(own) for family, own in content["marks"].items()}
-    model = Model(clock, curves, dynamics, horizon, vols, fitted_to, strikes, marks)
+    model = Model(
+        clock, curves, dynamics, horizon, vols, fitted_to, strikes, marks, content["yearly_lpi_paths"] is True
+    )
     sources = {name: CurveQuotes("", _records(CurveQuote, own)) for name, own in fit["curves"].items()}
     quoting = {
         family: Quoting(**{**own, "vol": own["vol"] and _convention(VolConvention, own["vol"])})

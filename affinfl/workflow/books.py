@@ -47,7 +47,8 @@ class Desk:
     """The trades, if they came as a DataFrame."""
 
     @staticmethod
-    def open(trades: TableLike, models: list[Model], form: Mapping[str, Any]) -> Desk:
+    def open(trades: TableLike, models: list[Model], form: Mapping[str, Any], labels: Names = ()) -> Desk:
+        """`labels` are the columns that results will be summed by, or will keep."""
         if unknown := form.keys() - _FORM_OPTIONS:
             raise TypeError(f"unexpected argument {min(unknown)!r}; {suggestion(min(unknown), _FORM_OPTIONS)}")
         _check_models(models)
@@ -56,6 +57,9 @@ class Desk:
         blotter = read_trades(source_of(trades, "trades", TRADES_LIMIT), Form(**given), models)
         for note in blotter.notes:
             warn(note)
+        named = {blotter.column(name, "--by or --keep")[0] for name in listed(labels)}
+        if unused := [heading for heading in blotter.unused if heading not in named]:
+            warn(f"{blotter.book.file}: columns not used: {', '.join(unused[:20])}")
         return Desk(blotter, models, trades if isinstance(trades, pd.DataFrame) else None)
 
     @property

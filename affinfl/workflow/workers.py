@@ -1,4 +1,4 @@
-"""Where the dates of a range are calibrated: in processes on this machine, or on a Dask cluster."""
+"""Where dates are calibrated, or blocks of paths valued: in processes on this machine, or on a Dask cluster."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ _CONNECT_SECONDS = 10
 
 @contextmanager
 def workers(jobs: int | None, scheduler: str | None) -> Iterator[tuple[Executor, int]]:
-    """An executor, and how many dates to keep in its hands at once."""
+    """An executor, and how many tasks to keep in its hands at once."""
     if scheduler is not None:
         with _cluster(scheduler) as executor:
             yield executor, jobs or _CLUSTER_QUEUE

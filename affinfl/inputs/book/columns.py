@@ -119,8 +119,6 @@ def account_for_columns(table: Table, models: Sequence[Underlyings]) -> None:
         said = [own for own in read_words(title, models[0])[0] if own.topic in ("currency", "index")]
         if said and not any(own.suits(model) for own in said for model in models):
             table.notes.append(f"its title says {said[0].value}, which is not the model's")
-    if table.others:
-        table.notes.append(f"columns not used: {', '.join(column.heading for column in table.others[:20])}")
 
 
 def _require_understood_heading(table: Table, name: str, column: Column, underlyings: Underlyings) -> None:

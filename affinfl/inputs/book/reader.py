@@ -24,6 +24,7 @@ from affinfl.models.base import Model
 from affinfl.pricing.contracts import Book, Contract
 from affinfl.pricing.products import PRODUCTS
 from affinfl.tables.form import Form
+from affinfl.tables.headings import positions_of
 from affinfl.tables.layout import find_columns, read_table
 from affinfl.tables.source import Source
 from affinfl.tables.table import Table
@@ -43,6 +44,13 @@ class Blotter:
     notes: list[str]
     _table: Table
     _as_written: dict[object, Sequence[str]]
+
+    @property
+    def unused(self) -> list[str]:
+        """The headings that no trade's terms come from, and that the user has not dismissed."""
+        headings = [column.heading for column in self._table.others]
+        dismissed = {i for name in self._table.form.ignore for i in positions_of(name, headings)}
+        return [heading for i, heading in enumerate(headings) if i not in dismissed]
 
     def column(self, heading: str, option: str) -> tuple[str, list[str]]:
         """The heading and the cells of a column that the user names, by its heading or by its field."""

@@ -1,0 +1,1 @@
+"""Exposure to netting sets: every flow valued in full, on every path and date."""
