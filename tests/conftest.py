@@ -17,14 +17,14 @@ def desk(tmp_path):
 
 @pytest.fixture(scope="session")
 def fitted(tmp_path_factory):
-    """The made-up market's run, by structure and on the grid or on real dates. Each is fitted once."""
+    """The made-up market's run, by structure, on the grid or on real dates, and with marks or not. Fitted once."""
     runs = {}
 
-    def run(structure, dated=False):
-        if (structure, dated) not in runs:
+    def run(structure, dated=False, marks=False):
+        if (key := (structure, dated, marks)) not in runs:
             desk = Desk(tmp_path_factory.mktemp(structure))
-            runs[structure, dated] = desk.calibrate(desk.example(structure, **(DATED if dated else {})))
-        return runs[structure, dated]
+            runs[key] = desk.calibrate(desk.example(structure, model={"marks": marks}, **(DATED if dated else {})))
+        return runs[key]
 
     return run
 

@@ -61,6 +61,6 @@ def run(command, folder):
 def test_the_made_up_files_are_what_their_script_writes(tmp_path):
     generate.write(tmp_path)
     written = list(tmp_path.rglob("*.csv"))
-    assert len(written) == 14
+    assert len(written) == 19
     for file in written:
         assert file.read_text() == (ROOT / os.path.relpath(file, tmp_path)).read_text()

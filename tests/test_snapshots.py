@@ -20,7 +20,7 @@ EUR_2025 = MARKETS / "eur-2025-02-10"
 
 def repriced_rmse(run, family):
     quotes = run.fit[run.fit.family == family].reset_index()
-    return rmse(affinfl.price(trades_of(quotes), run.model).pv - quotes.market_bp)
+    return rmse(affinfl.price(trades_of(quotes), run.model).pv - quotes.adjusted_bp)
 
 
 def market(config):

@@ -30,7 +30,7 @@ def test_there_is_a_sample_of_every_version():
 def test_a_stored_model_gives_its_prices_and_risk(stored):
     model, book = affinfl.load_model(stored / RUN, max_age_days=10**6), pd.read_csv(stored / "prices.csv")
     np.testing.assert_allclose(affinfl.price(book.drop(columns="pv"), model).pv, book.pv, 0, 1e-11)
-    assert affinfl.risk(book.drop(columns="pv"), model).measure.nunique() == 4
+    assert affinfl.risk(book.drop(columns="pv"), model, hold="vols").measure.nunique() == 4
 
 
 def test_a_stored_run_is_in_the_history_and_is_reproduced(stored, desk):

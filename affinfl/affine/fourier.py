@@ -28,7 +28,10 @@ class OptionValues:
     time_value: Array
     failed: Array
     forward_slope: Array
-    """The derivative of the time value, in currency per unit of forward, in the log forward."""
+    """The derivative of the time value, in currency per unit of forward, in the log forward.
+
+    At the money, where it has a kink, it is the call's.
+    """
     gradient: Array
     """Axes: option, parameter."""
 
@@ -141,4 +144,6 @@ def vanilla_values(transforms: Transforms, log_strike: Array) -> OptionValues:
     time_value = value - intrinsic
     tolerance = contours.tolerance[row]
     passed = transforms.valid[row] & (error <= tolerance) & (time_value >= -tolerance)
-    return OptionValues(np.maximum(time_value, 0), ~passed, slope - side * (intrinsic > 0), gradient)
+    return OptionValues(
+        np.maximum(time_value, 0), ~passed, slope - side * (contours.right[row] == (log_strike < 0)), gradient
+    )

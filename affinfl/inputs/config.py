@@ -33,6 +33,9 @@ class Config:
     start_from: Path | None
     cold: bool
     model_line: int | None
+    keep_runs: int | None = None
+    repeats_format_1: bool = False
+    """Whether it is the config stored in a run of that format, which keeps that format's defaults."""
 
 
 def beside(config: Path, name: str) -> Path:

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import json
 import os
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any, get_args
@@ -63,6 +65,24 @@ def _keys_beside(steps: tuple[str | int, ...]) -> list[str]:
     return section.key_names()
 
 
+def _is_in_run_of_format_1(config: Path) -> bool:
+    with suppress(OSError, ValueError, KeyError, TypeError):
+        if config.name == "config.yaml" and (config.parent / "run.json").is_file():
+            return bool(json.loads((config.parent / "model.json").read_bytes())["format_version"] == 1)
+    return False
+
+
+def _with_defaults_of_format_1(config: Config) -> Config:
+    """So that the run repeats: no trend, the swaps' forward, a common factor that is held, and one spline."""
+    values = {"common": {}, **config.settings.values} if config.settings.structure == "paper" else {}
+    entries = {
+        key: replace(entry, forward=entry.forward or "swaps") if key.startswith(("zc_", "yoy_")) else entry
+        for key, entry in config.entries.items()
+    }
+    settings = replace(config.settings, trend_vol=0.0, values=values)
+    return replace(config, settings=settings, entries=entries, repeats_format_1=True)
+
+
 @dataclass
 class _Reader:
     path: Path
@@ -92,10 +112,11 @@ class _Reader:
             beside(self.path, start) if start and start != "cold" else None,
             start == "cold",
             self.root.locate(["model"])[1],
+            file.keep_runs,
         )
         if self.problems:
             raise self._error()
-        return config
+        return _with_defaults_of_format_1(config) if _is_in_run_of_format_1(self.path) else config
 
     def _error(self) -> InputError:
         return InputError(*sorted(dict.fromkeys(self.problems), key=lambda problem: problem.line or 0))
@@ -183,8 +204,7 @@ class _Reader:
             horizon = None
         other = next(name for name in MODEL_KEYS if name != structure)
         # A run of format 1 may have kept such keys in its own config, and must still repeat.
-        is_stored = (self.path.parent / "run.json").is_file()
-        for key in given.keys() & MODEL_KEYS[other] if not is_stored else ():
+        for key in given.keys() & MODEL_KEYS[other] if not _is_in_run_of_format_1(self.path) else ():
             self.refuse(
                 ("model", key), f"it has no effect on structure: {structure}; remove it, or set structure: {other}"
             )

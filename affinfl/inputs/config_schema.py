@@ -246,6 +246,7 @@ class ConfigFile(Section):
     limits: LimitsSection | None = None
     output: Text | None = Field(None, description="Relative to the config. Absent, it is ./out.")
     max_age_days: Annotated[int, *between(0, 1e6, whole=True)] | None = None
+    keep_runs: Annotated[int, *between(1, 1e6, whole=True)] | None = Field(None, description="Delete older runs.")
     start_from: Text | None = Field(None, description="cold, or the path of a model.json.")
 
 

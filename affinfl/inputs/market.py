@@ -162,6 +162,7 @@ class _Reader:
         if self.problems:
             raise InputError(*self.problems)
         market = Market(clock, curves["curve"], curves.get("projection_curve"), tuple(swaps), tuple(options), quoting)
+        market = replace(market, one_index_spline=self.config.repeats_format_1)
         return Inputs(market, self.sources, self.readings, self.warnings, frozenset(self.daily))
 
     def _refuse(self, message: str) -> None:

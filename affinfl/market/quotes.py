@@ -125,6 +125,8 @@ class Market:
     swaps: tuple[SwapQuote, ...] = ()
     options: tuple[OptionQuote, ...] = ()
     quoting: dict[str, Quoting] = field(default_factory=dict)
+    one_index_spline: bool = False
+    """Whether the spline through the swaps begins at the last print, as it does in runs of format 1."""
 
     @property
     def curve_swaps(self) -> list[SwapQuote]:

@@ -89,7 +89,8 @@ class CurveBuilder:
 
     def __init__(self, market: Market, horizon: float, like: Curves | None = None) -> None:
         """The index curve is interpolated as in `like`. Else it runs straight from the last print, if there are any."""
-        straight_start = like.index.trend.straight_start if like and like.index else market.clock.has_prints
+        by_default = market.clock.has_prints and not market.one_index_spline
+        straight_start = like.index.trend.straight_start if like and like.index else by_default
         swaps, today, rates = market.curve_swaps, market.clock.valuation_date, market.clock.rates
         self._discount = QuotedCurve(market.curve, today, rates)
         self._projection = market.projection and QuotedCurve(market.projection, today, rates, self._discount.curve)

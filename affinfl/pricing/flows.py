@@ -105,7 +105,7 @@ class Flows:
         broken = ~(abs(adjustment) <= _LARGEST_CONVEXITY)
         by_period = naive * np.exp(np.where(broken, 0.0, adjustment))
         forward, failed = by_period[self.period], broken[self.period]
-        delta = np.where(sign == 0, 1.0, sign * (sign * (forward - self.strike) > 0))
+        delta = np.where(sign == 0, 1.0, sign * ((sign > 0) == (forward > self.strike)))
         payoff = delta * (forward - self.strike)
         gradient = np.zeros((0, log_forward_gradient.shape[1]))
         if len(options.flows):

@@ -31,7 +31,7 @@ class Inversion:
     def __init__(self, periods: IndexPeriods | RatePeriods, period: Array, mode: Mode) -> None:
         self._periods, self._mode = periods, mode
         self.period_of_law, self.law = np.unique(period, return_inverse=True)
-        if mode.rough:
+        if mode.rough and len(period):
             # Paying a few days later changes a law's shape by far less than a rough price's error.
             first = self.period_of_law[periods.first_siblings(self.period_of_law)]
             self.period_of_law, self.law = np.unique(first[self.law], return_inverse=True)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import os
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from datetime import date
@@ -101,6 +101,18 @@ class OutputFolder:
         with writing_to(self.path), staged(run.parent, files) as partial:
             partial.rename(run)
         return run
+
+    def prune(self, keep: int, spared: Iterable[Path]) -> None:
+        """Delete all but the last runs. `latest` stays, and so does each config's last accepted run, its warm start."""
+        runs = self.runs()
+        starts = {run.summary.get("config_hash"): run.path for run in runs if run.accepted}
+        needed = [self.latest, *filter(None, [_pointed_at(self.path)]), *starts.values(), *spared]
+        kept = {place for path in needed for place in (path.resolve(), *path.resolve().parents)}
+        with writing_to(self.path):
+            for run in runs[:-keep]:
+                if run.path.resolve() not in kept:
+                    # Under that name, what a killed deletion leaves is no run, and the next run clears it away.
+                    discard(run.path.rename(partial_in(run.path.parent)))
 
     def promote(self, run: Path) -> None:
         """Make a stored run `latest`, in one step."""

@@ -33,4 +33,5 @@ model:
 
 max_age_days: 100000               # The sample never goes stale. Remove this for a real market.
 
+# keep_runs: 400                   # delete older runs; absent, all are kept
 # output: out                      # relative to this file; absent, it is ./out

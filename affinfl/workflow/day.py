@@ -44,7 +44,13 @@ def calibrate_day(
         run = folder.store(day, outcome.accepted, outcome.files)
         if outcome.accepted:
             folder.promote(run)
+        remove_old_runs(folder, config, [run])
     return run, outcome
+
+
+def remove_old_runs(folder: OutputFolder, config: Config, written: list[Path]) -> None:
+    if config.keep_runs is not None:
+        folder.prune(config.keep_runs, [*written, *filter(None, [config.start_from])])
 
 
 def calibrate_in_memory(config: Config, day: date | None, cold: bool, progress: Progress) -> Outcome:

@@ -20,6 +20,7 @@ from affinfl.inputs.market import Inputs, NoMarketError, read_market
 from affinfl.market.quotes import Market
 from affinfl.runs.audit import config_hash, input_records
 from affinfl.runs.folder import OutputFolder, StoredRun
+from affinfl.workflow.day import remove_old_runs
 from affinfl.workflow.job import Job, Outcome, perform
 from affinfl.workflow.workers import workers
 
@@ -71,6 +72,7 @@ def calibrate_days(
                 yield _failure(day, error)
             yield from collect(depth - 1)
         yield from collect(0)
+        remove_old_runs(folder, config, [run.path for run in folder.runs() if run.day and first <= run.day <= last])
 
 
 def _markets(config: Config, first: date, last: date) -> Iterator[tuple[date, Inputs | InputError]]:

@@ -37,12 +37,15 @@ def test_a_clean_market_has_no_findings(desk):
         ("convex", "zc_capfloor.csv", "maturity == 8 and strike == 0.03", lambda p: 8 * p),
         ("calendar", "yoy_capfloor.csv", "maturity == 6 and strike == 0.04", lambda p: 0.6 * p),
         ("intrinsic", "zc_capfloor.csv", "maturity == 10 and strike == 0.02 and type == 'cap'", lambda p: 0.1 * p),
+        ("convex", "zc_capfloor.csv", "maturity == 10 and strike == 0.02 and type == 'cap'", lambda p: 0.1 * p),
         ("outlier", "caplet_vols.csv", "maturity == 4", lambda v: 2 * v),
     ],
 )
 def test_a_wrong_quote_is_named_with_its_file_and_line(desk, kind, file, where, change):
     lines = spoil(desk, file, where, change)
-    found = findings(desk.example())
+    # A pair's own forward never leaves either of the two below its intrinsic value.
+    on_swaps = {"zc_capfloor": {"file": file, "forward": "swaps"}} if kind == "intrinsic" else {}
+    found = findings(desk.example(market=on_swaps))
     assert {f["line"] for f in found if f["left_out"]} == lines
     assert any(f["kind"] == kind and f["file"].endswith(file) and f["line"] in lines for f in found)
 
@@ -108,9 +111,8 @@ def test_options_taken_at_another_time_are_fitted_at_their_parity_forward(desk):
     market = {"yoy_capfloor": None}
     clean = desk.calibrate(desk.example(market=market)).summary["fits"]["zc"]["rmse"]
     spoil(desk, "zciis.csv", "maturity > 0", lambda rate: rate + 0.0007)
-    assert any("forward: parity" in f["message"] for f in findings(desk.example(market=market)))
-    run = desk.calibrate(
-        desk.example(market=market | {"zc_capfloor": {"file": "zc_capfloor.csv", "forward": "parity"}})
-    )
+    on_swaps = market | {"zc_capfloor": {"file": "zc_capfloor.csv", "forward": "swaps"}}
+    assert any("forward: parity" in f["message"] for f in findings(desk.example(market=on_swaps)))
+    run = desk.calibrate(desk.example(market=market))
     assert run.summary["fits"]["zc"]["rmse"] == pytest.approx(clean, abs=0.02)
     assert abs(values(run.model, *[("zciis", None, *swap) for swap in desk.read("zciis.csv").to_numpy()])).max() < 1e-13

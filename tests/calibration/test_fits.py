@@ -30,7 +30,8 @@ def test_prices_of_the_model_are_fitted_back(fitted, desk, structure):
 def test_fit_csv_has_what_price_gives(fitted, structure, dated):
     run = fitted(structure, dated)
     fit = pd.read_csv(run.folder / "fit.csv")
-    assert ",".join(fit) == "family,maturity,tenor,strike,type,market_bp,model_bp,market_vol,model_vol,used,note"
+    released = "family,maturity,tenor,strike,type,market_bp,model_bp,market_vol,model_vol,used,note"
+    assert ",".join(fit) == f"{released},adjusted_bp,unmarked_bp"
     kinds = {"caplet": ("caplet", 0.5), "yoy_optionlet": ("yoy_{}let", 1), "yoy": ("yoy_{}", 0), "zc": ("zc_{}", 0)}
     rows = [
         (kind.format(q.type), q.maturity - length if length else None, q.maturity, q.strike)
@@ -39,7 +40,7 @@ def test_fit_csv_has_what_price_gives(fitted, structure, dated):
     ]
     np.testing.assert_allclose(1e4 * values(run.model, *rows), fit.model_bp, 1e-12, 1e-7)
     own = fit[fit.family == "yoy"]
-    assert rmse(own.model_bp - own.market_bp) == pytest.approx(run.summary["fits"]["yoy"]["rmse"])
+    assert rmse(own.model_bp - own.adjusted_bp) == pytest.approx(run.summary["fits"]["yoy"]["rmse"])
     assert all(stage["converged"] for stage in run.summary["stages"].values())
 
 
@@ -158,7 +159,7 @@ def test_inflation_options_quoted_as_vols(fitted, desk, quote):
     desk.write("vols.csv", given[["maturity", "strike", "type"]].assign(vol=given.market_vol))
     fit = desk.calibrate(desk.example(market={"yoy_capfloor": {"file": "vols.csv", "quote": quote}})).fit
     near = (given.strike == 0.02).to_numpy()
-    ratios = fit.query("family == 'yoy'").market_bp.to_numpy() / given.market_bp.to_numpy()
+    ratios = fit.query("family == 'yoy'").market_bp.to_numpy() / given.adjusted_bp.to_numpy()
     np.testing.assert_allclose(
         ratios[near], 1 if quote == "shifted" else 1 / 1.02, 1e-9 if quote == "shifted" else 0.01
     )

@@ -113,7 +113,8 @@ def test_the_report_stands_alone_and_users_text_stays_text(desk):
     page = (desk.calibrate(config, plots=True).folder / "report.html").read_text(encoding="utf-8")
     assert "<script" not in page and "&lt;script&gt;$x_{1$.csv" in page
     assert all(link.startswith("data:") for link in re.findall(r'(?:src|href)="([^"]*)', page))
-    assert re.findall(r"<h[12]>(\w+)", page) == ["Accepted", "Fit", "Worst", "Data", "Parameters", "Changes", "Audit"]
+    headings = ["Accepted", "Fit", "Worst", "What", "How", "Data", "Parameters", "Changes", "Audit"]
+    assert re.findall(r"<h[12]>(\w+)", page) == headings
 
 
 def test_a_typo_in_a_curve_or_a_print_is_a_warning_on_the_first_day_too(desk):
@@ -135,3 +136,21 @@ def test_a_file_that_was_cut_off_is_not_published(desk):
     with pytest.raises(affinfl.RejectedError, match="run once with --cold"):
         desk.calibrate(config, date=DAYS[2], cold=False)
     assert desk.calibrate(config, date=DAYS[2], cold=True).summary["status"] == "accepted"
+
+
+def test_keep_runs_spares_latest_and_the_warm_start(desk):
+    def runs():
+        return sorted(path.name for path in (desk.path / "out/runs").iterdir())
+
+    config = desk.daily(DAYS, keep_runs=2)
+    for day in DAYS[:3]:
+        desk.calibrate(config, date=day, cold=False)
+    assert runs() == [f"{day}_001" for day in DAYS[1:3]]
+    config = desk.daily(DAYS, keep_runs=1, limits={"zc_rmse_bp": 1e-4})
+    for _ in range(2):
+        with pytest.raises(affinfl.RejectedError):
+            desk.calibrate(config, date=DAYS[3], cold=False)
+    assert runs() == [f"{DAYS[2]}_001", f"{DAYS[3]}_002_rejected"]
+    assert str(affinfl.load_model(desk.path / "out").valuation_date) == DAYS[2]
+    run = desk.calibrate(desk.daily(DAYS, keep_runs=1), date=DAYS[3], cold=False)
+    assert runs() == [run.folder.name] and run.summary["stages"]["inflation"]["start"] == "warm"

@@ -59,7 +59,7 @@ def test_damaged_market_files_raise_nothing_but_input_errors(desk, file):
 
 def test_a_damaged_book_gives_input_errors_or_rows_with_a_price_or_a_cause(desk, fitted):
     rng, model, failed = random.Random(1), fitted("persistent", dated=True).model, 0
-    data = b"\n".join((desk.path / "book.csv").read_bytes().split(b"\n")[:-2])
+    data = b"\n".join(line for line in (desk.path / "book.csv").read_bytes().split(b"\n") if b"lpi" not in line)
     for _ in range(60):
         with contextlib.suppress(InputError):
             prices = affinfl.price(desk.write("damaged.csv", damaged(data, rng)), model)

@@ -47,7 +47,6 @@ def priced(fitted):
     [
         ("two-side-columns", "trades.csv", {"A": -641_356}),
         ("side-of-inflation-leg", "trades.csv", {"A": 89_043}),
-        ("linker-issue-date-beats-dated-date", "trades.csv", {"NEW": 11_721_598, "REOPENED": 11_721_598}),
         ("yoy-cap-day-count", "trades.csv", {"CAP-ACT360": 94_293, "FLOOR-ACT360": 0}),
         ("ore-named-term-swaps-skipped", "trades.csv", {"CAP": 4_071_370}),
     ],
@@ -179,21 +178,28 @@ def test_an_lpi_without_a_collar_is_the_swap_of_its_day_count(priced):
     assert pv["L360"] == pytest.approx(pv["Z360"], abs=1e-6) and abs(pv["L360"] - pv["Z30"]) > 1000
 
 
-@pytest.mark.parametrize(
-    ("case", "config", "warning"),
-    [
-        ("na-swap-quote", "c.yaml", "line 4: the quote for 5 is missing or broken"),
-        ("family-left-out-quietly", "config.yaml", "of the yoy quotes are left out"),
-    ],
-)
-def test_losses_are_warned_of_under_cron(desk, case, config, warning):
-    assert warning in desk.run("calibrate", CASES / case / config, "--quiet", "--warn", "--no-plots").stderr
+ON_SWAPS = ("yoy_capfloor: yoy.csv", "yoy_capfloor: {file: yoy.csv, forward: swaps}")
+
+
+def test_losses_are_warned_of_under_cron(desk, tmp_path):
+    def warnings_of(config, code=0):
+        return desk.run("calibrate", config, "--quiet", "--warn", "--no-plots", code=code).stderr
+
+    assert "line 4: the quote for 5 is missing or broken" in warnings_of(CASES / "na-swap-quote/c.yaml")
+    assert "on a forward +50.8 bp from the swaps'" in warnings_of(CASES / "family-left-out-quietly/config.yaml", 4)
+    assert "of the yoy quotes are left out" in warnings_of(edited("family-left-out-quietly", tmp_path, *ON_SWAPS))
 
 
 def test_each_family_has_a_limit_on_what_is_left_out(tmp_path):
-    config = edited("family-left-out-quietly", tmp_path, "market:", "limits: {family_left_out_share: 0.3}\nmarket:")
+    limit = ON_SWAPS[1] + "\nlimits: {family_left_out_share: 0.3}"
     with pytest.raises(affinfl.RejectedError, match="of the yoy quotes are left out"):
-        affinfl.calibrate(config, output=False)
+        affinfl.calibrate(edited("family-left-out-quietly", tmp_path, ON_SWAPS[0], limit), output=False)
+
+
+def test_a_reopened_linker_is_indexed_from_its_dated_date(priced):
+    case, file = "linker-issue-date-beats-dated-date", "trades.csv"
+    new, reopened = priced(case, file).pv[["NEW", "REOPENED"]]
+    assert new == reopened == pytest.approx(11_722_198, abs=100)
 
 
 def test_doubtful_prices_say_so(priced):

@@ -122,3 +122,20 @@ def test_explained_flows_add_up_to_each_price_of_the_example_book(fitted, struct
     book = read_trades(Source("", file.read_bytes()), Form(), [engine(model)]).book
     totals = [sum(explain(book, trade, engine(model))["pv"]) for trade in range(len(book.ids))]
     np.testing.assert_allclose(totals, affinfl.price(file, model).pv, 1e-9, 1e-4)
+
+
+@pytest.mark.parametrize(("start", "fixing"), [("2024-09-16", 0.0215), ("2027-01-29", None)])
+def test_an_irs(both, start, fixing):
+    model, discount, _ = both
+    euribor, end = ql.Euribor6M(discount), day(start) + ql.Period("7Y")
+    if fixing:
+        euribor.addFixing(day("2026-03-12"), fixing)
+    fixed, floating = (
+        ql.MakeSchedule(day(start), end, ql.Period(tenor), calendar=ql.TARGET(), convention=ql.ModifiedFollowing)
+        for tenor in ("1Y", "6M")
+    )
+    day_count = ql.Thirty360(ql.Thirty360.BondBasis)
+    swap = ql.VanillaSwap(ql.Swap.Payer, 1.0, fixed, 0.026, day_count, floating, euribor, 0.0, ql.Actual360())
+    swap.setPricingEngine(ql.DiscountingSwapEngine(discount))
+    own = affinfl.price(trades(("irs", start, end.ISO(), 0.026), fixing=fixing), model)
+    assert [own.pv[0], own.par_rate[0]] == pytest.approx([swap.NPV(), swap.fairRate()], abs=1e-10)

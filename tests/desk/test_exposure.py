@@ -1,0 +1,204 @@
+"""Exposure, against identities, closed forms and direct pricing from a path's state."""
+
+import os
+import signal
+import time
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.stats import norm
+from support.desk import CAPLETS, CURVES, DATED, ROOT, engine, table, trades, values
+
+import affinfl
+from affinfl.affine.contour import EXACT
+from affinfl.affine.fourier import Inverter
+from affinfl.affine.levy import Driver
+from affinfl.models.base import Mode
+from affinfl.models.persistent import Window
+from affinfl.risk.exposure.profiles import prepare
+from affinfl.workflow.books import Desk
+
+BOOK = pd.read_csv(ROOT / "marketdata/book.csv", dtype=str)
+
+
+def prepared(book, own, paths, steps=1):
+    """For a private model, with each trade a netting set."""
+    return prepare(
+        Desk.open(book, [own], {}).book, own, np.arange(len(book)), [None] * len(book), paths, 1, steps, 0.95
+    )
+
+
+def credit(**terms):
+    return pd.DataFrame([{"spread_bp": 120, "recovery": 0.4, **terms}])
+
+
+def assert_means_are_todays_values(book, model):
+    flows, exposure = affinfl.flows(book, model), prepared(book, engine(model), 2_000, 2)
+    sums, times = exposure.simulation.run(0), exposure.simulation.times
+    to_come = np.array([flows[flows.time > t + 1e-7].groupby("id").pv.sum().reindex(book.id).fillna(0) for t in times])
+    mean = sums.value / 2_000
+    error = np.sqrt(np.maximum(sums.square / 2_000 - mean**2, 0) / 2_000)
+    # Few paths reach a far strike, so a date's own standard error may be far too small.
+    look_up = 1e-7 * book.notional.astype(float).to_numpy()
+    assert (abs(mean - to_come) <= 4.5 * np.maximum(error, 0.3 * error.max(axis=0)) + look_up).all()
+    np.testing.assert_allclose(mean[0], affinfl.price(book, model).pv, 2e-5, 1e-8 * book.notional.astype(float).max())
+
+
+def test_every_products_discounted_mean_is_todays_value_of_what_is_left(fitted):
+    assert_means_are_todays_values(BOOK[BOOK.type != "lpi"], fitted("persistent", dated=True).model)
+
+
+def test_the_same_on_an_overnight_rate_and_a_daily_index(desk):
+    entries = {**CURVES, **CAPLETS, "fixings": "fixings.csv"}
+    config = desk.config(entries, {"structure": "persistent", "horizon": 4}, **DATED | {"index": "USD-CPIU"})
+    kinds = ("cap", "irs", "receiver_swaption", "yoy_floor", "zc_cap")
+    book = trades(*[(kind, "2026-11-16", "2029-11-16", 0.024) for kind in kinds])
+    assert_means_are_todays_values(book, desk.calibrate(config).model)
+
+
+def test_a_fixed_swaps_positive_exposure_is_the_cap(fitted):
+    model, term = fitted("persistent", dated=True).model, ("2026-08-10", "2029-08-10", 0.025)
+    last = affinfl.exposure(trades(("zciis", *term)), model, paths=40_000).set_index("date").loc["2029-06-22"]
+    cap, floor = values(model, ("zc_cap", *term), ("zc_floor", *term))
+    assert [last.epe, last.ene] == pytest.approx([cap, floor], rel=0.025)
+
+
+def test_values_on_a_few_paths_are_those_priced_directly_from_the_state(fitted):
+    own, t, nodes = engine(fitted("persistent").model), 2.0, np.ones((1, 1))
+    book = trades(("zc_floor", 0, 6, 0.015), ("yoy_caplet", 3, 4, 0.03), ("caplet", 3, 3.5, 0.03))
+    simulation = prepared(book, own, 5).simulation
+    known = list(simulation.known(0))[2]
+    state, dynamics = known[0.0].now, own.dynamics
+
+    def call(laws, forward, strike):
+        alone = Inverter(np.zeros(5, dtype=int), EXACT).vanilla(laws, np.log(strike / forward))
+        return np.maximum(forward - strike, 0) + forward * alone.time_value
+
+    def on_index(times, weights, forward, strike):
+        def laws(rows):
+            each = np.repeat(nodes, len(rows), axis=0)
+            return dynamics.index_laws(each * times, each * weights, each[:, 0] * times[-1], Mode(), Window(since=t))
+
+        forward = forward * state.index_growth(np.array(times), np.array(weights), times[-1])
+        return call(laws, forward, strike), forward
+
+    def rate_laws(rows):
+        start = np.full(len(rows), 3.0)
+        return dynamics.rate_laws(start, start, start + 0.5, False, Mode(), Window(since=t))
+
+    bond = {pay: own.curves.discount(pay) * state.bond(pay) for pay in (3.0, 3.5, 4.0, 6.0)}
+    cap, index = on_index([6.0], [1.0], own.curves.index.trend(6.0), 1.015**6)
+    yoy_forward = 1 + affinfl.price(book, fitted("persistent").model).par_rate[1]
+    expected = [
+        bond[6.0] * (cap - index + 1.015**6),
+        bond[4.0] * on_index([3.0, 4.0], [-1.0, 1.0], yoy_forward, 1.03)[0],
+        bond[3.5] * call(rate_laws, bond[3.0] / bond[3.5], 1.015),
+    ]
+    np.testing.assert_allclose(simulation.values(known)[0], expected, 0, 2e-7)
+
+
+def test_without_jumps_a_swaps_epe_is_lognormal(fitted):
+    own, still = engine(fitted("persistent").model), [1e-9, 1e-9, 1e-3, 1e-3]
+    driver = Driver(np.array([10.0]), np.array([[0.01, *still]]))
+    dynamics = replace(own.dynamics, rates=driver, inflation=driver, trend=None, gamma=0.5, kappa=0.3, correlation=0.0)
+    exposure = prepared(trades(("zciis", 0, 8, 0.02)), replace(own, dynamics=dynamics), 60_000)
+    epe = sum(exposure.simulation.run(block).positive for block in range(30))[:, 0] / 60_000
+    forward, strike = own.curves.index.trend(8.0), 1.02**8
+    for t in range(1, 8):
+        kernel = 1 + 0.5 * -np.expm1(-0.3 * (8 - np.linspace(0, t, 2001))) / 0.3
+        width = 0.01 * np.sqrt(t * np.mean(kernel**2))
+        d = np.log(forward / strike) / width + width / 2
+        black = own.curves.discount(8.0) * (forward * norm.cdf(d) - strike * norm.cdf(d - width))
+        assert epe[t] == pytest.approx(black, rel=0.02)
+
+
+def test_opposite_trades_net_to_zero(fitted):
+    book = BOOK[BOOK.type != "lpi"]
+    both = pd.concat([book, book.assign(id=book.id + "-back", side=np.where(book.side.isna(), "sell", None))])
+    both = both[~both.id.str.startswith(("HEDGE", "ZC-SPOT"))]
+    profile = affinfl.exposure(both, fitted("persistent", dated=True).model, paths=50, steps_per_year=1)
+    assert profile[["mean", "epe", "ene", "pfe"]].abs().max().max() < 1e-6
+
+
+def test_a_zero_threshold_leaves_only_the_margin_periods_exposure(fitted):
+    model, book = fitted("persistent").model, trades(("zciis", 0, 8, 0.015))
+
+    def profile(**terms):
+        return affinfl.exposure(book, model, credit=credit(**terms), steps_per_year=1)
+
+    assert profile(threshold=0, mpor_days=0)[["epe", "ene", "pfe", "cva"]].abs().max().max() < 1e-15
+    # After a year of margin, the first date's collateral is today's value.
+    whole, year, days = profile(), profile(threshold=0, mpor_days=365), profile(threshold=0)
+    assert year.pfe[1] == pytest.approx(whole.pfe[1] - whole["mean"][0], abs=1e-12)
+    assert 0.5 < days.epe[1] / (year.epe[1] * np.sqrt(10 / 365)) < 1.1
+    never = profile(threshold=1e9)
+    np.testing.assert_allclose(never.epe - never.ene, never["mean"], 0, 1e-14)
+
+
+def test_a_bought_options_cva_is_its_price_times_the_expected_loss(fitted):
+    model, row = fitted("persistent").model, ("zc_cap", 0, 5, 0.02)
+    spreads = pd.DataFrame({"tenor": ["5Y", "2Y"], "spread": ["150bp", "1%"], "recovery": ["40%", None]})
+    result = affinfl.exposure(trades(row), model, credit=spreads, paths=8_000, steps_per_year=12)
+    # The last step counts half, since its second date comes after the payment.
+    survival = np.exp(-(0.075 - (0.075 - 0.02) / 3 / 24) / 0.6)
+    assert abs(result.cva[0] - 0.6 * (1 - survival) * values(model, row)[0]) < 3 * result.cva_std_error[0]
+    assert result.cva_std_error[0] < 0.015 * result.cva[0]
+
+
+def test_the_quantile_is_that_of_all_the_paths(fitted):
+    model, book = fitted("persistent").model, trades(("zciis", 0, 3, 0.02))
+    simulation = prepared(book, engine(model), 9_000).simulation
+    blocks = [simulation.values(list(simulation.known(block))[2]) for block in range(5)]
+    every = np.concatenate([value[0] / deflator for value, _, deflator in blocks])
+    pfe = affinfl.exposure(book, model, paths=9_000, seed=1, steps_per_year=1).pfe[2]
+    assert len(every) == 9_000 and pfe == np.quantile(every, 0.95, method="inverted_cdf")
+
+
+@pytest.mark.parametrize(
+    ("rows", "cause"),
+    [
+        ("spread,recovery\n120,40%", "line 2.*give its unit"),
+        ("spread_bp,recovery\n120,40", "line 2.*such as 0.4"),
+        ("spread_bp,recovery\n120,0.4\n130,0.4", "line 3.*give each its tenor"),
+        ("tenor,spread_bp,recovery\n1Y,120,0.4\n5Y,130,0.3", "line 3.*gives this set another"),
+        ("tenor,spread_bp,recovery\n4Y,500,0.4\n5Y,100,0.4", "line 3.*negative"),
+        ("spread_bp,recovery,mpor\n120,0.4,10", "without a threshold"),
+        ("spread_bp,recovery,mta\n120,0.4,10", "has no effect"),
+        ("netting_set,spread_bp,recovery\nA,120,0.4\nB,130,0.4", "without --by"),
+    ],
+)
+def test_a_doubtful_credit_file_is_refused(desk, fitted, rows, cause):
+    with pytest.raises(affinfl.InputError, match=cause):
+        affinfl.exposure(trades(("zciis", 0, 3, 0.02)), fitted("persistent").model, credit=desk.write("c.csv", rows))
+
+
+def test_what_is_left_out_is_named(desk, fitted):
+    desk.write("credit.csv", desk.read("credit.csv").query("book != 'Rates'"))
+    options = ("book.csv", "--by", "book", "--credit", "credit.csv", "--paths", 100, "--steps-per-year", 1, "--model")
+    result = desk.run("exposure", *options, fitted("persistent", dated=True).folder, code=6)
+    assert "trade LPI" in result.stderr and "netting set Rates" in result.stderr
+    assert result.stdout.startswith("book,time,date,mean,epe,ene,pfe,")
+    assert "structure: persistent" in desk.run("exposure", *options, fitted("paper", dated=True).folder, code=3).stderr
+
+
+def test_the_result_is_the_same_in_processes_and_on_a_cluster_that_loses_a_worker(desk, fitted):
+    distributed = pytest.importorskip("distributed")
+    desk.write("own.csv", trades(("yoy_cap", 0, 6, 0.03), ("irs", 0, 6, 0.03)))
+    command = ("exposure", "own.csv", "--model", fitted("persistent").folder, "--paths", 15_000, "--steps-per-year", 2)
+    alone = desk.run(*command).stdout
+    assert len(table(alone)) == 13 and desk.run(*command, "--jobs", 2).stdout == alone
+    with (
+        distributed.LocalCluster(
+            n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+        ) as cluster,
+        distributed.Client(cluster) as client,
+    ):
+        processes = client.run(os.getpid)
+        with desk.start(*command, "--scheduler", cluster.scheduler_address) as process:
+            while not (busy := [worker for worker, tasks in client.processing().items() if tasks]):
+                assert process.poll() is None
+                time.sleep(0.005)
+            os.kill(processes[busy[0]], signal.SIGKILL)
+            assert process.communicate(timeout=120)[0] == alone

@@ -1,0 +1,136 @@
+"""Marks and the trend: quotes given back, no arbitrage, and Monte Carlo."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from support.desk import CURVES, SHARED, engine, needs_shared, rmse, trades, values
+
+import affinfl
+from affinfl.models.base import Mode
+from affinfl.models.marks import place_among
+from affinfl.pricing.analytics import swap_rate_moves
+
+
+@pytest.fixture(scope="module")
+def marked(fitted):
+    return fitted("persistent", dated=True, marks=True)
+
+
+def test_marks_give_the_quotes_back_and_gates_judge_the_model_without_them(marked):
+    for family in ("yoy", "zc"):
+        own = marked.fit[marked.fit.family == family]
+        prices = 1e4 * values(
+            marked.model, *[(f"{family}_{q.type}", None, q.maturity, q.strike) for q in own.itertuples()]
+        )
+        assert rmse(prices - own.adjusted_bp) < 0.02
+        assert marked.summary["fits"][family]["rmse"] == pytest.approx(rmse(own.unmarked_bp - own.adjusted_bp))
+
+
+def test_marks_give_yoy_swaps_back(desk, fitted):
+    rates = affinfl.quote(fitted("persistent").model, "yyiis", [2, 5, 10]).par_rate + np.array([1e-4, -1e-4, 2e-4])
+    desk.write("yyiis.csv", pd.DataFrame({"maturity": [2, 5, 10], "rate": rates}))
+    model = desk.calibrate(desk.example(market={"yyiis": "yyiis.csv"}, model={"marks": True})).model
+    np.testing.assert_allclose(affinfl.quote(model, "yyiis", [2, 5, 10]).par_rate, rates, 0, 1e-6)
+
+
+@pytest.mark.parametrize(
+    ("cap", "floor", "swap"),
+    [("zc_cap", "zc_floor", "zciis"), ("yoy_cap", "yoy_floor", "yyiis"), ("cap", "floor", "irs")],
+)
+def test_marked_prices_are_monotone_and_convex_in_strike_and_keep_parity(marked, cap, floor, swap):
+    rng, strikes = np.random.default_rng(4), np.linspace(-0.03, 0.08, 111)
+    for _ in range(4):
+        start, years = pd.Timestamp("2026-07-01") + pd.Timedelta(days=rng.integers(700)), int(rng.integers(1, 8))
+        caps, floors, swaps = (
+            values(marked.model, *[(kind, f"{start:%F}", f"{years}Y", k) for k in strikes])
+            for kind in (cap, floor, swap)
+        )
+        slopes = np.diff(caps) / np.diff((1 + strikes) ** (years if cap == "zc_cap" else 1))
+        assert (slopes < 1e-9).all() and (np.diff(slopes) > -1e-7).all()
+        if swap == "irs":
+            # An irs has its own fixed leg, so parity here is that the difference is linear in the strike.
+            assert abs(np.diff(caps - floors, 2)).max() < 1e-12
+        else:
+            np.testing.assert_allclose(caps - floors, swaps, 0, 1e-13)
+
+
+@pytest.mark.parametrize("kind", ["zc_floor", "yoy_caplet", "caplet"])
+def test_marked_prices_are_continuous_in_maturity(fitted, kind):
+    model, length = fitted("persistent", marks=True).model, {"yoy_caplet": 1, "caplet": 0.5}.get(kind)
+    ends = np.arange(2, 9.5, 0.5)
+    below, above = (
+        values(model, *[(kind, t - length if length else None, t, 0.02) for t in ends + move]) for move in (-1e-5, 1e-5)
+    )
+    np.testing.assert_allclose(below, above, 2e-4)
+
+
+def test_a_marked_price_is_the_mean_of_its_payoff_on_the_mapped_paths(desk):
+    quotes = desk.read("zc_capfloor.csv")
+    desk.write("zc_capfloor.csv", quotes.assign(price_bp=quotes.price_bp * np.where(quotes.strike == 0.03, 1.12, 1)))
+    model = desk.calibrate(desk.example(horizon=5, market={"yoy_capfloor": None}, model={"marks": True})).model
+    own, t = engine(model), np.array([4.0])
+    marks, law = own.marks["zc"], own.dynamics.index_laws(t[None], np.ones((1, 1)), t, Mode())
+    (state,) = own.dynamics.paths(t, 1_000_000, np.random.default_rng(5))
+    ratio, weight = np.exp(state.index_shock() - law.cumulant(np.ones((1, 1)))[0]), state.bond(4.0) / 1_000_000
+    blend = marks.blends[2 * place_among(marks.spans, t)[0][0]]
+    levels = np.array([0, *np.exp(law.widths(1) * blend.knots), 9])
+    mapped = np.interp(
+        ratio, levels, np.append(0, np.cumsum(np.exp(marks.parameters[blend.earlier]) * np.diff(levels)))
+    )
+
+    def price(x):
+        index = own.curves.index.trend(4.0) * (1 + x - x @ weight / weight.sum())
+        return own.curves.discount(4.0) * np.maximum(index - 1.028**4, 0) @ weight
+
+    flow = affinfl.explain(trades(("zc_cap", None, 4, 0.028)), model, "T0").iloc[0]
+    assert price(mapped) == pytest.approx(flow.pv, rel=0.012)
+    assert price(mapped) - price(ratio) == pytest.approx(flow.mark, rel=0.03)
+
+
+def test_the_trend_moves_long_swaps_as_the_report_says(fitted):
+    model = fitted("persistent").model
+    paths = affinfl.simulate(model, 12_000, seed=2, swaps=[2, 5], steps_per_year=12)
+    first = paths[paths.time == paths.time.min()]
+    assert paths[paths.time > 5].zciis_5y.isna().all()
+    (_, *tenors, _), vols, correlations = swap_rate_moves(engine(model))
+    assert tenors == [2, 5]
+    assert (np.sqrt(12) * first[["zciis_2y", "zciis_5y"]].std()).tolist() == pytest.approx(vols[1:3], rel=0.1)
+    assert first.zciis_2y.corr(first.zciis_5y) == pytest.approx(correlations[1, 2], abs=0.03)
+
+
+def test_fixed_parameters_are_held_and_the_trend_can_be_turned_off(desk):
+    def parameters(**model):
+        folder = desk.calibrate(desk.example(horizon=3, model=model)).folder
+        return pd.read_csv(folder / "parameters.csv").groupby("name").value.first()
+
+    held = parameters(trend_vol=0.002, kappa=0.5, fixed=["trend_vol", "kappa"])
+    assert [held["trend_vol"], held["kappa"]] == pytest.approx([0.002, 0.5]) and "trend_vol" not in parameters(
+        trend_vol=0
+    )
+
+
+def test_eta_is_chosen_from_the_quotes_unless_it_is_given(desk, fitted):
+    held = desk.calibrate(desk.example("paper", model={"common": {"eta": 0.5}}))
+    assert pd.read_csv(held.folder / "parameters.csv").query("factor == 'common' and name == 'eta'").value.tolist() == [
+        0.5
+    ]
+    assert fitted("paper").summary["fits"]["cap"]["rmse"] < held.summary["fits"]["cap"]["rmse"]
+
+
+def test_risk_warns_where_held_premia_make_a_delta_no_hedge(desk):
+    desk.write("zc_capfloor.csv", desk.read("zc_capfloor.csv").query("type == 'floor'"))
+    config = desk.config({**CURVES, "zc_capfloor": "zc_capfloor.csv"}, {"structure": "persistent", "horizon": 5})
+    with pytest.warns(affinfl.AffinflWarning, match="use --hold vols"):
+        affinfl.risk(trades(("zc_floor", None, 5, 0.02)), desk.calibrate(config).model)
+
+
+@needs_shared
+def test_swaps_that_move_under_stale_premia_move_a_floor_as_risk_says():
+    case = SHARED / "cases/stale-premia"
+    before, after = (affinfl.calibrate(case / name, output=False).model for name in ("c0.yaml", "c2.yaml"))
+    change = (
+        affinfl.price(case / "book.csv", after).pv - (price := affinfl.price(case / "book.csv", before)).pv
+    ).to_numpy()
+    delta = affinfl.risk(case / "book.csv", before).query("measure == 'inflation_delta'").groupby("id").value.sum()
+    np.testing.assert_allclose(change, 2 * delta[price.id], 0.1)
+    assert (change[price.type.str.endswith("floor")] < 0).all()

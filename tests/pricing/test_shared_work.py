@@ -1,0 +1,57 @@
+"""A book shares contours and paths, and each trade gets the price that it has alone."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from support.desk import engine, trades, values
+
+import affinfl
+from affinfl.affine.contour import EXACT
+from affinfl.affine.fourier import Inverter
+from affinfl.affine.spectrum import Spectra
+from affinfl.models.base import Mode
+from affinfl.models.persistent import Window
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_shared_contours_give_what_each_laws_own_gives(fitted, seed):
+    rng, dynamics, count = np.random.default_rng(seed), engine(fitted("persistent").model).dynamics, 60
+    for stage in ("nominal", "inflation"):
+        vector = dynamics.vector(stage)
+        dynamics = dynamics.with_vector(stage, vector + 0.5 * rng.standard_normal(len(vector)))
+    times = np.sort(rng.uniform(0.05, 10, (count, 2)))
+    since = times[:, 1] * rng.random(count) * (seed % 2)
+
+    def family(rows):
+        weights = np.resize([-1.0, 1.0], (len(rows), 2))
+        return dynamics.index_laws(times[rows], weights, times[rows, 1] + 0.2, Mode(), Window(since=since[rows]))
+
+    spectra, strikes = Spectra.of(family(np.arange(count)), count, EXACT), np.array([-8, -2, -0.3, 0, 0.1, 1, 3, 12])
+    np.testing.assert_allclose(spectra.widths, family(np.arange(count)).widths(count), 1e-9)
+    law, log_strike = np.repeat(np.arange(count), len(strikes)), np.outer(spectra.widths, strikes).ravel()
+    alone = Inverter(law, EXACT).vanilla(family, log_strike)
+    for shared in (spectra.vanilla(law, log_strike), spectra.on_grid(np.arange(count), strikes)):
+        priced = ~shared.failed.ravel()
+        assert priced.mean() > 0.5
+        np.testing.assert_allclose(shared.time_value.ravel()[priced], alone.time_value[priced], 0, 1e-10)
+        np.testing.assert_allclose(shared.forward_slope.ravel()[priced], alone.forward_slope[priced], 0, 1e-7)
+
+
+@pytest.mark.parametrize("marks", [False, True])
+def test_trades_on_their_own_dates_price_as_each_does_alone(fitted, marks):
+    rng, model = np.random.default_rng(3), fitted("persistent", dated=True, marks=marks).model
+    starts = pd.Timestamp("2026-07-01") + pd.to_timedelta(rng.integers(0, 700, 2_000), "D")
+    kinds = rng.choice(["yoy_cap", "yoy_floor", "zc_floor", "cap"], len(starts), p=[0.45, 0.45, 0.08, 0.02])
+    rows = [(kind, f"{day:%F}", "7Y", rng.uniform(-0.01, 0.05)) for kind, day in zip(kinds, starts, strict=True)]
+    chosen = [row for kind in set(kinds) for row in np.flatnonzero(kinds == kind)[:4]]
+    alone = [values(model, rows[row])[0] for row in chosen]
+    for size in (max(chosen) + 200, len(rows)):
+        np.testing.assert_allclose(values(model, *rows[:size])[chosen], alone, 0, 1e-10)
+
+
+def test_an_lpi_swaps_price_does_not_depend_on_the_book(fitted):
+    model = fitted("persistent", dated=True).model
+    terms = [("2024-03-12", "8Y"), ("2028-03-20", "4Y"), ("2027-03-05", "3Y"), ("2027-09-05", "3Y")]
+    book = trades(*[("lpi", *term, 0.02) for term in terms], floor=0.0, cap=0.04)
+    alone = [affinfl.price(book[row : row + 1], model).pv.iloc[0] for row in range(len(book))]
+    np.testing.assert_allclose(affinfl.price(book, model).pv, alone, 0, 1e-10)
