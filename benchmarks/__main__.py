@@ -4,14 +4,16 @@ import os
 import platform
 import sys
 import tempfile
+import warnings
 from importlib import import_module
 from pathlib import Path
 
-NAMES = ("speed", "fits", "marking", "holdout", "replay", "stability")
+NAMES = ("speed", "fits", "marking", "holdout", "replay", "stability", "tails")
 
 
 def main() -> None:
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
+    warnings.filterwarnings("ignore", "the model is of")
     from benchmarks.common import MARKETS
 
     chosen = sys.argv[1:] or NAMES

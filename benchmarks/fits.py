@@ -54,8 +54,15 @@ def _rows(work: Path) -> Iterator[tuple[object, ...]]:
                     yield snapshot, horizon, "cap wings", len(wings[0]), *(f"{rmse(c.error):.1f}" for c in wings), ""
                 else:
                     own = [fit[fit.family == family] for fit in fits]
-                    errors = (f"{rmse(q.pv - q.market_bp):.2f}" for q in own)
-                    yield snapshot, horizon, family, len(own[0]), *errors, f"{smile_free_rmse(grid, own[0]):.1f}"
+                    errors = (f"{rmse(q.pv - q.adjusted_bp):.2f}" for q in own)
+                    yield (
+                        snapshot,
+                        horizon,
+                        family,
+                        len(own[0]),
+                        *errors,
+                        f"{smile_free_rmse(grid, own[0].assign(market_bp=own[0].adjusted_bp)):.1f}",
+                    )
 
 
 def _with_swaptions(work: Path) -> Iterator[tuple[object, ...]]:

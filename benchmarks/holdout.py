@@ -28,7 +28,7 @@ def _rows(work: Path) -> Iterator[tuple[object, ...]]:
                 )
                 fit = affinfl.calibrate(folder / "less.yaml", output=work / "out", plots=False, cold=True).fit
                 rows = own.index[own.maturity == maturity]
-                inside[maturity], outside[maturity] = ((f.model_bp - f.market_bp)[rows] for f in (whole, fit))
+                inside[maturity], outside[maturity] = ((f.model_bp - f.adjusted_bp)[rows] for f in (whole, fit))
             pooled = (f"{rmse(np.concatenate(list(errors.values()))):.1f}" for errors in (inside, outside))
             each = ", ".join(f"{maturity:g}Y {rmse(errors):.1f}" for maturity, errors in outside.items())
             yield snapshot, family, *pooled, each

@@ -1,154 +1,161 @@
-"""Whole-process times as multiples of the floor F, and the pricer beside QuantLib and `quad`."""
+"""Whole-process times as multiples of the floor F, and books beside QuantLib."""
 
 from __future__ import annotations
 
 import shutil
 import subprocess
 import sys
-import timeit
 from collections.abc import Callable, Iterator, Sequence
-from functools import cache
-from itertools import chain
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
 
 import affinfl
-from affinfl.affine.contour import EXACT
-from affinfl.affine.fourier import Inverter
-from affinfl.models.base import Mode
-from benchmarks import paper_formula
+from affinfl.pricing import inversion
+from benchmarks import books
 from benchmarks.common import AFFINFL, EUR_2025, MARKETS, ROOT, copy_market, edited, measure, print_table
 from benchmarks.replay import write_days
 
-_REPEATS = 5
+_REPEATS = 3
 _FLOOR = (sys.executable, "-c", "import numpy, scipy.optimize, pandas")
 _QUANTLIB_TRADES = 20_000
-Row = tuple[str, str, str, str]
+Command = Sequence[object]
+Row = tuple[str, ...]
 
 
-def _ratio(command: Sequence[object], base: Sequence[object], before: Callable[[], object] = lambda: None) -> float:
+def _ratio(command: Command, base: Command, before: Callable[[], object] = lambda: None) -> float:
     """The two are run in turn, since a shared machine's speed drifts."""
     pairs = [(before(), measure(*command).seconds, measure(*base).seconds)[1:] for _ in range(_REPEATS)]
     return float(np.median([own / other for own, other in pairs]))
 
 
-def _row(work: str, target: str, measured: str, met: bool) -> Row:
-    return work, target, measured, "yes" if met else "**no**"
+def _floors(command: Command, before: Callable[[], object] = lambda: None) -> str:
+    return f"{_ratio(command, _FLOOR, before):.2f} F"
 
 
 def _calibrations(work: Path) -> Iterator[Row]:
-    def timed(name: str, floors: float, most: float) -> Row:
-        return _row(name, f"≤ {most:g} F", f"{floors:.2f} F", floors <= most)
-
-    def cold(config: Path, *flags: str) -> float:
-        return _ratio((*AFFINFL, "calibrate", config, "--output", work / "cold", "--cold", *flags), _FLOOR)
+    def cold(config: Path, plots: bool = False) -> str:
+        return _floors(
+            (*AFFINFL, "calibrate", config, "--output", work / "cold", "--cold", *["--no-plots"] * (not plots))
+        )
 
     thirty = copy_market(EUR_2025, work / "2025") / "persistent.yaml"
-    yield timed("Cold, 2007, `paper`", cold(MARKETS / "eur-2007-11-23/paper.yaml", "--no-plots"), 4)
-    yield timed(
-        "Cold, 2025, `persistent`, 10 years", cold(edited(thirty, "ten.yaml", "n: 30", "n: 10"), "--no-plots"), 3
-    )
-    yield timed("The same, 30 years", bare := cold(thirty, "--no-plots"), 5)
+    yield "Cold, 2007, `paper`", cold(MARKETS / "eur-2007-11-23/paper.yaml")
+    yield "Cold, 2025, `persistent`, 10 years", cold(edited(thirty, "ten.yaml", "n: 30", "n: 10"))
+    yield "The same, 30 years", cold(thirty)
+    yield "The same, with marks", cold(edited(thirty, "marks.yaml", "n: 30", "n: 30, marks: true"))
+    yield "30 years, with plots and the report", cold(thirty, plots=True)
     config, days = write_days(work, 2)
     daily = (*AFFINFL, "calibrate", config, "--output", work / "warm", "--no-plots", "--date")
     measure(*daily, days[0])
     forget = lambda: [shutil.rmtree(run) for run in work.glob(f"warm/runs/{days[1]}*")]  # noqa: E731
-    yield timed("Warm start on the next day, 30 years", _ratio((*daily, days[1]), _FLOOR, forget), 2.5)
-    yield timed("Plots and report, added to 30 years", cold(thirty) - bare, 3)
-    yield timed("`affinfl --help`", _ratio((*AFFINFL, "--help"), _FLOOR), 0.25)
+    yield "Warm start on the next day, 30 years", _floors((*daily, days[1]), forget)
+    yield "`affinfl --help`", _floors((*AFFINFL, "--help"))
 
 
-def write_book(path: Path, count: int, types: tuple[str, ...] = ("yoy_cap",)) -> Path:
-    """Trades of 1 to 20 years at distinct strikes, on 300 start dates either side of the valuation date."""
-    rng = np.random.default_rng(1)
-    starts = pd.bdate_range("2024-07-15", periods=300)
-    ends = np.array([(starts + pd.DateOffset(years=years)).strftime("%Y-%m-%d") for years in range(1, 21)])
-    start, years = rng.integers(300, size=count), rng.integers(20, size=count)
-    table = {
-        "id": [f"T{number}" for number in range(count)],
-        "type": rng.choice(types, count),
-        "notional": 1_000_000,
-        "start": starts.strftime("%Y-%m-%d")[start],
-        "maturity": ends[years, start],
-        "strike": rng.uniform(0.0, 0.05, count),
-    }
-    pd.DataFrame(table).to_csv(path, index=False)
-    return path
+class _Desk:
+    """The dated 2025 snapshot's model, with marks and without, and on a made-up next day."""
+
+    def __init__(self, work: Path) -> None:
+        self.work, config = work, copy_market(EUR_2025, work / "market") / "dated.yaml"
+        self._calibrate(config, "plain")
+        self._calibrate(edited(config, "marks.yaml", "horizon: 30", "horizon: 30, marks: true"), "marked")
+        for file in ("curve_quotes", "projection_quotes", "zciis", "cap_vols", "zc_capfloor"):
+            quotes = pd.read_csv(path := config.with_name(f"{file}.csv"))
+            quotes[quotes.columns[-1]] *= 1.005
+            quotes.to_csv(path, index=False)
+        self._calibrate(edited(config, "next.yaml", "2025-02-10", "2025-02-11"), "next")
+
+    def _calibrate(self, config: Path, name: str) -> None:
+        measure(*AFFINFL, "calibrate", config, "--output", self.work / name, "--no-plots", "--cold")
+
+    def command(self, name: str, *arguments: object, model: str = "plain") -> Command:
+        return (*AFFINFL, name, *arguments, "--model", self.work / model, "--output", self.work / "result.csv")
+
+    def book(self, count: int, shares: dict[str, float]) -> Path:
+        return books.own_dates(self.work / f"{count}-{len(shares)}-{next(iter(shares))}.csv", count, shares)
 
 
-def _books(work: Path) -> Iterator[Row]:
-    calibration = (*AFFINFL, "calibrate", EUR_2025 / "dated.yaml", "--output", work / "dated", "--no-plots", "--cold")
-    measure(*calibration)
-    options = ("--model", work / "dated", "--output", work / "result.csv")
-    small, large = (write_book(work / f"{count}.csv", count) for count in (100_000, 1_000_000))
-    command = [sys.executable, "-m", "benchmarks.quantlib_book", small, EUR_2025 / "fixings.csv", str(_QUANTLIB_TRADES)]
-    runs = [
-        (measure(*AFFINFL, "price", small, *options), subprocess.check_output(command, cwd=ROOT))
-        for _ in range(_REPEATS)
+def _quantlib_rate(book: Path) -> float:
+    command = [sys.executable, "-m", "benchmarks.quantlib_book", book, EUR_2025 / "fixings.csv", str(_QUANTLIB_TRADES)]
+    return float(subprocess.check_output(command, cwd=ROOT))
+
+
+def _from_slow_path(book: Path, model: Path) -> float:
+    """The largest difference, per unit of notional, from inverting each law on its own contours."""
+    trades, loaded = pd.read_csv(book), affinfl.load_model(model)
+    fast = affinfl.price(trades, loaded).pv[:500]
+    with patch.multiple(inversion, _MANY_LAWS=np.inf, _CROWDED=np.inf):
+        return float((abs(affinfl.price(trades[:500], loaded).pv - fast) / trades.notional[:500]).max(skipna=False))
+
+
+def _books(desk: _Desk) -> Iterator[Row]:
+    one, mixed = desk.book(1, {"zciis": 1}), desk.book(10_000, books.MIXED)
+    for name, book, count, model in (
+        ("2,200 YoY caps and floors", desk.book(2_200, books.YOY_OPTIONS), 2_200, "plain"),
+        ("500 rate caps", desk.book(500, {"cap": 1}), 500, "plain"),
+        ("100 LPI swaps", desk.book(100, {"lpi": 1}), 100, "plain"),
+        ("10,000 mixed", mixed, 10_000, "plain"),
+        ("The same, with marks", mixed, 10_000, "marked"),
+        ("The same, without LPI or marks", desk.book(10_000, books.MIXED_WITHOUT_LPI), 10_000, "plain"),
+        ("100,000 YoY caps", books.shared_dates(desk.work / "caps.csv", 100_000), 100_000, "plain"),
+    ):
+        runs = []
+        for _ in range(_REPEATS):
+            whole, start_up = (measure(*desk.command("price", own, model=model)) for own in (book, one))
+            floor, net = measure(*_FLOOR).seconds, whole.seconds - start_up.seconds
+            runs.append(
+                [whole.seconds / floor, count / whole.seconds, count / net, _quantlib_rate(book), whole.gigabytes]
+            )
+        floors, *rates, memory = np.median(runs, axis=0)
+        shown = (f"{float(f'{rate:.2g}'):,.0f}" if rate else "none" for rate in rates)
+        yield name, f"{floors:.1f} F", *shown, f"{memory:.2f}", f"{_from_slow_path(book, desk.work / model):.0e}"
+
+
+def _the_rest(desk: _Desk) -> Iterator[Row]:
+    yield "`risk`, 1,000 mixed", _floors(desk.command("risk", desk.book(1_000, books.MIXED)))
+    book, rng = desk.book(1_000, books.MIXED_WITHOUT_LPI), np.random.default_rng(1)
+    price, days = desk.command("price", book), ("--from", desk.work / "plain", "--to", desk.work / "next")
+    pnl = (*AFFINFL, "pnl", book, *days, "--output", desk.work / "result.csv", "--no-plots")
+    yield "`pnl`, 1,000 mixed without LPI", f"{_ratio(pnl, price):.1f} x `price`"
+    moves = [
+        (day, curve, years, 4 * rng.normal())
+        for day in range(250)
+        for curve in ("rates", "inflation")
+        for years in (2, 10, 30)
     ]
-    ratio = np.median([100_000 / usage.seconds / float(rate) for usage, rate in runs])
-    own = sorted(runs)[_REPEATS // 2][0]
-    measured = f"{ratio:.1f} x; {own.gigabytes:.2f} GB; {own.seconds:.1f} s"
-    yield _row(
-        "`price`, 100,000 dated YoY caps", "≥ 2 x QuantLib's rate; < 1 GB", measured, ratio >= 2 and own.gigabytes < 1
+    pd.DataFrame(moves, columns=["scenario", "curve", "tenor", "shift_bp"]).to_csv(
+        file := desk.work / "moves.csv", index=False
     )
-    big = measure(*AFFINFL, "price", large, *options)
-    ratio = big.seconds / own.seconds
-    yield _row(
-        "The same, 1,000,000",
-        "≤ 11 x that time; < 2 GB",
-        f"{ratio:.1f} x; {big.gigabytes:.2f} GB",
-        ratio <= 11 and big.gigabytes < 2,
+    yield (
+        "`stress`, the same in 250 curve scenarios",
+        f"{_ratio(desk.command('stress', book, file), price):.1f} x `price`",
     )
-    mixed = write_book(
-        work / "mixed.csv", 1_000, ("zciis", "zc_cap", "zc_floor", "yyiis", "yoy_cap", "yoy_floor", "linker")
+    few, many = (measure(*desk.command("simulate", "--paths", paths)).gigabytes for paths in (20_000, 100_000))
+    yield "`simulate`, memory of 100,000 paths over 20,000", f"{many / few:.2f} x"
+
+    def exposure(trades: Path, paths: int) -> Command:
+        return desk.command("exposure", trades, "--paths", paths, "--no-plots")
+
+    (swaps := desk.work / "two.csv").write_text(
+        "id,type,notional,maturity,strike\nA,zciis,1e7,20Y,2%\nB,yyiis,1e7,20Y,2%\n"
     )
-    ratio = _ratio((*AFFINFL, "risk", mixed, *options), calibration)
-    yield _row("`risk`, 1,000 dated inflation trades", "< 5 calibrations", f"{ratio:.1f}", ratio < 5)
-
-
-def _simulation(work: Path) -> Iterator[Row]:
-    command = (*AFFINFL, "simulate", "--model", work / "dated", "--output", work / "paths.csv", "--paths")
-    few, many = (measure(*command, paths).gigabytes for paths in (20_000, 100_000))
-    yield _row("`simulate`, memory of 100,000 paths over 20,000", "no growth", f"{many / few:.2f} x", many < 1.1 * few)
-
-
-def _strips(work: Path) -> Iterator[Row]:
-    """YoY caplets of the 2007 fit, at strikes of -2% to 6%. Both sides are handed their factors ready built."""
-    run = affinfl.calibrate(MARKETS / "eur-2007-11-23/paper.yaml", output=work / "strip", plots=False)
-    model = run.model._stored.calibrated.model
-
-    @cache
-    def laws(years: tuple[float, ...]):
-        times = np.subtract.outer(years, [1.0, 0.0])
-        return model.dynamics.index_laws(times, np.resize([-1.0, 1.0], times.shape), times[:, 1], Mode())
-
-    def compare(name: str, years: np.ndarray) -> Row:
-        growth = model.curves.index.trend.log(years) - model.curves.index.trend.log(years - 1)
-        strikes = np.log1p(np.arange(-2, 7) / 100) - growth[:, None]
-        factors = [paper_formula.scalar_factors(laws((year,))) for year in years]
-
-        def own() -> np.ndarray:
-            inverter = Inverter(np.repeat(np.arange(len(years)), 9), EXACT)
-            values = inverter.vanilla(lambda rows: laws(tuple(years[rows])), strikes.ravel())
-            return values.time_value + np.maximum(-np.expm1(strikes.ravel()), 0)
-
-        def by_quad() -> np.ndarray:
-            return np.concatenate(list(map(paper_formula.calls, factors, strikes)))
-
-        miss = abs(own() - by_quad()).max()
-        slow, fast = (min(timeit.repeat(f, number=n, repeat=7)) / n for f, n in ((by_quad, 1), (own, 20)))
-        measured = f"{slow / fast:.0f} x; {1e3 * fast / len(years):.2f} ms a strip; they agree to {miss:.0e}"
-        return _row(name, "≥ 100 x `quad`, at 1e-10", measured, slow >= 100 * fast and miss < 1e-10)
-
-    yield compare("One strip of 9 strikes, alone", np.array([5.0]))
-    yield compare("Nine such strips together, as in a fit", np.arange(2.0, 11))
+    yield "`exposure`, a 20-year ZCIIS and YYIIS, quarterly, 1,000 paths", _floors(exposure(swaps, 1_000))
+    base = exposure(book := desk.book(200, books.MIXED_WITHOUT_LPI), 2_000)
+    usage = measure(*base)
+    yield "`exposure`, 200 mixed without LPI, quarterly, 2,000 paths", f"{_floors(base)}; {usage.gigabytes:.2f} GB"
+    larger = {"paths": exposure(book, 20_000), "trades": exposure(desk.book(2_000, books.MIXED_WITHOUT_LPI), 2_000)}
+    for name, command in larger.items():
+        own = measure(*command)
+        yield f"Ten times the {name}", f"{own.seconds / usage.seconds:.1f} x that; {own.gigabytes:.2f} GB"
 
 
 def run(work: Path) -> None:
     subprocess.run([sys.executable, "-m", "compileall", "-q", Path(affinfl.__file__).parent], check=True)
     floor = np.median([measure(*_FLOOR).seconds for _ in range(_REPEATS)])
-    parts = (_calibrations(work), _books(work), _simulation(work), _strips(work))
-    print_table(f"F = {floor:.2f} s", ("Work", "Target", "Measured", "Met"), chain(*parts))
+    print_table(f"F = {floor:.2f} s", ("Work", "Time"), _calibrations(work))
+    names = ("Book", "Time", "Trades a second", "Start-up aside", "QuantLib", "GB", "From the slow path")
+    print_table("`price`", names, _books(desk := _Desk(work)))
+    print_table("Other commands", ("Work", "Cost"), _the_rest(desk))

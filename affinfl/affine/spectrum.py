@@ -27,7 +27,7 @@ _BIN, _EVEN_BELOW = 1 / 8, 1 / 64
 """Bins are this wide in the log of the size, and evenly wide below this size."""
 _TERMS = 8
 """The series' ratio is under 0.09, so what is left out is below an inversion's own tolerance."""
-_LARGEST_RADIUS = 256.0
+_LARGEST_RADIUS, _LEAST_CLEARANCE = 256.0, 0.2
 _NO_WIDTH = 1e-9
 """A law this narrow is a constant, and has no time value."""
 _GAUSSIAN_DECAY = np.cos(np.pi / 4) / 2
@@ -68,6 +68,7 @@ class Spectra:
             np.maximum.at(self._largest[0], law, -size.min(axis=0) / self.widths[law])
             np.maximum.at(self._largest[1], law, size.max(axis=0) / self.widths[law])
         self._gather(streams)
+        self._by_side: dict[bool, list[_Shared]] = {}
 
     @staticmethod
     def of(laws: Laws, count: int, accuracy: Accuracy) -> Spectra | None:
@@ -94,20 +95,29 @@ class Spectra:
 
     def _contours(self, laws: Array, right: bool) -> Iterator[_Shared]:
         """The laws that no contour suits are in none of these."""
-        # The apex is at most halfway to the strip's edge, and well clear of the payoff's pole at one width.
-        halvings = np.ceil(np.log2(np.maximum(2 * APEX_WIDTHS * self._largest[int(right), laws], 1)))
-        radius = 4 + np.sqrt(self._accuracy.depth / (_GAUSSIAN_DECAY * self._diffusion[laws]))
-        suits = (APEX_WIDTHS / 2**halvings > 2 * self.widths[laws]) & (radius < _LARGEST_RADIUS)
-        suits &= (self._largest[1, laws] * self.widths[laws] < 1) & np.isfinite(self._log_mean[laws])
+        if right not in self._by_side:
+            self._by_side[right] = list(self._lay_contours(right))
+        wanted = np.bincount(laws, minlength=self._count) > 0
+        for shared in self._by_side[right]:
+            if (own := wanted[shared.laws]).any():
+                yield shared._replace(laws=shared.laws[own], cumulant=shared.cumulant[own])
+
+    def _lay_contours(self, right: bool) -> Iterator[_Shared]:
+        # The apex is at most halfway to the strip's edge, and clear of the payoff's pole: at one width, or at zero.
+        halvings = np.ceil(np.log2(np.maximum(2 * APEX_WIDTHS * self._largest[int(right)], 1)))
+        radius = 4 + np.sqrt(self._accuracy.depth / (_GAUSSIAN_DECAY * self._diffusion))
+        clearance, side = APEX_WIDTHS / 2**halvings - right * self.widths, np.array([1.0 if right else -1.0])
+        suits = (clearance > _LEAST_CLEARANCE * self.widths) & (radius < _LARGEST_RADIUS)
+        suits &= (self._largest[1] * self.widths < 1) & np.isfinite(self._log_mean)
         for own in np.unique(halvings[suits]).tolist():
-            chosen, side, apex = suits & (halvings == own), np.array([1.0 if right else -1.0]), APEX_WIDTHS / 2**own
-            scale, reach = np.array([SCALE_OVER_APEX * apex]), radius[chosen].max(keepdims=True)
-            (z,), (weights,) = sinh_contours(side * apex, side, scale, reach, self._accuracy.step)
-            pole, these = 1 / (1 - self._centres[:, None] * z), laws[chosen]
+            laws = np.flatnonzero(suits & (halvings == own))
+            scale, reach = SCALE_OVER_APEX * clearance[laws].min(keepdims=True), radius[laws].max(keepdims=True)
+            (z,), (weights,) = sinh_contours(side * APEX_WIDTHS / 2**own, side, scale, reach, self._accuracy.step)
+            pole = 1 / (1 - self._centres[:, None] * z)
             series = np.concatenate(list(accumulate([pole, *[pole * z] * (_TERMS - 1)], np.multiply)))
-            jumps = (self._moments[these].reshape(len(these), -1) @ series.view(float)).view(complex)
-            drift = (self._log_mean / self.widths)[these, None]
-            yield _Shared(these, z, weights, z * (z / 2 * (self._diffusion[these, None] + jumps) - drift))
+            jumps = (self._moments[laws].reshape(len(laws), -1) @ series.view(float)).view(complex)
+            drift = (self._log_mean / self.widths)[laws, None]
+            yield _Shared(laws, z, weights, z * (z / 2 * (self._diffusion[laws, None] + jumps) - drift))
 
     def vanilla(self, law: Array, log_strike: Array) -> OptionValues:
         """As `Inverter.vanilla`, without gradients."""

@@ -43,7 +43,7 @@ _NEAR_THE_MONEY_VEGA = 0.3
 _NOISE_CEILING_BP = 2.0
 _TREND_SPREAD = 0.035
 """Firm, since hundreds of quotes would otherwise trade the trend, which history shows, for a hair of fit."""
-_LARGEST_TREND_JUMP = 0.015
+_TREND_JUMP_SPREAD = 0.5
 """Else a fit hides the trend in jumps that come once in millennia, which no simulation sees."""
 _WEAK_TREND = 0.3
 """The second start's trend, as a share of the config's."""
@@ -83,8 +83,8 @@ class PersistentFit:
             "trend_vol": _Belief(own.trend_vol, _TREND_SPREAD, min(_LEAST_VOL, own.trend_vol), 0.02),
             "trend_up_weight": _Belief(1.0, 1.5, _LEAST_WEIGHT, _MOST_WEIGHT),
             "trend_down_weight": _Belief(1.0, 1.5, _LEAST_WEIGHT, _MOST_WEIGHT),
-            "trend_up_size": _Belief(0.005, 1.0, _LEAST_SIZE, min(_LARGEST_TREND_JUMP, 0.45 / self.horizon)),
-            "trend_down_size": _Belief(0.005, 1.0, _LEAST_SIZE, _LARGEST_TREND_JUMP),
+            "trend_up_size": _Belief(0.005, 1.0, _LEAST_SIZE, min(0.015, 0.45 / self.horizon)),
+            "trend_down_size": _Belief(0.005, _TREND_JUMP_SPREAD, _LEAST_SIZE, 0.05),
         }
         held = {
             name: beliefs[name]._replace(lowest=beliefs[name].centre, highest=beliefs[name].centre)
