@@ -64,3 +64,8 @@ def test_the_made_up_files_are_what_their_script_writes(tmp_path):
     assert len(written) == 19
     for file in written:
         assert file.read_text() == (ROOT / os.path.relpath(file, tmp_path)).read_text()
+
+
+def test_the_example_script_fits_prices_and_plots(tmp_path):
+    output = run([sys.executable, "-W", "error", ROOT / "examples/from_dataframes.py"], tmp_path)
+    assert re.search(r"A +zc_floor .* ok", output) and (tmp_path / "smiles.png").stat().st_size > 10_000
