@@ -64,8 +64,9 @@ def check_market(market: Market, curves: Curves, horizon: float, wrong: Mapping[
     check_parity([verdicts for verdicts in families if verdicts.quotes.inflation])
     marked: list[OptionQuote] = []
     for verdicts, exempt in zip(families, minimum, strict=True):
-        _forget_broken_pairs(verdicts, market)
+        as_quoted, verdicts.quotes = verdicts.quotes, _without_broken_pairs(verdicts, market)
         check_spikes(verdicts, exempt)
+        verdicts.quotes = as_quoted
         check_lone_pairs(verdicts)
         check_pairs_agree(verdicts)
         marked += _marked(verdicts, exempt)
@@ -74,13 +75,14 @@ def check_market(market: Market, curves: Curves, horizon: float, wrong: Mapping[
     return Checked(checked, findings, len(market.options) - len(inside), tuple(unpriceable))
 
 
-def _forget_broken_pairs(verdicts: Verdicts, market: Market) -> None:
+def _without_broken_pairs(verdicts: Verdicts, market: Market) -> QuoteSet:
     """A pair with a wrong quote tells a wrong forward, on which its maturity's sound quotes would look wrong too."""
     old = verdicts.quotes
     broken = [i for pair in old.parities for i in (pair.cap, pair.floor) if not verdicts.sound[i]]
     if old.gaps is not None and broken:
         quotes = [q._replace(used=False) if i in broken and not q.forced else q for i, q in enumerate(old.quotes)]
-        verdicts.quotes = QuoteSet(quotes, old.quoting, market.clock, old.curves, Mode())
+        return QuoteSet(quotes, old.quoting, market.clock, old.curves, Mode())
+    return old
 
 
 def _priceable(
