@@ -30,7 +30,7 @@ from affinfl.tables.cells import CellError
 from affinfl.tables.rows import typed_text
 from affinfl.tables.source import MARKET_LIMIT
 from affinfl.tables.terms import parse_term
-from affinfl.workflow.books import Desk, Names, TableLike, failures_in, source_of
+from affinfl.workflow.books import Desk, Names, TableLike, failures_in, side_form, source_of
 
 Models = Model | Sequence[Model]
 
@@ -75,7 +75,8 @@ def _time_of(until: Date | str | float | None, clock: Clock) -> float:
         return float("inf")
     try:
         term = parse_term(typed_text(until), ".", None)
-        return clock.time(clock.day(term, clock.index) if isinstance(term, Date) else clock.after(clock.today, term))
+        day = clock.day(term, clock.index)
+        return clock.time(day if isinstance(term, Date) else clock.adjust(day, clock.index))
     except (CellError, ContractError) as error:
         raise UsageError(f"until: {error}") from None
 
@@ -141,7 +142,12 @@ def _matching(first: list[Calibrated], second: list[Calibrated]) -> list[Calibra
     if sorted(map(key, first)) != sorted(map(key, second)):
         names = (", ".join(key(own)[0] or "no index" for own in day) for day in (first, second))
         raise InputError(
-            Problem("", "the two days need models of the same indices and rates, not {} and {}".format(*names))
+            Problem(
+                "",
+                "the two days need models of the same indices and rates; the first has {}, the second {}".format(
+                    *names
+                ),
+            )
         )
     matched = [next(other for other in second if key(other) == key(own)) for own in first]
     for own, other in zip(first, matched, strict=True):
@@ -163,7 +169,7 @@ def stress(
     **form: Any,
 ) -> DataFrame:
     """Each trade's value, and its change, in each scenario. `attrs["failed_scenarios"]` lists the bad ones."""
-    listed = read_scenarios(source_of(scenarios, "scenarios", MARKET_LIMIT))
+    listed = read_scenarios(source_of(scenarios, "scenarios", MARKET_LIMIT), side_form(form))
     desk, stored = open_desk(trades, model, form, by), stored_models(model)
     rows = desk.by_model(lambda book, place: stress_book(book, stored[place].calibrated, listed, progress))
     rows = rows.sort_values(["scenario", "trade"], kind="stable", ignore_index=True)

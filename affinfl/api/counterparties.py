@@ -15,7 +15,7 @@ from affinfl.pricing.batches import Progress, no_progress
 from affinfl.risk.exposure.profiles import prepare
 from affinfl.tables.rows import typed_text
 from affinfl.tables.source import MARKET_LIMIT
-from affinfl.workflow.books import Names, TableLike, listed, source_of
+from affinfl.workflow.books import Names, TableLike, listed, side_form, source_of
 from affinfl.workflow.exposure import run_blocks
 
 _RESULTS = ("time", "date", "mean", "epe", "ene", "pfe", "value", "less_price", "cva", "z", "trades", "failed")
@@ -51,7 +51,11 @@ def exposure(
     netting_set = np.asarray(number)
     labels = labels.take(np.unique(netting_set, return_index=True)[1]).reset_index(drop=True)
     keys = [tuple(typed_text(cell).strip() for cell in row) for row in labels.to_numpy(dtype=object)]
-    given = {} if credit is None else read_credits(source_of(credit, "credit", MARKET_LIMIT), list(map(str, labels)))
+    given = (
+        {}
+        if credit is None
+        else read_credits(source_of(credit, "credit", MARKET_LIMIT), list(map(str, labels)), side_form(form))
+    )
     labels.columns = [f"{name}_given" if name in _RESULTS else name for name in labels]
 
     credits = [given.get(key) for key in keys]

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
 import pandas as pd
 
 from affinfl.api.models import Model, PathLike, stored_model
-from affinfl.errors import UsageError
+from affinfl.errors import UsageError, warn
 from affinfl.pricing.batches import Progress, no_progress
+from affinfl.pricing.book import unfitted
 from affinfl.pricing.distribution import distribution as inflation_law
 from affinfl.pricing.scenarios import Scenarios
 from affinfl.workflow.quoting import ore_lines, quote_grid
@@ -18,9 +19,14 @@ from affinfl.workflow.simulation import path_tables, write_fan_chart, write_path
 Grid = str | float | Iterable[object]
 
 
-def quote(model: Model, type: str, maturities: Grid, strikes: Grid = "ATM") -> pd.DataFrame:
-    """The price in bp of each maturity and strike. Each is a list, or text such as "5Y,10Y" and "0%,ATM+50"."""
-    return quote_grid(stored_model(model).calibrated.model, type, _items(maturities), _items(strikes))
+def quote(
+    model: Model, type: str, maturities: Grid, strikes: Grid = "ATM", *, defaults: Mapping[str, object] | None = None
+) -> pd.DataFrame:
+    """The price in bp of each maturity and strike. Each is a list, or text such as "5Y,10Y" and "0%,ATM+50".
+
+    `defaults` gives further columns of the trades, such as an LPI swap's floor and cap.
+    """
+    return quote_grid(stored_model(model).calibrated.model, type, _items(maturities), _items(strikes), defaults or {})
 
 
 def to_ore(quotes: pd.DataFrame, model: Model) -> str:
@@ -38,7 +44,13 @@ def distribution(model: Model, *, below: float = 0.0, above: float = 0.04) -> pd
     """The law of yearly inflation that option prices imply: pricing probabilities, not forecasts."""
     if not -0.5 < min(below, above) <= max(below, above) <= 0.25:
         raise UsageError("below and above are rates, such as 0.04 or, on the command line, 4%")
-    return pd.DataFrame(inflation_law(stored_model(model).calibrated.model, below, above))
+    law = pd.DataFrame(inflation_law(own := stored_model(model).calibrated.model, below, above))
+    for family, rows in (("zc", "average and 5y5y"), ("yoy", "year")):
+        if family not in own.fitted_to:
+            warn(f"the {rows} rows are {unfitted(family, own)}")
+        elif law["years"].max() > own.fitted_to[family] + 0.1:
+            warn(f"the {rows} rows are not pinned down past {own.fitted_to[family]:g} years, where the quotes end")
+    return law
 
 
 def simulate(

@@ -43,7 +43,7 @@ _NEAR_THE_MONEY_VEGA = 0.3
 _NOISE_CEILING_BP = 2.0
 _TREND_SPREAD = 0.035
 """Firm, since hundreds of quotes would otherwise trade the trend, which history shows, for a hair of fit."""
-_TREND_JUMP_SPREAD = 0.5
+_TREND_JUMP_SPREAD = 0.3
 """Else a fit hides the trend in jumps that come once in millennia, which no simulation sees."""
 _WEAK_TREND = 0.3
 """The second start's trend, as a share of the config's."""

@@ -102,7 +102,7 @@ def report_failures(frame: DataFrame, what: str = "trade", key: str = "failed") 
     for name, cause in failed:
         alike.setdefault(gist(cause) if len(failed) > _MOST_CAUSES else f"{name} {cause}", []).append((name, cause))
     for (name, cause), *rest in list(alike.values())[:_MOST_CAUSES]:
-        say(f"error: {what} {name}: {cause}" + f" (and {len(rest):,} more alike)" * bool(rest))
+        say(f"error: {what} {name or 'without a name'}: {cause}" + f" (and {len(rest):,} more alike)" * bool(rest))
     if untold := sum(map(len, list(alike.values())[_MOST_CAUSES:])):
         say(f"error: and {untold:,} more, with other causes")
     return Exit.SOME_FAILED if failed else Exit.DONE

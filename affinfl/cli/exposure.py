@@ -46,11 +46,11 @@ def exposure(
     emit(rows, output, lambda rows: None)
     if on_terminal() or output is not None:
         _summarise(rows)
-    scores = [own["z"] for own in rows.attrs["summary"]]
-    say(martingale_verdict(scores, options["paths"], "discounted means", len(rows)))
+    if scores := [own["z"] for own in rows.attrs["summary"] if own["failed"] < own["trades"]]:
+        say(martingale_verdict(scores, options["paths"], "discounted means", len(rows)))
     if output is None and on_terminal():
         say("--output writes each date's figures, and plots them.")
-    if not no_plots:
+    if scores and not no_plots:
         from affinfl.reporting.desk_plots import exposure_profiles
 
         source = f"{trades.name} · {options['paths']:,} paths, seed {options['seed']}"

@@ -62,7 +62,7 @@ class _Rate(click.ParamType):  # type: ignore[type-arg, unused-ignore]
 
 RATE = _Rate()
 LIST: dict[str, Any] = {"multiple": True, "callback": _split}
-_PAIRS: dict[str, Any] = {"multiple": True, "callback": _split_pairs}
+PAIRS: dict[str, Any] = {"multiple": True, "callback": _split_pairs}
 DAY = _Day()
 date_option = click.option(
     "--date",
@@ -103,9 +103,9 @@ def book_options(command: Callable[..., Any]) -> Callable[..., Any]:
         click.option("--dayfirst/--monthfirst", default=None, help="How to read a date such as 01/02/2030."),
         click.option("--decimal", type=click.Choice(["point", "comma"]), help="The decimal mark in 1,234 or 1.234."),
         click.option("--encoding", help="The code page of a file that is not Unicode, such as cp1250."),
-        click.option("--columns", **_PAIRS, metavar="FIELD=HEADING", help="Say which column holds a field."),
+        click.option("--columns", **PAIRS, metavar="FIELD=HEADING", help="Say which column holds a field."),
         click.option("--ignore", **LIST, metavar="HEADINGS", help="Columns that have no bearing on the trades."),
-        click.option("--defaults", **_PAIRS, metavar="FIELD=VALUE", help="Fill an absent column, or its empty cells."),
+        click.option("--defaults", **PAIRS, metavar="FIELD=VALUE", help="Fill an absent column, or its empty cells."),
     ]
     for option in reversed(options):
         command = option(command)

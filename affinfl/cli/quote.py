@@ -1,7 +1,6 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import click
 
@@ -9,13 +8,11 @@ import affinfl
 from affinfl.cli.console import emit, report_failures, write_out
 from affinfl.cli.exits import Exit
 from affinfl.cli.options import (
+    PAIRS,
     model_option,
     output_option,
     protect,
 )
-
-if TYPE_CHECKING:
-    pass
 
 
 @click.command(short_help="A price in bp, with no file.", context_settings={"ignore_unknown_options": True})
@@ -26,8 +23,17 @@ if TYPE_CHECKING:
 @click.option(
     "--format", "layout", type=click.Choice(["table", "ore"]), default="table", help="ore: as ORE market data."
 )
+@click.option("--defaults", **PAIRS, metavar="FIELD=VALUE", help="Further terms, such as floor=0%,cap=5%.")
 @output_option
-def quote(kind: str, maturities: str, strikes: str, model: Path | None, layout: str, output: Path | None) -> Exit:
+def quote(
+    kind: str,
+    maturities: str,
+    strikes: str,
+    model: Path | None,
+    layout: str,
+    output: Path | None,
+    defaults: dict[str, str],
+) -> Exit:
     """Price a TYPE of trade for each of MATURITIES and STRIKES, in bp of notional.
 
     \b
@@ -38,7 +44,7 @@ def quote(kind: str, maturities: str, strikes: str, model: Path | None, layout: 
     if flag := next((text for text in (kind, maturities, strikes) if text.startswith("--")), None):
         raise click.NoSuchOption(flag)
     protect(output, model)
-    quotes = affinfl.quote(loaded := affinfl.load_model(model), kind, maturities, strikes)
+    quotes = affinfl.quote(loaded := affinfl.load_model(model), kind, maturities, strikes, defaults=defaults)
     if layout == "table":
         emit(quotes, output)
     elif output is None:

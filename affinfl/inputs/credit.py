@@ -9,7 +9,7 @@ from itertools import pairwise
 import numpy as np
 
 from affinfl.affine.arrays import Array
-from affinfl.inputs.scenarios import require_nothing_unread
+from affinfl.inputs.named_rows import refuse_lookalikes, require_nothing_unread
 from affinfl.risk.exposure.credit import MARGIN_DAYS, Credit
 from affinfl.tables.form import Form
 from affinfl.tables.layout import find_columns, read_table
@@ -30,27 +30,29 @@ _SCHEMA = Schema(
     key="spread",
     kind="recovery",
 )
-_HIGHEST_BARE_SPREAD, _HIGHEST_SPREAD, _LONGEST_MARGIN_DAYS = 0.2, 1.0, 365
+_HIGHEST_BARE_SPREAD, _HIGHEST_SPREAD, _LONGEST_MARGIN_DAYS = 0.09, 1.0, 365
 Key = tuple[str, ...]
 
 
-def read_credits(source: Source, by: Sequence[str]) -> dict[Key, Credit]:
+def read_credits(source: Source, by: Sequence[str], form: Form) -> dict[Key, Credit]:
     """By each set's cells in the columns `by`. Without those columns, one headed netting_set names the set."""
-    table = read_table(source, Form(), _SCHEMA)
+    table = read_table(source, form, _SCHEMA)
     if not len(table):
         raise table.error("the file holds no spreads")
     keys = _keys(table, by)
-    require_nothing_unread(table)
+    require_nothing_unread(table, "; if it names netting sets, pass it to --by")
+    refuse_lookalikes(table, [", ".join(key) for key in keys])
     table.require("spread")
     spreads, tenors = table.numbers("spread", "decimal"), table.terms("tenor")
     in_doubt = ~spreads.stated & (spreads.values > _HIGHEST_BARE_SPREAD)
     table.refuse_rows(in_doubt, "spread", "give its unit: 120bp or 1.2%, or head the column spread_bp")
     terms = {"recovery": table.numbers("recovery", "decimal").values}
     terms |= {name: table.numbers(name).values for name in ("threshold", "mpor_days")}
-    table.refuse_rows((spreads.values < 0) | (spreads.values > _HIGHEST_SPREAD), "spread", "a spread is 0 to 10,000 bp")
-    table.refuse_rows(
-        (terms["recovery"] < 0) | (terms["recovery"] >= 1), "recovery", "a recovery is such as 0.4 or 40%"
-    )
+    spread, recovery = np.where(in_doubt, np.nan, spreads.values), terms["recovery"]
+    implausible = (spread != 0) & ((spread < 1e-4) | (spread > _HIGHEST_SPREAD))
+    table.refuse_rows(implausible, "spread", "a spread is 1 to 10,000 bp, or zero; check its unit")
+    implausible = (recovery != 0) & ((recovery < 0.01) | (recovery >= 1))
+    table.refuse_rows(implausible, "recovery", "a recovery is such as 0.4 or 40%; check its unit")
     table.refuse_rows(terms["threshold"] < 0, "threshold", "a threshold is zero or more; empty means no collateral")
     days = terms["mpor_days"]
     table.refuse_rows((days < 0) | (days > _LONGEST_MARGIN_DAYS), "mpor_days", "a margin period is 0 to 365 days")

@@ -6,13 +6,12 @@ from datetime import date
 
 import numpy as np
 
+from affinfl.inputs.named_rows import refuse_lookalikes, require_nothing_unread
 from affinfl.risk.scenarios import CURVES, VOLS, Scenario
 from affinfl.tables.form import Form
-from affinfl.tables.headings import heading_remark, heading_words
-from affinfl.tables.layout import read_table, unexplained
+from affinfl.tables.layout import read_table
 from affinfl.tables.schema import Schema
 from affinfl.tables.source import Source
-from affinfl.tables.table import Table
 
 _SCHEMA = Schema(
     {
@@ -26,27 +25,17 @@ _SCHEMA = Schema(
     key="shift_bp",
     kind="curve",
 )
-_REMARK_WORDS = {"comment", "comments", "note", "notes", "description", "source", "name", "id", "date"}
 _LARGEST_SHIFT = 0.25
 
 
-def require_nothing_unread(table: Table) -> None:
-    """For a small file of affinfl's own design, in which any further column is likely to be meant."""
-    for column in unexplained(table):
-        if not _REMARK_WORDS & set(heading_words(column.heading)):
-            raise table.error("this column has no effect; remove it, or head it note", column.heading)
-    for column in (column for own in table.fields.values() for column in own):
-        if (remark := heading_remark(column.heading)) and remark not in ("years", "months", "days"):
-            raise table.error(f"the heading says '{remark}', which is not understood; remove that", column.heading)
-
-
-def read_scenarios(source: Source) -> list[Scenario]:
-    table = read_table(source, Form(), _SCHEMA)
+def read_scenarios(source: Source, form: Form) -> list[Scenario]:
+    table = read_table(source, form, _SCHEMA)
     if not len(table):
         raise table.error("the file holds no scenarios")
     require_nothing_unread(table)
     for name in ("scenario", "curve", "shift_bp"):
         table.require(name)
+    refuse_lookalikes(table, table.cells("scenario"))
     curves = table.words("curve", {name: name for name in (*CURVES, *VOLS)})
     tenors, shifts = table.terms("tenor"), table.numbers("shift_bp", "bp").values
     table.refuse_rows(abs(shifts) > _LARGEST_SHIFT, "shift_bp", f"a shift is at most {_LARGEST_SHIFT * 1e4:,.0f} bp")

@@ -9,7 +9,7 @@ import numpy as np
 
 from affinfl.affine.arrays import Array
 from affinfl.affine.threads import map_in_threads
-from affinfl.errors import ContractError
+from affinfl.errors import ContractError, warn
 from affinfl.market.black import INFLATION_VOL, NORMAL, SMALLEST_TIME_VALUE, why_no_vol
 from affinfl.models.base import Mode, Model
 from affinfl.pricing.batches import Batch, Plan, Progress, no_progress
@@ -27,6 +27,7 @@ _FAR_STRIKE = 0.01
 """A strike this far past the fitted ones rests on the model's tails alone."""
 _SHORT_YEARS = 0.5
 """A ratio whose start is observed sooner has next to no convexity."""
+_DOUBTS = ("base_index", "a print that", "a missing print", "not pinned down", "it ends past")
 _FAMILY_NAMES = {"cap": "cap or caplet", "swaption": "swaption", "yoy": "YoY option", "zc": "zero-coupon option"}
 
 
@@ -97,6 +98,10 @@ def _implied_vols(batch: Batch, pv: Array, model: Model) -> tuple[Array, dict[in
     time_value = pv - fixed - strips.intrinsic()
     vol = strips.implied_vol(np.where(time_value > SMALLEST_TIME_VALUE, time_value, 0.0), convention)
     outside, missing = strips.outside(convention), np.isnan(vol) & (strips.at_the_money_vega() > 0)
+    if isinstance(flows := batch.pricer, Flows):
+        # No one vol describes a trade that also has options at another strike.
+        several = flows.total(flows.is_open_option & ~flows.in_strips) > 0
+        vol, missing = np.where(several, np.nan, vol), missing & ~several
     return vol, {int(batch.trades[i]): why_no_vol(time_value[i], outside[i]) for i in np.flatnonzero(missing)}
 
 
@@ -108,6 +113,25 @@ def _notes(contract: Contract, schedule: Schedule, model: Model) -> list[str]:
     return notes
 
 
+def warn_of_doubts(plan: Plan) -> None:
+    """For results without a `message`: what `price` would say there against a trade's value, once for each kind."""
+    book, alike = plan.book, dict[str, list[tuple[int, str]]]()
+    for number, schedule in plan.schedules.items():
+        for note in _notes(book.contracts[number], schedule, plan.model):
+            if kind := next((start for start in _DOUBTS if note.startswith(start)), None):
+                alike.setdefault(kind, []).append((number, note))
+    for own in alike.values():
+        first, more = int(np.argmax(book.contract == own[0][0])), np.isin(book.contract, [n for n, _ in own]).sum() - 1
+        warn(f"trade {book.ids[first]}: {own[0][1]}" + f" (and {more:,} more alike; price names them)" * bool(more))
+
+
+def unfitted(family: str, model: Model) -> str:
+    """Why the model's options of a family that it had no quotes for are in doubt."""
+    sibling = {"zc": "yoy", "yoy": "zc", "swaption": "cap", "cap": "swaption"}[family]
+    cause = model.dynamics.caveats.get(family) if sibling in model.fitted_to else "its volatility was never fitted"
+    return f"not pinned down: no {_FAMILY_NAMES[family]} quotes were fitted" + (f", and {cause}" if cause else "")
+
+
 def _caveats(contract: Contract, schedule: Schedule, model: Model) -> list[str]:
     """Say when no fitted quote pins down the volatility that this contract depends on."""
     options = [flow for flow in schedule.flows if flow.sign]
@@ -117,9 +141,7 @@ def _caveats(contract: Contract, schedule: Schedule, model: Model) -> list[str]:
         return ["not pinned down: no YoY option quotes were fitted, and its convexity depends on them"] * convex
     family = PRODUCTS[contract.type].family
     if family not in model.fitted_to:
-        sibling = {"zc": "yoy", "yoy": "zc", "swaption": "cap", "cap": "swaption"}[family]
-        cause = model.dynamics.caveats.get(family) if sibling in model.fitted_to else "its volatility was never fitted"
-        return [f"not pinned down: no {_FAMILY_NAMES[family]} quotes were fitted" + (f", and {cause}" if cause else "")]
+        return [unfitted(family, model)]
     reach = schedule.swaption.expiry if schedule.swaption else options[-1].period.pay
     if reach > model.fitted_to[family] + 0.1:
         return [f"not pinned down: the fitted {_FAMILY_NAMES[family]} quotes end at {model.fitted_to[family]:g} years"]

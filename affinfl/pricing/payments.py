@@ -11,7 +11,7 @@ from affinfl.affine.threads import map_in_threads
 from affinfl.market.clock import DatedClock
 from affinfl.models.base import Mode, Model
 from affinfl.pricing.batches import Batch, Plan, Progress, no_progress
-from affinfl.pricing.book import NO_PRICE, Columns, unpriceable
+from affinfl.pricing.book import NO_PRICE, Columns, unpriceable, warn_of_doubts
 from affinfl.pricing.contracts import Book
 from affinfl.pricing.flows import Flows
 
@@ -60,7 +60,8 @@ def _payments(batch: Batch, plan: Plan) -> Payments:
 
 def flow_table(book: Book, model: Model, until: float, progress: Progress) -> Columns:
     """A row for each trade and date, with known amounts apart from expected ones; one for a trade that failed."""
-    payments, errors = payments_of(Plan(book, model), progress)
+    payments, errors = payments_of(plan := Plan(book, model), progress)
+    warn_of_doubts(plan)
     order = np.lexsort((~payments.known, payments.time, payments.trade))
     order = order[payments.time[order] <= until + 1e-9]
     trade, time, known, amount, pv = (column[order] for column in payments[:5])

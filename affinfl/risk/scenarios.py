@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -27,6 +27,9 @@ class Scenario:
 
     def largest(self, names: tuple[str, ...]) -> float:
         return max((float(abs(self.points[name][1]).max()) for name in names if name in self.points), default=0.0)
+
+    def only(self, names: Collection[str]) -> Scenario:
+        return Scenario(self.name, {name: own for name, own in self.points.items() if name in names})
 
     def scaled(self, curves: float, vols: float) -> Scenario:
         factors = dict.fromkeys(CURVES, curves) | dict.fromkeys(VOLS, vols)

@@ -10,14 +10,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from affinfl.calibration.marking import with_marks
-from affinfl.calibration.stages import MOST_ITERATIONS, TOLERANCE, Calibrated, stage_objective
+from affinfl.calibration.stages import Calibrated
 from affinfl.market.clock import Clock, DatedClock
 from affinfl.market.curves import Curves, LogCurve
-from affinfl.market.quotes import INFLATION_FAMILIES, CurveQuote, CurveQuotes, Market, OptionQuote, SwapQuote
-from affinfl.models.base import STAGES, Mode, Model
-from affinfl.pricing.bootstrap import CurveBuilder, on_curves, swap_pricer
-from affinfl.pricing.quote_sets import QuoteSet
+from affinfl.market.quotes import CurveQuote, CurveQuotes, Market, SwapQuote
+from affinfl.models.base import Mode, Model
+from affinfl.pricing.bootstrap import swap_pricer
+from affinfl.risk.refit import options_of, refit
 
 STEPS = ("carry", "fixings", "rates", "inflation", "rate_vol", "inflation_vol")
 
@@ -45,7 +44,7 @@ def step_models(before: Calibrated, after: Calibrated) -> dict[str, Model]:
             model = after.model
         elif changed[step]:
             market = _rolled(before, after) if step == "carry" else _with_news(step, market, new, model.horizon)
-            model = _refit(before, market, model, changed["inflation_vol"], step in ("fixings", "inflation"))
+            model = refit(before, market, model, changed["inflation_vol"], step in ("fixings", "inflation"))
         models[step] = model
     return models
 
@@ -58,12 +57,8 @@ def _curve_quotes(market: Market) -> object:
     return {name: curve.quotes for name, curve in market.curves.items()}
 
 
-def _options(market: Market, inflation: bool) -> tuple[OptionQuote, ...]:
-    return tuple(quote for quote in market.options if (quote.family in INFLATION_FAMILIES) == inflation)
-
-
 def _quoted(market: Market, inflation: bool) -> dict[str, float]:
-    return {quote.name: quote.value for quote in _options(market, inflation)}
+    return {quote.name: quote.value for quote in options_of(market, inflation)}
 
 
 def _with_news(step: str, market: Market, new: Market, horizon: float) -> Market:
@@ -73,9 +68,9 @@ def _with_news(step: str, market: Market, new: Market, horizon: float) -> Market
         return replace(market, curve=new.curve, projection=new.projection)
     if step == "inflation":
         return replace(market, swaps=new.swaps)
-    caps = tuple(quote for quote in _options(new, inflation=False) if quote.end <= horizon + 1e-9)
+    caps = tuple(quote for quote in options_of(new, inflation=False) if quote.end <= horizon + 1e-9)
     quoting = market.quoting | {quote.family: new.quoting[quote.family] for quote in caps}
-    return replace(market, options=caps + _options(market, inflation=True), quoting=quoting)
+    return replace(market, options=caps + options_of(market, inflation=True), quoting=quoting)
 
 
 def _rolled(before: Calibrated, after: Calibrated) -> Market:
@@ -112,28 +107,3 @@ def _forward_swaps(old: Market, new: Market, rolled: Model) -> tuple[SwapQuote, 
     rates = np.where(inside, pricer.par_rates_in(rolled.unmarked()), pricer.naive_par_rates(rolled.curves))
     others = [swap for swap in old.swaps[len(old.curve_swaps) :] if swap.family != swaps[0].family]
     return (*(swap._replace(rate=rate) for swap, rate in zip(swaps, rates.tolist(), strict=True)), *others)
-
-
-def _refit(before: Calibrated, market: Market, start: Model, holds_vols: bool, same_rates: bool) -> Model:
-    builder = CurveBuilder(market, start.horizon, before.model.curves)
-    kept = {family: marks for family, marks in start.marks.items() if family == "cap" and same_rates}
-    model = on_curves(replace(start, clock=market.clock, marks={}), builder.build(market))
-    model, convexity = builder.settle(market, model, np.zeros(len(market.curve_swaps)))
-    market = _at_first_vols(market, model.curves, before) if holds_vols else market
-    for stage in STAGES if before.settings.polish else ():
-        if objective := stage_objective(before, market, model, stage):
-            model = objective.model_at(objective.solve(TOLERANCE, MOST_ITERATIONS).point.x)
-    model = builder.settle(market, model, convexity)[0]
-    return with_marks(market, replace(model, marks=kept)) if before.model.marks else model
-
-
-def _at_first_vols(market: Market, curves: Curves, before: Calibrated) -> Market:
-    options = list(_options(market, inflation=False))
-    for family in INFLATION_FAMILIES:
-        if own := [quote for quote in market.options if quote.family == family]:
-            quoting, first = market.quoting[family], before.model
-            if quoting.vol is None:
-                held = QuoteSet(own, quoting, first.clock, first.curves, Mode())
-                own = QuoteSet(own, quoting, market.clock, curves, Mode()).at_vols_of(held)
-            options += own
-    return replace(market, options=tuple(options))

@@ -1,8 +1,8 @@
 """A book revalued under scenarios, at the same smile.
 
-The curves are built again through the moved quotes. Each optionlet keeps the implied vol that the model gives it at its
-own strike, plus any shift, so no fit is made and none can fail. To that is added what a refit would change to first
-order, from `risk --hold vols`: mostly the vols of options that are not quoted, and YoY convexity.
+A shift of quoted vols is fitted: the model's own parameters and marks take it in. The curves are then built again
+through the moved quotes, with each optionlet at its vol, so a curve's shift needs no fit. To that is added what a refit
+would change to first order, from `risk --hold vols`: mostly the vols of options that are not quoted, and YoY convexity.
 """
 
 from __future__ import annotations
@@ -15,18 +15,17 @@ import numpy as np
 from affinfl.affine.arrays import Array
 from affinfl.affine.threads import map_in_threads
 from affinfl.calibration.stages import Calibrated
-from affinfl.errors import InputError
-from affinfl.market.black import INFLATION_VOL, NORMAL, SMALLEST_TIME_VALUE, Strips, VolConvention
+from affinfl.errors import InputError, ParameterError
 from affinfl.market.curves import Curves
 from affinfl.market.quotes import CurveQuotes, Market
 from affinfl.models.base import Mode, Model
-from affinfl.pricing.batches import Batch, Plan, Progress
-from affinfl.pricing.book import NO_PRICE, Columns, unpriceable
+from affinfl.pricing.batches import Plan, Progress, no_progress
+from affinfl.pricing.book import NO_PRICE, Columns, unpriceable, warn_of_doubts
 from affinfl.pricing.bootstrap import CurveBuilder, on_curves
 from affinfl.pricing.contracts import Book
-from affinfl.pricing.flows import Flows
-from affinfl.pricing.products import PRODUCTS
 from affinfl.risk.bumps import STEP, Bumps
+from affinfl.risk.held_vols import AtHeldVols
+from affinfl.risk.refit import refit, with_vols_shifted
 from affinfl.risk.scenarios import CURVES, VOLS, Scenario
 from affinfl.risk.sensitivities import changes_in_value
 
@@ -38,141 +37,88 @@ _SHIFTED = {
 }
 _LINEAR_REACH = 0.0025
 """A refit's response to the curves is local. It is followed up to shifts of this size, and held beyond."""
+_LINEAR_VOL_REACH = 0.0003
+"""Its response to the vols is more local still. A larger shift is fitted."""
 
 
-class _AtHeldVols:
-    """A batch of trades, with each optionlet's implied vol and each forward's convexity taken from the model."""
+class _Valued:
+    """A book under one model. Arrays have an element for each trade, per unit of notional."""
 
-    def __init__(self, batch: Batch, model: Model) -> None:
-        self.trades, self._pricer, self._on_index = batch.trades, batch.pricer, batch.family in ("zc", "yoy")
-        self._convention = INFLATION_VOL if self._on_index else model.vols.get(batch.family, NORMAL)
-        if isinstance(pricer := batch.pricer, Flows):
-            flows = pricer.flow_values(model)
-            values = pricer.totals(flows)
-            self._convexity = np.divide(
-                flows.forward, flows.naive_forward, np.ones(len(flows.forward)), where=flows.naive_forward != 0
-            )
-            self._owner = pricer.trade[pricer.is_open_option]
-            self._maturity = pricer.periods.pay[pricer.period[pricer.is_open_option]]
-            intrinsic = np.maximum(pricer.table.sign * (flows.forward - pricer.strike), 0)
-            time_value = (flows.discount * (flows.payoff - intrinsic))[pricer.is_open_option]
-            self._amount = pricer.table.amount[pricer.is_open_option]
-            self.depends_on_fit = pricer.total(pricer.is_open_option | (self._convexity != 1)) > 0
-        else:
-            values, self._owner = pricer.values(model), np.flatnonzero(pricer.expiry > 0)
-            self._maturity, self._amount = pricer.expiry[self._owner], np.ones(len(self._owner))
-            time_value = (values.pv - self._at_no_vol(model.curves)[1])[self._owner]
-            self.depends_on_fit = pricer.expiry > 0
-        self.pv, self.failed = values.pv, values.failed
-        optionlets = self._at_no_vol(model.curves)[0]
-        measurable = np.where(time_value > SMALLEST_TIME_VALUE, time_value, 0.0)
-        self._vols = {own: np.nan_to_num(optionlets.implied_vol(measurable, own)) for own in {self._convention, NORMAL}}
-        self._base = self._value(model.curves, Scenario(""))
+    def __init__(self, book: Book, market: Market, model: Model, progress: Progress = no_progress) -> None:
+        self._market, self._model, self.plan = market, model, Plan(book, model)
+        self._builder = CurveBuilder(market, model.horizon, model.curves)
+        self._convexity = self._builder.convexity(model)
+        self._batches = list(map_in_threads(lambda own: AtHeldVols(own, model), self.plan.batches(Mode(), progress)))
+        self.pv, self.errors = np.zeros(len(book)), unpriceable(self.plan)
+        self.depends_on_fit, self.is_bought_option = np.zeros((2, len(book)), dtype=bool)
+        for batch in self._batches:
+            self.pv[batch.trades] = np.where(batch.failed, np.nan, batch.pv)
+            self.depends_on_fit[batch.trades] = batch.depends_on_fit
+            self.is_bought_option[batch.trades] = batch.is_bought_option
+            self.errors |= dict.fromkeys(batch.trades[batch.failed].tolist(), NO_PRICE)
+        self._path_dependent = np.flatnonzero(np.isin(book.contract, list(self.plan.standard_errors)))
 
-    def _at_no_vol(self, curves: Curves) -> tuple[Strips, Array]:
-        """The open optionlets, each an option of its own; and each trade's value without their time values."""
-        pricer, count = self._pricer, len(self._owner)
-        if not isinstance(pricer, Flows):
-            strips, fixed = pricer.strips(curves)
-            return replace(strips, count=count, owner=np.arange(count)), strips.intrinsic() + fixed
-        forward, sign, is_open = (
-            pricer.periods.naive_forward(curves)[pricer.period] * self._convexity,
-            pricer.table.sign,
-            pricer.is_open_option,
-        )
-        payoff = np.where(sign == 0, forward - pricer.strike, np.maximum(sign * (forward - pricer.strike), 0))
-        unit = 1.0 if self._on_index else pricer.table.accrual[is_open]
-        period = pricer.period[is_open]
-        rate, strike = (forward[is_open] - 1) / unit, (pricer.strike[is_open] - 1) / unit
-        annuity = unit * curves.discount(pricer.periods.pay)[period]
-        optionlets = Strips(
-            count, np.arange(count), annuity, rate, strike, pricer.periods.expiry[period], sign[is_open]
-        )
-        return optionlets, pricer.total(pricer.weights(curves) * payoff)
-
-    def _value(self, curves: Curves, scenario: Scenario) -> Array:
-        optionlets, value = self._at_no_vol(curves)
-        shift = scenario.shift("inflation_vol" if self._on_index else "rate_vol", self._maturity)
-
-        def time_values(convention: VolConvention, moved: Array | float) -> Array:
-            return optionlets.time_value(np.maximum(self._vols[convention] + moved, 0), convention)[0]
-
-        time_value = time_values(self._convention, shift)
-        if (outside := optionlets.outside(self._convention)).any():
-            # A lognormal vol cannot follow a rate below zero, so there the normal vol is held.
-            time_value = np.where(outside, time_values(NORMAL, 0.0), time_value)
-        total: Array = value + np.bincount(self._owner, self._amount * time_value, len(value))
-        return total
-
-    def change(self, curves: Curves, scenario: Scenario) -> Array:
-        change: Array = self._value(curves, scenario) - self._base
+    def change(self, scenario: Scenario) -> Array:
+        """At held vols, plus the scenario's shifts of them."""
+        curves, change = self._model.curves, np.zeros(len(self.pv))
+        if scenario.largest(CURVES):
+            curves = self._builder.build(_moved(self._market, scenario), self._convexity, far=True)
+        for batch in self._batches:
+            change[batch.trades] = batch.change(curves, scenario)
+        # The flows that stand for an LPI swap suit only nearby curves, so new ones take over by degrees.
+        if (
+            len(own := self._path_dependent)
+            and (share := min(scenario.largest(("inflation",)) / _LINEAR_REACH - 1, 1)) > 0
+        ):
+            change[own] += share * (self._replicated_again(curves, scenario) - self.pv[own] - change[own])
         return change
+
+    def _replicated_again(self, curves: Curves, scenario: Scenario) -> Array:
+        plan = Plan(self.plan.book.select(self._path_dependent), on_curves(self._model, curves))
+        values = np.full(len(self._path_dependent), np.nan)
+        for batch in plan.batches(Mode()):
+            held = AtHeldVols(batch, self._model)
+            values[batch.trades] = held.pv + held.change(curves, scenario)
+        return values
 
 
 class _Stress:
-    """Arrays have an element for each trade, per unit of notional."""
-
     def __init__(self, book: Book, calibrated: Calibrated, progress: Progress) -> None:
-        self._market, self._model, self.plan = calibrated.market, calibrated.model, Plan(book, calibrated.model)
-        self._builder = CurveBuilder(self._market, self._model.horizon, self._model.curves)
-        self._convexity = self._builder.convexity(self._model)
-        self._batches = list(
-            map_in_threads(lambda batch: _AtHeldVols(batch, self._model), self.plan.batches(Mode(), progress))
-        )
-        self.pv, self._depends_on_fit = np.zeros(len(book)), np.zeros(len(book), dtype=bool)
-        self.errors = unpriceable(self.plan)
-        for batch in self._batches:
-            self.pv[batch.trades], self._depends_on_fit[batch.trades] = batch.pv, batch.depends_on_fit
-            self.errors |= dict.fromkeys(batch.trades[batch.failed].tolist(), NO_PRICE)
-        products = [PRODUCTS.get(name) for name in book.types]
-        self._is_option = np.array([own is not None and own.kind == "option" for own in products])
-        self._path_dependent = np.flatnonzero([own is not None and own.is_path_dependent for own in products])
+        self._calibrated, self.base = calibrated, _Valued(book, calibrated.market, calibrated.model, progress)
         self._moves, self._risk = [], np.zeros((len(book), 0))
-        if self._depends_on_fit.any():
+        self._last_fit: tuple[object, _Valued] | None = None
+        if self.base.depends_on_fit.any():
             progress("following each quote through the fit")
             bumps = Bumps(calibrated, hold_vols=True)
             self._moves = list(bumps)
-            self._risk = np.nan_to_num(changes_in_value(self.plan, self._moves, bumps.stages, progress)[0]) / STEP
-
-    def _curves(self, scenario: Scenario) -> Curves:
-        if not scenario.largest(CURVES):
-            return self._model.curves
-        return self._builder.build(_moved(self._market, scenario), self._convexity, far=True)
-
-    def _at_held_vols(self, curves: Curves, scenario: Scenario) -> Array:
-        change = np.zeros(len(self.pv))
-        for batch in self._batches:
-            change[batch.trades] = batch.change(curves, scenario)
-        return change
-
-    def _refit(self, scenario: Scenario) -> Array:
-        """What `risk` gives beyond the change at held vols, for the scenario within its linear reach."""
-        fitted = {_SHIFTED[move.measure] for move in self._moves}
-        near = Scenario("", {name: own for name, own in scenario.points.items() if name in fitted})
-        near = near.scaled(min(1.0, _LINEAR_REACH / (near.largest(CURVES) or 1.0)), 1.0)
-        if not (size := near.largest((*CURVES, *VOLS))):
-            return np.zeros(len(self.pv))
-        by_risk = self._risk @ [near.shift(_SHIFTED[move.measure], move.years) for move in self._moves]
-        tiny = near.scaled(STEP / size, STEP / size)
-        return np.where(self._depends_on_fit, by_risk - self._at_held_vols(self._curves(tiny), tiny) * size / STEP, 0.0)
+            self._risk = np.nan_to_num(changes_in_value(self.base.plan, self._moves, bumps.stages, progress)[0]) / STEP
+        self._quoted = {_SHIFTED[move.measure] for move in self._moves}
 
     def change(self, scenario: Scenario) -> Array:
-        curves = self._curves(scenario)
-        change = self._at_held_vols(curves, scenario)
-        if len(self._path_dependent) and scenario.largest(("inflation",)) > _LINEAR_REACH:
-            change[self._path_dependent] = self._replicated_again(curves, scenario)
-        change += self._refit(scenario)
-        return np.where(self._is_option, np.maximum(change, -self.pv), change)
+        valued, vols = self.base, scenario.only(self._quoted & set(VOLS))
+        if vols.largest(VOLS) > _LINEAR_VOL_REACH and self._calibrated.settings.polish:
+            valued, scenario = self._fitted_to(vols), scenario.only(scenario.points.keys() - vols.points.keys())
+        change = valued.pv - self.base.pv + valued.change(scenario) + self._first_order_refit(scenario)
+        return np.where(self.base.is_bought_option, np.maximum(change, -self.base.pv), change)
 
-    def _replicated_again(self, curves: Curves, scenario: Scenario) -> Array:
-        """The flows that stand for an LPI swap suit only nearby curves."""
-        plan = Plan(self.plan.book.select(self._path_dependent), on_curves(self._model, curves))
-        values = np.zeros(len(self._path_dependent))
-        for batch in plan.batches(Mode()):
-            held = _AtHeldVols(batch, self._model)
-            values[batch.trades] = held.pv + held.change(curves, scenario)
-        change: Array = values - self.pv[self._path_dependent]
-        return change
+    def _fitted_to(self, vols: Scenario) -> _Valued:
+        key, before = {name: np.array(own).tolist() for name, own in vols.points.items()}, self._calibrated
+        if self._last_fit is None or self._last_fit[0] != key:
+            market = with_vols_shifted(before.market, before.model.curves, vols)
+            model = refit(before, market, before.model, holds_vols=False, same_rates="rate_vol" not in key)
+            self._last_fit = key, _Valued(self.base.plan.book, market, model)
+        return self._last_fit[1]
+
+    def _first_order_refit(self, scenario: Scenario) -> Array:
+        """What `risk` gives beyond the change at held vols, for the scenario within its linear reach."""
+        near = scenario.only(self._quoted)
+        reaches = (_LINEAR_REACH / (near.largest(CURVES) or 1.0), _LINEAR_VOL_REACH / (near.largest(VOLS) or 1.0))
+        near = near.scaled(*(min(1.0, reach) for reach in reaches))
+        if not (size := near.largest((*CURVES, *VOLS))):
+            return np.zeros(len(self.base.pv))
+        by_risk = self._risk @ [near.shift(_SHIFTED[move.measure], move.years) for move in self._moves]
+        at_held_vols = self.base.change(near.scaled(STEP / size, STEP / size)) * size / STEP
+        return np.where(self.base.depends_on_fit, by_risk - at_held_vols, 0.0)
 
 
 def _moved(market: Market, scenario: Scenario) -> Market:
@@ -194,6 +140,7 @@ def _moved(market: Market, scenario: Scenario) -> Market:
 def stress_book(book: Book, calibrated: Calibrated, scenarios: Sequence[Scenario], progress: Progress) -> Columns:
     """A row for each scenario, by its place in the list, and each trade. Without a value, `message` says why."""
     stress, count = _Stress(book, calibrated, progress), len(book)
+    warn_of_doubts(stress.base.plan)
     changes, messages = np.full((len(scenarios), count), np.nan), np.full((len(scenarios), count), "", dtype=object)
     for number, scenario in enumerate(scenarios):
         progress(f"revalued {number:,} of {len(scenarios):,} scenarios")
@@ -203,13 +150,15 @@ def stress_book(book: Book, calibrated: Calibrated, scenarios: Sequence[Scenario
                     changes[number] = stress.change(scenario)
         except (InputError, np.linalg.LinAlgError):
             cause = "no curve goes through the moved quotes"
-        messages[number, ~np.isfinite(changes[number])] = cause or "its value overflows in this scenario"
-    messages[:, list(stress.errors)] = list(stress.errors.values())
+        except ParameterError:
+            cause = "no model has finite prices at the shifted vols"
+        messages[number, ~np.isfinite(changes[number])] = cause or "it has no finite value in this scenario"
+    messages[:, list(stress.base.errors)] = list(stress.base.errors.values())
     changes[messages != ""] = np.nan
     return {
         "scenario": np.repeat(np.arange(len(scenarios)), count),
         "trade": np.tile(np.arange(count), len(scenarios)),
-        "pv": ((stress.pv + changes) * book.size + 0.0).ravel(),
+        "pv": ((stress.base.pv + changes) * book.size + 0.0).ravel(),
         "change": (changes * book.size + 0.0).ravel(),
         "message": messages.ravel(),
     }

@@ -106,7 +106,9 @@ class OutputFolder:
         """Delete all but the last runs. `latest` stays, and so does each config's last accepted run, its warm start."""
         runs = self.runs()
         starts = {run.summary.get("config_hash"): run.path for run in runs if run.accepted}
-        needed = [self.latest, *filter(None, [_pointed_at(self.path)]), *starts.values(), *spared]
+        # A rerun must not push out the day before, which its report and `pnl` compare with.
+        earlier = [run.path for run in runs if run.accepted and run.day != runs[-1].day][-1:] if keep > 1 else []
+        needed = [*earlier, self.latest, *filter(None, [_pointed_at(self.path)]), *starts.values(), *spared]
         kept = {place for path in needed for place in (path.resolve(), *path.resolve().parents)}
         with writing_to(self.path):
             for run in runs[:-keep]:

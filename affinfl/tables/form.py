@@ -24,6 +24,8 @@ class Form:
     """By field, what stands for an empty cell or an absent column."""
     entry: str = ""
     """The market entry; empty for a file whose form is given on the command line."""
+    takes_columns: bool = True
+    """Whether the user has any way to give `columns` and `defaults` for this file."""
 
     def advice(self, option: str, value: str) -> str:
         if self.entry:

@@ -135,6 +135,6 @@ def _missing_columns(rows: Rows, form: Form, schema: Schema) -> InputError:
         fix = f"rename one, or {form.advice_to_map(name, 'HEADING')}"
         if not form.entry:
             fix += f", or {form.advice('defaults', f'{name}=VALUE')}"
-        message = f"this column is missing; the header reads: {seen}; {fix}"
+        message = f"this column is missing; the header reads: {seen}" + f"; {fix}" * form.takes_columns
         problems.append(Problem(rows.file, message, rows.lines[top], name))
     return InputError(*problems)

@@ -37,6 +37,11 @@ def source_of(table: TableLike, name: str, limit: SizeLimit) -> Source:
     return standard_input(limit) if os.fspath(table) == "-" else load(Path(table), limit)
 
 
+def side_form(form: Mapping[str, Any]) -> Form:
+    """Of a small file that comes with the trades. It shares their decimal mark and code page, and nothing else."""
+    return Form(decimal=form.get("decimal"), encoding=form.get("encoding"), takes_columns=False)
+
+
 @dataclass(frozen=True)
 class Desk:
     """Results pass through it as frames with a column `trade`: the trade's position in the book."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import product
 
 import numpy as np
@@ -26,7 +26,9 @@ from affinfl.workflow.books import Desk
 _ORE_INSTRUMENTS = {"zc": "ZC", "yoy": "YY"}
 
 
-def quote_grid(model: Model, kind: str, maturities: Sequence[object], strikes: Sequence[object]) -> pd.DataFrame:
+def quote_grid(
+    model: Model, kind: str, maturities: Sequence[object], strikes: Sequence[object], defaults: Mapping[str, object]
+) -> pd.DataFrame:
     try:
         kind = product_named(kind)
     except CellError as error:
@@ -37,16 +39,17 @@ def quote_grid(model: Model, kind: str, maturities: Sequence[object], strikes: S
     rows = [
         {"id": i, "type": kind, "notional": 1e4, "strike": k, **_term(kind, t, model)} for i, (t, k) in enumerate(grid)
     ]
-    plan = Plan(Desk.open(pd.DataFrame(rows, dtype=object), [model], {}).book, model)
+    plan = Plan(Desk.open(pd.DataFrame(rows, dtype=object), [model], {"defaults": defaults}).book, model)
     prices = pd.DataFrame(price_plan(plan))
     failed, messages = (
         prices["status"] == "error",
         prices["message"].str.replace(r"trades, line \d+(: |, column )", "", regex=True),
     )
+    is_offset = np.array(["atm" in strike.lower() for _, strike in grid])
     table = {
         "type": kind,
         "maturity": [maturity for maturity, _ in grid],
-        "strike": np.where(plan.book.contract < 0, np.nan, plan.book.strike),
+        "strike": np.where((plan.book.contract < 0) | (failed & is_offset), np.nan, plan.book.strike),
         "price_bp": prices["pv"],
         "par_rate": prices["par_rate"],
         "implied_vol": prices["implied_vol"],

@@ -154,12 +154,13 @@ def test_the_paper_structure_suggests_persistent_for_both_families(desk):
 
 
 @pytest.mark.parametrize("quote", ["normal", "shifted"])
-def test_inflation_options_quoted_as_vols(fitted, desk, quote):
-    given = fitted("persistent").fit.query("family == 'yoy'")
+def test_inflation_options_quoted_as_vols(desk, quote):
+    on_swaps = {"yoy_capfloor": {"file": "yoy_capfloor.csv", "forward": "swaps"}}
+    given = desk.calibrate(desk.example(market=on_swaps)).fit.query("family == 'yoy'")
     desk.write("vols.csv", given[["maturity", "strike", "type"]].assign(vol=given.market_vol))
     fit = desk.calibrate(desk.example(market={"yoy_capfloor": {"file": "vols.csv", "quote": quote}})).fit
     near = (given.strike == 0.02).to_numpy()
-    ratios = fit.query("family == 'yoy'").market_bp.to_numpy() / given.adjusted_bp.to_numpy()
+    ratios = fit.query("family == 'yoy'").market_bp.to_numpy() / given.market_bp.to_numpy()
     np.testing.assert_allclose(
         ratios[near], 1 if quote == "shifted" else 1 / 1.02, 1e-9 if quote == "shifted" else 0.01
     )

@@ -146,11 +146,13 @@ def test_keep_runs_spares_latest_and_the_warm_start(desk):
     for day in DAYS[:3]:
         desk.calibrate(config, date=day, cold=False)
     assert runs() == [f"{day}_001" for day in DAYS[1:3]]
+    desk.calibrate(config, date=DAYS[2], cold=False)
+    assert runs() == [f"{DAYS[1]}_001", f"{DAYS[2]}_001", f"{DAYS[2]}_002"]
     config = desk.daily(DAYS, keep_runs=1, limits={"zc_rmse_bp": 1e-4})
     for _ in range(2):
         with pytest.raises(affinfl.RejectedError):
             desk.calibrate(config, date=DAYS[3], cold=False)
-    assert runs() == [f"{DAYS[2]}_001", f"{DAYS[3]}_002_rejected"]
+    assert runs() == [f"{DAYS[2]}_002", f"{DAYS[3]}_002_rejected"]
     assert str(affinfl.load_model(desk.path / "out").valuation_date) == DAYS[2]
     run = desk.calibrate(desk.daily(DAYS, keep_runs=1), date=DAYS[3], cold=False)
     assert runs() == [run.folder.name] and run.summary["stages"]["inflation"]["start"] == "warm"

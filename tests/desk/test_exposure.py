@@ -141,10 +141,23 @@ def test_a_bought_options_cva_is_its_price_times_the_expected_loss(fitted):
     model, row = fitted("persistent").model, ("zc_cap", 0, 5, 0.02)
     spreads = pd.DataFrame({"tenor": ["5Y", "2Y"], "spread": ["150bp", "1%"], "recovery": ["40%", None]})
     result = affinfl.exposure(trades(row), model, credit=spreads, paths=8_000, steps_per_year=12)
-    # The last step counts half, since its second date comes after the payment.
-    survival = np.exp(-(0.075 - (0.075 - 0.02) / 3 / 24) / 0.6)
+    survival = np.exp(-0.075 / 0.6)
     assert abs(result.cva[0] - 0.6 * (1 - survival) * values(model, row)[0]) < 3 * result.cva_std_error[0]
     assert result.cva_std_error[0] < 0.015 * result.cva[0]
+
+
+@pytest.mark.parametrize("years", [0.01, 0.24, 1.1])
+def test_cva_ends_with_the_payment_and_not_with_the_step(fitted, years):
+    model, row = fitted("persistent").model, ("zciis", 0, years, -0.05)
+    result = affinfl.exposure(trades(row), model, credit=credit())
+    assert result.cva[0] == pytest.approx(-0.6 * np.expm1(-0.02 * years) * values(model, row)[0], rel=0.05)
+    assert result.time.tolist() == [step / 4 for step in range(int(4 * years) + 2)]
+
+
+def test_a_floor_that_few_paths_reach_passes_the_martingale_test(fitted):
+    book = trades(("zc_floor", 0, 5, 0.0), ("zc_floor", 0, 10, 0.0))
+    result = affinfl.exposure(book, fitted("persistent").model, by="id", steps_per_year=1)
+    assert max(own["z"] for own in result.attrs["summary"]) < 4
 
 
 def test_the_quantile_is_that_of_all_the_paths(fitted):
@@ -160,6 +173,8 @@ def test_the_quantile_is_that_of_all_the_paths(fitted):
     ("rows", "cause"),
     [
         ("spread,recovery\n120,40%", "line 2.*give its unit"),
+        ("spread_bp,recovery\n0.012,40%", "line 2.*check its unit"),
+        ("spread_bp,Recovery (%)\n120,0.4", "line 2.*check its unit"),
         ("spread_bp,recovery\n120,40", "line 2.*such as 0.4"),
         ("spread_bp,recovery\n120,0.4\n130,0.4", "line 3.*give each its tenor"),
         ("tenor,spread_bp,recovery\n1Y,120,0.4\n5Y,130,0.3", "line 3.*gives this set another"),

@@ -229,3 +229,50 @@ def test_risk_exactly_at_the_money_is_that_just_beside_it(fitted, marks):
     risk = affinfl.risk(book, fitted("persistent", dated=True, marks=marks).model, hold="vols")
     deltas = risk.query("measure == 'inflation_delta'").groupby("id").value.sum()[book.id].to_numpy()
     np.testing.assert_allclose(deltas[:20], deltas[20:], 2e-3)
+
+
+def test_a_slip_in_a_scenarios_name_does_not_split_it(model):
+    with pytest.raises(affinfl.InputError, match="spell them alike"):
+        affinfl.stress(SHORT_BOOK, scenarios(("Crash", "rates", None, 1), ("CRASH.", "inflation", None, 1)), model)
+
+
+def test_a_shift_of_vols_is_what_recalibrating_to_them_gives(desk):
+    vols = desk.read("caplet_vols.csv")
+    quotes = desk.calibrate(desk.example(horizon=5, market={"yoy_capfloor": None})).fit.query("family == 'zc'")
+
+    def model_at(shift):
+        desk.write("caplet_vols.csv", vols.assign(vol=vols.vol + shift))
+        desk.write("vols.csv", quotes[["maturity", "strike", "type"]].assign(vol=quotes.market_vol + shift))
+        market = {"yoy_capfloor": None, "zc_capfloor": {"file": "vols.csv", "quote": "shifted"}}
+        return desk.calibrate(desk.example(horizon=5, market=market)).model
+
+    book, base = trades(("yoy_floor", 0, 5, 0.0), ("zc_cap", 1, 4, 0.03), ("payer_swaption", 2, 5, 0.04)), model_at(0)
+    sizes = (-60, -40, -20, 0, 20)
+    moves = scenarios(*[(bp, curve, None, bp) for bp in sizes for curve in ("rate_vol", "inflation_vol")])
+    stressed = affinfl.stress(book, moves, base).pv.to_numpy().reshape(len(sizes), -1)
+    assert (np.diff(stressed, axis=0) > 0).all()
+    for row, shift in ((2, -0.002), (4, 0.002)):
+        np.testing.assert_allclose(stressed[row], affinfl.price(book, model_at(shift)).pv, 0.02)
+    with pytest.warns(affinfl.AffinflWarning, match="all but wipes out"):
+        affinfl.stress(book, scenarios(("still", "rate_vol", None, -200)), base)
+
+
+def test_doubts_about_a_price_reach_the_other_commands(fitted):
+    model = fitted("persistent", dated=True).model
+    book = trades(("zciis", "2021-06-25", "2028-06-25", 0.02), base_index=80)
+    for command in (
+        lambda: affinfl.flows(book, model),
+        lambda: affinfl.stress(book, scenarios(("up", "rates", None, 1)), model),
+        lambda: affinfl.exposure(book, model, paths=10),
+    ):
+        with pytest.warns(affinfl.AffinflWarning, match="T0: base_index 80 is not the fixings'"):
+            command()
+    with pytest.warns(affinfl.AffinflWarning, match="average and 5y5y rows are not pinned down.*far too low"):
+        affinfl.distribution(fitted("paper").model)
+
+
+def test_a_tenor_in_until_or_a_quote_counts_as_a_trades_does(model):
+    assert len(affinfl.flows(trades(("zciis", None, "5Y", 0.02)), model, until="5Y")) == 1
+    collar = {"floor": "0%", "cap": "4%"}
+    price_bp = affinfl.quote(model, "yyiis", "5Y", 0.02, defaults=collar).price_bp[0]
+    assert price_bp == pytest.approx(1e4 * values(model, ("yyiis", None, "5Y", 0.02), **collar)[0])

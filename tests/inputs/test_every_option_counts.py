@@ -61,7 +61,6 @@ def market_of(desk, market=(), **more):
         ("curve", {"instrument": "ois"}),
         ("curve", {"sheet": "Curve"}),
         ("zciis", {"unit": "percent"}),
-        ("zciis", {"decimal": "comma"}),
     ],
 )
 def test_each_option_of_an_entry_changes_the_market_or_is_refused(desk, key, option):

@@ -94,7 +94,7 @@ def test_the_trend_moves_long_swaps_as_the_report_says(fitted):
     assert paths[paths.time > 5].zciis_5y.isna().all()
     (_, *tenors, _), vols, correlations = swap_rate_moves(engine(model))
     assert tenors == [2, 5]
-    assert (np.sqrt(12) * first[["zciis_2y", "zciis_5y"]].std()).tolist() == pytest.approx(vols[1:3], rel=0.1)
+    np.testing.assert_allclose(np.sqrt(12) * first[["zciis_2y", "zciis_5y"]].std(), vols[1:3], 0.1)
     assert first.zciis_2y.corr(first.zciis_5y) == pytest.approx(correlations[1, 2], abs=0.03)
 
 

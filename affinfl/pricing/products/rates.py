@@ -43,14 +43,14 @@ def _floating_leg(
                 raise ContractError(f"the period from {clock.label(first)} has begun to fix; give its rate as {column}")
             if rate is None and scheduler.past_rate is not None:
                 rate = scheduler.past_rate(begins, pay) / accrual
-                notes.append(
-                    f"the rate from {clock.label(first)} is not given as {column}, and is taken at its forward"
-                )
+                notes.append(f"the rate from {clock.label(first)} is not given, and is taken at its forward")
             period = _fixed_period(period, (rate or 0.0) * accrual)
         flows.append(Flow(period, Days(first, last, last), sign, accrual))
     all_to_fix = flows and isinstance(flows[0].period, RatePeriod) and flows[0].period.fixing > 0
     if all_to_fix and contract.detail("fixing") is not None and scheduler.past_rate is None:
         raise ContractError("no period has begun to fix, so fixing has no effect; empty it, or check the start")
+    if flows and "next_fixing" in columns and contract.detail("next_fixing") is not None:
+        notes.append("the next period has not fixed, so next_fixing is not used")
     return Schedule(tuple(flows), notes=tuple(notes))
 
 

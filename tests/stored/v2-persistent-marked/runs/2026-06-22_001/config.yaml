@@ -30,4 +30,4 @@ limits:
   family_left_out_share: 1.0
   parity_gap_bp: 25
 max_age_days: 5
-start_from: cold
+start_from: start.json
