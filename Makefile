@@ -5,7 +5,7 @@ BIN := .venv/bin
 
 demo: .venv/.runtime
 	$(BIN)/affinfl calibrate configs/persistent.yaml
-	$(BIN)/affinfl price marketdata/book.csv
+	$(BIN)/affinfl price marketdata/book.csv --keep book
 
 test: .venv/.dev
 	$(BIN)/python -m pytest -n auto --dist loadfile

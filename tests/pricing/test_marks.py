@@ -89,13 +89,21 @@ def test_a_marked_price_is_the_mean_of_its_payoff_on_the_mapped_paths(desk):
 
 def test_the_trend_moves_long_swaps_as_the_report_says(fitted):
     model = fitted("persistent").model
-    paths = affinfl.simulate(model, 12_000, seed=2, swaps=[2, 5], steps_per_year=12)
-    first = paths[paths.time == paths.time.min()]
-    assert paths[paths.time > 5].zciis_5y.isna().all()
-    (_, *tenors, _), vols, correlations = swap_rate_moves(engine(model))
-    assert tenors == [2, 5]
-    np.testing.assert_allclose(np.sqrt(12) * first[["zciis_2y", "zciis_5y"]].std(), vols[1:3], 0.1)
-    assert first.zciis_2y.corr(first.zciis_5y) == pytest.approx(correlations[1, 2], abs=0.03)
+    tenors, vols, correlations = swap_rate_moves(engine(model))
+    (state,) = engine(model).dynamics.paths(np.array([1 / 12]), 3_000_000, np.random.default_rng(2))
+    moves = np.array([(state.index_shock(years) - state.index_shock()) / years for years in tenors])
+    np.testing.assert_allclose(np.sqrt(12) * moves.std(axis=1), vols, 0.03)
+    np.testing.assert_allclose(np.corrcoef(moves), correlations, 0, 0.02)
+
+
+def test_simulated_swap_rates_are_fair(fitted):
+    paths = affinfl.simulate(fitted("persistent").model, 20_000, seed=2, swaps=[5]).set_index("time")
+    start, end = (paths.loc[years].set_index("path") for years in (2, 7))
+    payoff = end.deflator * (end["index"] / start["index"] - (1 + start.zciis_5y) ** 5)
+    # It is fair on every path, so also on those where the rate is high.
+    for own in (payoff, payoff[start.zciis_5y > start.zciis_5y.median()]):
+        assert abs(own.mean()) < 3.5 * own.std() / np.sqrt(len(own))
+    assert end.zciis_5y.isna().all() and start.zciis_5y.std() > 0.002
 
 
 def test_fixed_parameters_are_held_and_the_trend_can_be_turned_off(desk):
