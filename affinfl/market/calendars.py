@@ -59,6 +59,7 @@ def ql_day_count(name: str) -> Any:
     }[name]()
 
 
+@cache
 def ql_roll(name: str) -> Any:
     return getattr(quantlib(), name.title().replace("_", ""))
 
