@@ -12,7 +12,8 @@ from affinfl.affine.arrays import Array
 from affinfl.inputs import quote_rows
 from affinfl.inputs.entries import COMPOUNDING, INSTRUMENTS, Entry
 from affinfl.inputs.quote_rows import BID_AND_ASK, LARGEST_RATE, MATURITY, MID, SPARES
-from affinfl.inputs.scrutiny import Expected, scrutinise
+from affinfl.inputs.scrutiny import scrutinise
+from affinfl.inputs.statements import Expected
 from affinfl.market.quotes import CurveQuote, CurveQuotes
 from affinfl.tables import cells, terms
 from affinfl.tables.headings import heading_words

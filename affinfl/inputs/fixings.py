@@ -7,6 +7,7 @@ from functools import partial
 
 import numpy as np
 
+from affinfl.errors import InputError, Problem
 from affinfl.inputs import quote_rows
 from affinfl.inputs.statements import read_words
 from affinfl.market.fixings import normalised
@@ -89,6 +90,9 @@ def _headless(rows: Rows, form: Form, underlyings: Underlyings) -> Table | None:
         numeric = [c for c in numeric if underlyings.named(c.heading) == underlyings.own_index]
     if len(numeric) != 1:
         return None
+    if {"release", "released", "publication", "published"} & set(heading_words(month.heading)):
+        message = "a print belongs to the month that it measures, not that of its release; give those months"
+        raise InputError(Problem(rows.file, message, column=month.heading))
     place = 1 + rest.index(numeric[0])
     titles = [cell for row in above for cell in (row[0], row[place]) if cell.strip()]
     others = [Column(c.heading or f"column {i}", c.cells) for i, c in enumerate(rest, 2) if c is not numeric[0]]

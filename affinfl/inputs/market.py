@@ -21,7 +21,8 @@ from affinfl.inputs.options import option_table, read_options
 from affinfl.inputs.ore import OreMarket
 from affinfl.inputs.ore_keys import read_ore
 from affinfl.inputs.quote_dates import NoQuotesOfTheDayError, keep_valuation_date
-from affinfl.inputs.scrutiny import Expected, adopt_day_order
+from affinfl.inputs.scrutiny import adopt_day_order
+from affinfl.inputs.statements import Expected
 from affinfl.inputs.swaps import read_swaps, swap_schema
 from affinfl.market.clock import Clock, DatedClock, GridClock
 from affinfl.market.conventions import IndexConvention, tenor_label

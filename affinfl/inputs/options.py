@@ -11,7 +11,8 @@ from affinfl.errors import InputError
 from affinfl.inputs import quote_rows, strikes
 from affinfl.inputs.entries import OPTION_FAMILIES, Entry, Selector
 from affinfl.inputs.quote_rows import BID_AND_ASK, MATURITY, MID, SPARES
-from affinfl.inputs.scrutiny import Expected, scrutinise
+from affinfl.inputs.scrutiny import scrutinise
+from affinfl.inputs.statements import Expected
 from affinfl.market.black import VolConvention
 from affinfl.market.quotes import INFLATION_FAMILIES, OptionQuote, Quoting
 from affinfl.tables.form import Form

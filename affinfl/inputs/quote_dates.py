@@ -61,6 +61,7 @@ def _quotation_dates(table: Table, day: date | None) -> Column | None:
     for column in unexplained(table):
         values = column.values()[:50]
         is_headed = heading_key(column.heading) in AS_OF_HEADINGS and any(map(terms.looks_like_term, values))
+        is_headed |= heading_key(column.heading) in ("time", "updated") and all(map(terms.looks_like_date, values))
         leads_a_matrix = bool(table.places) and column is table.others[0] and all(map(terms.looks_like_date, values))
         if values and (is_headed or leads_a_matrix):
             table.others.remove(column)

@@ -28,6 +28,7 @@ _STEEPEST_RISE = 0.06
 """No curve has risen by this much from its short end to its long one; 0.02 to 0.24 are percentages."""
 _LOWEST_CURVE_RATE = -0.07
 _ROLL_DAYS = 7
+_WIDEST_SPREAD = 0.01
 
 
 def term_label(text: str) -> str | None:
@@ -63,6 +64,8 @@ def mid_rates(table: Table) -> Array:
     """The rate, else the middle of the bid and the ask."""
     rate, bid, ask = (read_rates(table, name) for name in ("rate", "bid", "ask"))
     check_bid_and_ask(table, "rate", rate, bid, ask)
+    too_wide = np.isnan(rate) & (ask - bid > _WIDEST_SPREAD)
+    table.refuse_rows(too_wide, "bid", "the bid and the ask are too far apart for their middle to be a quote")
     return np.where(np.isnan(rate), (bid + ask) / 2, rate)
 
 

@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
 from datetime import date
 
-from affinfl.inputs.statements import Statement, day_order_in, read_words, statement_of
-from affinfl.market.names import Name, Underlyings
+from affinfl.inputs.statements import Expected, Statement, day_order_in, read_words, statement_of
+from affinfl.inputs.titles import account_for_titles
 from affinfl.tables import cells, terms
 from affinfl.tables.headings import PERIODS, heading_key, heading_period, heading_remark, heading_unit, heading_words
 from affinfl.tables.layout import unexplained
@@ -30,46 +29,13 @@ _REMARK_HEADINGS = frozenset(
 _LONGEST_SPOT_LAG_DAYS = 7
 
 
-@dataclass
-class Expected:
-    """What the config says of one table. `settings` gains what only the file says."""
-
-    underlyings: Underlyings
-    day: date | None
-    settings: dict[str, str | None] = field(default_factory=dict)
-    """By topic. One that is absent does not bear on this table; one that is None is still open."""
-    is_on_rate: bool = False
-    """Whether the table must be of the model's floating rate, as vols are. A curve may be of any."""
-
-    def accepts(self, statement: Statement) -> bool:
-        topic, value = statement
-        if isinstance(value, Name) and topic == "rate" and not self.is_on_rate:
-            return self.underlyings.has_currency(value.currency)
-        if topic in ("currency", "index", "rate"):
-            return statement.suits(self.underlyings)
-        is_shifted_lognormal = (value, self.settings.get(topic)) == ("lognormal", "shifted")
-        return self.settings.get(topic) in (None, value) or is_shifted_lognormal
-
-    def adopt(self, statement: Statement) -> None:
-        if statement.topic in self.settings and self.settings[statement.topic] is None:
-            self.settings[statement.topic] = str(statement.value)
-
-    def describe(self, topic: str) -> str:
-        own = self.underlyings
-        return str(
-            {"currency": own.currency, "index": own.own_index, "rate": own.own_rate}.get(topic)
-            or self.settings.get(topic)
-        )
-
-
 def scrutinise(table: Table, expected: Expected) -> None:
     """Read what bears on the quotes, and stop at what may and cannot be read."""
     _account_for_headings(table, expected)
     for column in unexplained(table):
         if column.values() and not _joins_as_unit(table, column):
             _account_for_column(table, column, expected)
-    for title in table.titles:
-        _account_for_title(table, title, expected)
+    account_for_titles(table, expected)
     if table.others:
         table.notes.append(f"columns not used: {', '.join(column.heading for column in table.others[:20])}")
 
@@ -97,12 +63,8 @@ def _account_for_headings(table: Table, expected: Expected) -> None:
                 if statement.topic == "side":
                     continue
                 if not expected.accepts(statement):
-                    raise table.error(f"the heading {_contradiction(statement, expected)}; {fix}", column.heading)
+                    raise table.error(f"the heading {expected.contradiction(statement)}; {fix}", column.heading)
                 expected.adopt(statement)
-
-
-def _contradiction(statement: Statement, expected: Expected) -> str:
-    return f"says {statement.value}, where {expected.describe(statement.topic)} is expected"
 
 
 def _joins_as_unit(table: Table, column: Column) -> bool:
@@ -139,6 +101,11 @@ def _account_for_column(table: Table, column: Column, expected: Expected) -> Non
     said = {cell: statement for cell in values if (statement := statement_of(cell, expected.underlyings))}
     topics = {statement.topic for statement in said.values()}
     if words & _REMARK_HEADINGS and not topics & {"index", "currency"}:
+        named = [
+            [own for own in read_words(cell, expected.underlyings)[0] if own.topic == "index"] for cell in values[:50]
+        ]
+        if all(own and not any(map(expected.accepts, own)) for own in named):
+            _stop(table, column, f"it {expected.contradiction(named[0][0])}, so these may be another market's quotes")
         return
     if 2 * len(said) > len(values):
         _keep_suitable_rows(table, column, said, expected)
@@ -161,7 +128,7 @@ def _keep_suitable_rows(table: Table, column: Column, said: dict[str, Statement]
     suitable = {cell: statement for cell, statement in said.items() if expected.accepts(statement)}
     if not suitable:
         fix = f"if it has no bearing, {table.form.advice_to_ignore(column.heading)}"
-        raise table.error(f"the column {_contradiction(next(iter(said.values())), expected)}; {fix}", column.heading)
+        raise table.error(f"the column {expected.contradiction(next(iter(said.values())))}; {fix}", column.heading)
     telling = {own for own in suitable.values() if own.topic in (*expected.settings, "currency", "index", "rate")}
     if len(telling) > 1 or len(said) < len(column.values()):
         choice = table.form.advice("where", f"{{{column.heading}: {next(iter(suitable)).strip()}}}")
@@ -183,14 +150,3 @@ def _is_spot_or_rate_tenor(cell: str, table: Table, expected: Expected) -> bool:
         return expected.day is not None and 0 <= (term - expected.day).days <= _LONGEST_SPOT_LAG_DAYS
     is_rate_tenor = "product" not in expected.settings and round(12 * term, 6) == expected.underlyings.rates.months
     return term * 365 < _LONGEST_SPOT_LAG_DAYS or is_rate_tenor
-
-
-def _account_for_title(table: Table, title: str, expected: Expected) -> None:
-    """Titles are prose, so only the kind of vol and of strike is taken from one. A contradiction is a warning."""
-    said = read_words(title, expected.underlyings)[0]
-    for topic in ("currency", "index", "product", "quote", "strikes"):
-        own = [statement for statement in said if statement.topic == topic]
-        if own and not any(map(expected.accepts, own)):
-            table.warnings.append(f"its title {_contradiction(own[0], expected)}")
-        elif len(set(own)) == 1 and topic in ("quote", "strikes"):
-            expected.adopt(own[0])

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import re
+from dataclasses import dataclass, field
+from datetime import date
 from typing import NamedTuple
 
 from affinfl.market.names import Name, Underlyings, currency_named
@@ -85,3 +87,38 @@ def day_order_in(heading: str) -> bool | None:
     """Whether the day comes first, where a heading spells out its dates' format."""
     match = _DATE_FORMAT.search(re.sub(r"[.-]", " ", tidy(heading)))
     return None if not match or match[0][0] == "y" else match[0][0] == "d"
+
+
+@dataclass
+class Expected:
+    """What the config says of one table. `settings` gains what only the file says."""
+
+    underlyings: Underlyings
+    day: date | None
+    settings: dict[str, str | None] = field(default_factory=dict)
+    """By topic. One that is absent does not bear on this table; one that is None is still open."""
+    is_on_rate: bool = False
+    """Whether the table must be of the model's floating rate, as vols are. A curve may be of any."""
+
+    def accepts(self, statement: Statement) -> bool:
+        topic, value = statement
+        if isinstance(value, Name) and topic == "rate" and not self.is_on_rate:
+            return self.underlyings.has_currency(value.currency)
+        if topic in ("currency", "index", "rate"):
+            return statement.suits(self.underlyings)
+        is_shifted_lognormal = (value, self.settings.get(topic)) == ("lognormal", "shifted")
+        return self.settings.get(topic) in (None, value) or is_shifted_lognormal
+
+    def adopt(self, statement: Statement) -> None:
+        if statement.topic in self.settings and self.settings[statement.topic] is None:
+            self.settings[statement.topic] = str(statement.value)
+
+    def describe(self, topic: str) -> str:
+        own = self.underlyings
+        return str(
+            {"currency": own.currency, "index": own.own_index, "rate": own.own_rate}.get(topic)
+            or self.settings.get(topic)
+        )
+
+    def contradiction(self, statement: Statement) -> str:
+        return f"says {statement.value}, where {self.describe(statement.topic)} is expected"

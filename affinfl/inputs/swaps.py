@@ -8,7 +8,8 @@ import numpy as np
 
 from affinfl.inputs import quote_rows
 from affinfl.inputs.quote_rows import BID_AND_ASK, MATURITY, MID, SPARES
-from affinfl.inputs.scrutiny import Expected, scrutinise
+from affinfl.inputs.scrutiny import scrutinise
+from affinfl.inputs.statements import Expected
 from affinfl.market.names import Underlyings
 from affinfl.market.quotes import SwapQuote
 from affinfl.tables.schema import Schema

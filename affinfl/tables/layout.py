@@ -41,6 +41,7 @@ def read_table(
         table = headless(rows, form)
     if table is None:
         raise _missing_columns(rows, form, schema)
+    table.remarks += rows.description.split("xlsx, sheet ")[1:]
     _apply_form(table)
     return table
 
@@ -78,11 +79,15 @@ def _table_under(rows: Rows, form: Form, schema: Schema, top: int, found: dict[s
                 seen_terms.add(row[key])
         body.append(row)
         lines.append(line)
+    remarked = set(skipped)
     by_column = list(zip(*body, strict=True)) or [()] * width
     columns = [Column(cell.strip() or f"column {i + 1}", by_column[i]) for i, cell in enumerate(header)]
     fields = {name: [columns[i] for i in own] for name, own in found.items()}
     others = [c for i, c in enumerate(columns) if i not in claimed and (header[i].strip() or "".join(c.cells).strip())]
     table = Table(rows, form, lines, fields, others, [" ".join(row) for row in rows.cells[:top]])
+    for line, row in zip(rows.lines, rows.cells, strict=True) if skipped else ():
+        if line in remarked and row != header:
+            (table.subtitles if lines and line < lines[-1] else table.remarks).append(" ".join(row))
     for index, count in misfits.items():
         hint = "; put cells that hold the delimiter in quotation marks" if count > width else ""
         table.refuse(index, "", f"the row has {count} cells, but the header has {width}{hint}")

@@ -63,6 +63,10 @@ class Table:
     problems: dict[int, list[Problem]] = field(default_factory=dict)
     units: dict[str, str] = field(default_factory=dict)
     """The unit that each field was read in."""
+    remarks: list[str] = field(default_factory=list)
+    """Footers, and the sheet's name."""
+    subtitles: list[str] = field(default_factory=list)
+    """Remarks that have records beneath them."""
 
     def __len__(self) -> int:
         return len(self.lines)

@@ -54,7 +54,7 @@ def parse_date(cell: str, dayfirst: bool | None) -> date | None:
     )
     if re.fullmatch(r"[2-9]\d{4}(\.0+)?", text, re.ASCII):
         return date(1899, 12, 30) + timedelta(days=int(float(text)))
-    if match := re.fullmatch(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)|(\d{4})(\d\d)(\d\d)", text):
+    if match := re.fullmatch(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)|(\d{4})(\d\d)(\d\d)(?:\.0)?", text):
         year, month, day = (int(part) for part in match.groups() if part)
     elif match := _NUMERIC_DATE.fullmatch(text):
         day, month, year = int(match[1]), int(match[3]), int(match[4])

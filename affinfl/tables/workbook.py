@@ -21,6 +21,7 @@ from affinfl.tables.source import Source
 _UNPACKED_OVER_PACKED = 4
 _WARNING_FILTERS = threading.Lock()
 """Python's warning filters are global, so two threads must not swap them at once."""
+_LITERAL_UNIT = re.compile(r"(?i:%|bps?|[kmbdwy]|mm|mn|bn|mio)|[A-Z]{3}")
 _MERGED = re.compile(rb'<(?:\w+:)?mergeCell\s[^>]*ref="([A-Z]+\d+:[A-Z]+\d+)"')
 _FORMULA = re.compile(
     rb"<(?:\w+:)?c\s([^>]*)>\s*<(?:\w+:)?f\b(?:[^>]*/>|[^>]*>[^<]*</(?:\w+:)?f>)\s*(<(?:\w+:)?v>[^<]|<(?:\w+:)?is>)?"
@@ -87,7 +88,7 @@ def _sheet_rows(sheet: Any) -> Iterator[tuple[int, list[str]]]:
 
 
 def _cell_text(cell: Any) -> str:
-    """A number keeps the percent or currency sign that its format shows."""
+    """A number keeps the unit or the currency that its format shows."""
     value = cell.value
     if isinstance(value, bool) or not isinstance(value, int | float):
         return typed_text(value)
@@ -96,7 +97,15 @@ def _cell_text(cell: Any) -> str:
         return f"{Decimal(repr(value)).scaleb(2):f}%"
     # In [$€-407] the dollar only opens a locale's code.
     signs = [sign for sign in CURRENCY_SIGNS if sign in shown.replace("[$", "[")]
-    return "".join(signs[:1]) + typed_text(value)
+    literal = "".join(a or b for a, b in re.findall(r'"([^"]*)"|\\(.)', shown.split(";")[0])).strip()
+    # A format that ends its digits with a comma scales only what is shown: 10,000,000 as 10m.
+    is_scaled = re.search(r"[0#],+(?![0#,])", shown) is not None
+    unit = (
+        literal
+        if _LITERAL_UNIT.fullmatch(literal) and (not is_scaled or (literal.isupper() and len(literal) == 3))
+        else ""
+    )
+    return "".join(signs[:1]) + typed_text(value) + unit
 
 
 def _put(grid: Grid, line: int, column: int, text: str) -> None:

@@ -77,7 +77,8 @@ def perform(job: Job, progress: Progress = no_progress) -> Outcome:
     result, rows, swaps = calibration.result, fit_rows(calibration), swap_table(calibration)
     fits, terms = family_fits(rows), term_structure(result.model)
     limits = limits_in_force(config.limits, config.settings.structure, market)
-    swap_misses = abs(np.subtract(swaps["model_rate"], swaps["market_rate"]))[: len(market.curve_swaps)]
+    on_curve = sum(swap.maturity <= result.model.horizon + 1e-9 for swap in market.curve_swaps)
+    swap_misses = abs(np.subtract(swaps["model_rate"], swaps["market_rate"]))[:on_curve]
     reasons = breaches(calibration, fits, limits, swap_misses.max(initial=0.0))
     if start:
         lost = lost_quotes(market, start.market, result.model.horizon, limits["left_out_share"])

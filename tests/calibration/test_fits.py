@@ -164,3 +164,9 @@ def test_inflation_options_quoted_as_vols(desk, quote):
     np.testing.assert_allclose(
         ratios[near], 1 if quote == "shifted" else 1 / 1.02, 1e-9 if quote == "shifted" else 0.01
     )
+
+
+def test_yoy_swaps_are_not_taken_for_the_curves_when_that_runs_past_the_horizon(desk):
+    desk.write("yyiis.csv", "maturity,rate\n2,0.0203\n3,0.0209\n")
+    run = desk.calibrate(desk.example(horizon=3, market={"yyiis": "yyiis.csv"}))
+    assert run.summary["swaps_miss_bp"] < 1e-6

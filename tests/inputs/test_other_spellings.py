@@ -3,6 +3,7 @@
 import random
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 from support.desk import CURVES, DATED, trades
@@ -281,3 +282,103 @@ def test_a_respelled_market_gives_the_same_quotes_or_a_refusal(desk):
             assert found in (None, plain), text
             read += found is not None
     assert read > 70
+
+
+@pytest.mark.parametrize(
+    ("heading", "cell", "expected"),
+    [
+        ("We Pay", "Inflation", -1),
+        ("Pay Leg", "Fixed", 1),
+        ("Pay Index", "HICPxT", -1),
+        ("We Receive", "Fixed", -1),
+        ("Sens", "Vente", -1),
+        ("Richtung", "Verkauf", -1),
+        *((*pair, None) for pair in (("Pay Index", "UKRPI"), ("Cpty Pays", "HICPxT"), ("Kauf/Verkauf", "V"))),
+        *((*pair, None) for pair in (("PayFixed", "FALSE"), ("IsPayer", "0"), ("Sign", "-1"), ("Live", "N"))),
+        *((*pair, None) for pair in (("Strategy", "Receiver"), ("Status", "Cancelled"), ("Leg", "Fixed"))),
+        *((*pair, None) for pair in (("Current Face", "500000"), ("Factor", "0.5"), ("Ref CPI", "100.5"))),
+        ("Status", "Live", 1),
+        ("Book", "Long", 1),
+    ],
+)
+def test_a_further_column_is_read_or_stops_the_trade(outcome, heading, cell, expected):
+    assert outcome(f"{HEAD},{heading}\n{SWAP},{cell}\n") == expected
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        f"{HEAD}\nA,zciis,€500.000,5Y,1%\n",
+        f"{HEAD}\n,,EUR m,,\nA,zciis,1,5Y,1%\n",
+        f"{HEAD}\nA,zciis,1000,5Y,1%\n\nNote: notionals in EUR thousands\n",
+        *(f"{HEAD}\nA,{name},1000000,5Y,1%\n" for name in ("TIPS", "Index-linked gilt", "OATi")),
+    ],
+)
+def test_other_doubts_about_a_book_stop_it(outcome, text):
+    assert outcome(text) is None and outcome(f"{HEAD}\nA,OAT€i,1 Mio.,5Y,1%\n")
+
+
+def test_units_in_a_workbooks_number_formats(desk, fitted):
+    sheet = (book := openpyxl.Workbook()).active
+    for row in (
+        HEAD.split(","),
+        ["A", "zciis", 2, 18, 0.05],
+        ["B", "zciis", 2e6, 1.5, 5],
+        ["C", "zciis", 2e6, 1.5, 0.01],
+    ):
+        sheet.append(row)
+    formats = {"C2": '0"m"', "D2": '0"M"', "E2": "0.00\\%", "C3": '0.0,,"m"', "E3": '0 "bp"', "C4": '#,##0 "USD"'}
+    for cell, shown in formats.items():
+        sheet[cell].number_format = shown
+    book.save(desk.path / "book.xlsx")
+    model = fitted("persistent", dated=True).model
+    prices = affinfl.price(desk.path / "book.xlsx", model)
+    plain = affinfl.price(trades(("zciis", None, 1.5, 0.0005), notional=2e6), model).pv[0]
+    assert prices.pv[:2].tolist() == pytest.approx([plain] * 2) and "in USD" in prices.message[2]
+
+
+SWAPS = "Tenor,Mid (%)\n1Y,1.9\n2Y,2.0\n"
+ZEROS = "Tenor,Zero rate (%)\n1Y,3\n12Y,3\n"
+CAPS = "maturity,strike,type,price_bp\n2,3%,cap,20\n5,3%,cap,60\n"
+
+
+def inputs_with(desk, key, text, **options):
+    entry = {"file": desk.write("own.csv", text).name, **options}
+    return read_market(read_config(desk.config({**CURVES, key: entry}, **DATED)))
+
+
+@pytest.mark.parametrize(
+    ("key", "text", "cause"),
+    [
+        ("zciis", f"{SWAPS}\nUK RPI\nTenor,Mid (%)\n5Y,3.3\n", "remove the rows beneath it"),
+        ("zciis", "Tenor,Bid (%),Ask (%)\n1Y,1.92,1.96\n5Y,0,2.15\n", "too far apart"),
+        ("zciis", "Tenor,Mid (%),Description\n1Y,3.1,UK RPI ZC 1Y\n2Y,3.2,UK RPI ZC 2Y\n", "another market"),
+        ("zciis", "Tenor,Mid (%),Time\n1Y,1.9,15/05/2026\n2Y,2.0,15/05/2026\n", "dated 2026-05-15"),
+        ("swaption_vols", "Normal vol (bp/day)\nExpiry,1Y,2Y\n1Y,5.1,5.2\n2Y,5.2,5.3\n", "a day"),
+        ("fixings", "Release date,value\n2026-04-16,129.2\n2026-05-20,129.9\n", "release"),
+    ],
+)
+def test_other_doubts_about_a_market_file_stop_it(desk, key, text, cause):
+    with pytest.raises(InputError, match=cause):
+        inputs_with(desk, key, text)
+
+
+@pytest.mark.parametrize(
+    ("key", "text", "warning"),
+    [
+        ("zciis", f"COB 15-May-26\n{SWAPS}", "dated 2026-05-15"),
+        ("zciis", f"{SWAPS}Source: broker. UK RPI\n", "GBP-RPI"),
+        ("zciis", f"1Y forward starting swaps\n{SWAPS}", "forward start"),
+        ("curve", f"USD SOFR curve\n{ZEROS}", "SOFR"),
+        ("zc_capfloor", f"Premium in bp running\n{CAPS}", "running"),
+    ],
+)
+def test_a_doubtful_title_is_warned_of(desk, key, text, warning):
+    assert warning in " ".join(inputs_with(desk, key, text).warnings)
+    assert not inputs_with(desk, "zciis", f"EUR HICPxT swaps as of 22/06/2026\n{SWAPS}").warnings
+
+
+def test_a_title_may_give_the_compounding_or_the_kind_of_premium(desk):
+    titled = inputs_with(desk, "curve", f"Zero rates; annual compounding\n{ZEROS}").market.curve.quotes
+    assert [q.rate for q in titled] == pytest.approx([np.log(1.03)] * 2)
+    assert inputs_with(desk, "zc_capfloor", f"Forward premium (bp)\n{CAPS}").market.quoting["zc"].undiscounted

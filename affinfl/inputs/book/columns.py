@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Sequence
 
 from affinfl.inputs.book import notionals, sides, types
@@ -84,9 +85,15 @@ _TERM_WORDS = frozenset(
     "side direction pay pays rec receive buy sell long short strike notional nominal maturity start end expiry tenor "
     "coupon cap floor collar lag frequency freq daycount ccy currency index unit units scale quantity qty lots spread "
     "margin gearing multiplier leverage participation amortisation amortization amortising amortizing barrier callable "
-    "cancellable digital fixing fixed stub compounding interpolated".split()
+    "cancellable digital fixing fixed stub compounding interpolated leg coupons face outstanding factor share cpi rpi "
+    "hicp deleted cancelled".split()
 )
 """A column under such a heading may be one of a trade's terms."""
+_FLAG_WORDS = frozenset("pay payer receive receiver long short buy sell sign live active".split())
+"""Under such a heading, no says as much as yes."""
+_FREE_TEXT_KEYS = ("trade", "deal", "strategy", "description", "desc")
+_DEAD_STATES = frozenset("cancelled canceled terminated deleted void voided unwound dead".split())
+_SIDE_IN_TITLE = re.compile(r"\b(receivers?|receive fixed|sold|short positions?)\b")
 _NOTHING = frozenset(("0", "0.0", "0.00", "0%", "0.00%", "no", "n", "false"))
 _UNITS_AND_CONVENTIONS = frozenset(
     (
@@ -108,9 +115,26 @@ def account_for_columns(table: Table, models: Sequence[Underlyings]) -> None:
         for column in columns if name != "id" and name not in table.form.columns else ():
             _require_understood_heading(table, name, column, models[0])
     for column in unexplained(table):
+        _refuse_dead_trades(table, column)
         if not _is_harmless(table, column):
             _read_or_refuse(table, column, models)
-    for title in table.titles:
+    _account_for_titles(table, models)
+
+
+def _refuse_dead_trades(table: Table, column: Column) -> None:
+    dead = {cell for cell in set(column.cells) if letters(cell) in _DEAD_STATES}
+    for row, cell in enumerate(column.cells if {"status", "state"} & set(heading_words(column.heading)) else ()):
+        if cell in dead:
+            fix = f"remove it or, to price it all the same, {table.form.advice_to_ignore(column.heading)}"
+            table.refuse(row, "", f"the trade is {cell.strip()}; {fix}", column)
+
+
+def _account_for_titles(table: Table, models: Sequence[Underlyings]) -> None:
+    # A remark with an amount in it, such as a total, gives only its own unit.
+    remarks = [own for own in (*table.subtitles, *table.remarks) if not re.search("[1-9]", own)]
+    for title in (*table.titles, *remarks):
+        if "side" not in table and (side := _SIDE_IN_TITLE.search(cells.tidy(title))):
+            table.notes.append(f"its title says '{side[0]}', but sides are read only from a column")
         is_settled = "notional" in table.form.columns or notionals.heading_scale(table.heading("notional")) != 1
         if notionals.scale_in_title(title) and not is_settled:
             mapping = table.form.advice_to_map("notional", table.heading("notional"))
@@ -139,6 +163,8 @@ def _is_harmless(table: Table, column: Column) -> bool:
     key, words = heading_key(column.heading), set(heading_words(column.heading))
     if key in ("tradedate", "dealdate", "traded", "executiondate"):
         return "start" in table
+    if key in _FREE_TEXT_KEYS and "side" not in table:
+        return not all(len(cell) > 2 and sides.looks_like_side(cell) for cell in column.values()[:_SAMPLE])
     is_of_collateral = bool(words & {"csa", "collateral"})
     return key in _HARMLESS_KEYS or (bool(words & _HARMLESS_WORDS) and (is_of_collateral or not words & _TERM_WORDS))
 
@@ -149,20 +175,28 @@ def _read_or_refuse(table: Table, column: Column, models: Sequence[Underlyings])
     def mostly(test: Callable[[str], object]) -> bool:
         return 2 * sum(bool(test(cell)) for cell in values) >= max(len(values), 1)
 
+    if side := sides.legs_as_sides(column, models[0].named):
+        table.fields.setdefault("side", []).append(side)
+        named = [cell if models[0].named(cell) and len(cell.strip()) > 4 else "" for cell in column.cells]
+        table.fields.setdefault("index", []).append(Column(column.heading, named))
+        table.others.remove(column)
+        return
+    words = set(heading_words(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", column.heading)))
     # These are safe to read from any column, since all the columns of a field must agree.
     for name, test in (
         ("currency", currency_named),
         ("index", lambda cell: any(model.named(cell) for model in models)),
         ("type", types.speaks_of_a_product),
     ):
-        if mostly(test) and not mostly(sides.looks_like_side):
+        if mostly(test) and not mostly(sides.looks_like_side) and not words & _FLAG_WORDS:
             table.fields.setdefault(name, []).append(column)
             table.others.remove(column)
             return
-    words, tidied = set(heading_words(column.heading)), set(map(cells.tidy, values))
+    tidied = set(map(cells.tidy, values))
     is_dated = "date" in words or mostly(terms.is_spelled_term)
     holds_units = mostly(lambda cell: letters(cell) in _UNITS_AND_CONVENTIONS) and not tidied <= {"y", "n"}
     is_a_term = bool(words & _TERM_WORDS) and not (tidied <= _NOTHING and not words & {"cap", "floor", "strike"})
+    is_a_term |= bool(words & _FLAG_WORDS)
     guess = "side" if mostly(sides.looks_like_side) else "start" if is_dated and "start" not in table else ""
     if guess or is_dated or holds_units or is_a_term:
         what = f"this could be the {guess}" if guess else "this may change what the trades pay"

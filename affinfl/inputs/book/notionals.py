@@ -28,6 +28,8 @@ _AMOUNT = re.compile(
     rf" ?(?P<scale>{'|'.join(filter(str.isalpha, SCALE_WORDS))})?? ?(?P<after>{_CURRENCY})?(?P<close>[-)]?)"
 )
 
+_DOT_FOR_THOUSANDS = re.compile(rf"[-+(]? ?({_CURRENCY})? ?[1-9]\d{{0,2}}\.\d00 ?({_CURRENCY})?\)?")
+
 
 class Amount(NamedTuple):
     value: float
@@ -45,11 +47,12 @@ def heading_currency(heading: str) -> str:
 
 
 def scale_in_title(title: str) -> bool:
-    return re.search(r"\b(millions?|thousands?|billions?|mio|mm|mn)\b|'000|000s", cells.tidy(title)) is not None
+    words = rf"\b(millions?|thousands?|billions?|mio|mm|mn)\b|'000|000s|(?<![a-z])({_CURRENCY}) ?(m|k|bn)\b"
+    return re.search(words, cells.tidy(title)) is not None
 
 
 def _amount(cell: str, mark: str | None, scale: float) -> Amount:
-    match = _AMOUNT.fullmatch(cells.tidy(cell)) if len(cell) < 100 else None
+    match = _AMOUNT.fullmatch(re.sub(r"(?<=mio)\.", "", cells.tidy(cell))) if len(cell) < 100 else None
     if not match:
         raise CellError(f"{cells.shown(cell)} is not an amount such as 10,000,000 or 10mm")
     if match["scale"] and scale != 1:
@@ -66,6 +69,10 @@ def read_notionals(table: Table) -> Array:
     for own in table.fields["notional"]:
         if currency := heading_currency(own.heading):
             table.fields.setdefault("currency", []).append(Column(own.heading, [currency] * len(table)))
+    if table.rows.delimiter and not table.form.decimal and heading_scale(column.heading) == 1 and mark == ".":
+        in_doubt = table.where("notional", lambda cell: _DOT_FOR_THOUSANDS.fullmatch(cells.tidy(cell)) is not None)
+        fix = f"if it is a decimal point, {table.form.advice('decimal', 'point')}"
+        table.refuse_rows(in_doubt, "notional", f"its dot may mark thousands; write it without, or, {fix}")
     if mark == "." and not rest and (plain := plain_numbers(column.cells)) is not None:
         return plain * heading_scale(column.heading)
 

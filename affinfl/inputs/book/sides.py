@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -16,9 +17,10 @@ from affinfl.tables.cells import CellError
 from affinfl.tables.headings import heading_words
 from affinfl.tables.table import Column, Table
 
-_OWNING = dict.fromkeys(("buy", "long", "bought", "b", "l", "buyer"), 1) | dict.fromkeys(
-    ("sell", "short", "sold", "s", "seller"), -1
-)
+_OWNING = {
+    **dict.fromkeys(("buy", "long", "bought", "b", "l", "buyer", "achat", "kauf", "acquisto", "compra"), 1),
+    **dict.fromkeys(("sell", "short", "sold", "s", "seller", "vente", "verkauf", "vendita", "venta"), -1),
+}
 _PAYING = dict.fromkeys(("pay", "payer", "pays", "paid", "p"), 1) | dict.fromkeys(
     ("receive", "receiver", "receives", "received", "rec", "rcv", "recv", "r"), -1
 )
@@ -29,6 +31,7 @@ HEADING_WORDS = (*_LEGS, *_OWNING, *_PAYING, "leg", "our", "we")
 _PAY_OR_RECEIVE = ("payrec", "payreceive", "payrcv", "recpay", "payerreceiver", "pr", "side", "direction")
 HEADINGS = (
     *("side", "direction", "buysell", "position", "longshort", "bs", "ls"),
+    *("sens", "achatvente", "richtung", "kaufverkauf", "lato"),
     *_PAY_OR_RECEIVE,
     *(f"{stem}{leg}{word}" for stem in _PAY_OR_RECEIVE for leg in _LEGS for word in ("", "leg")),
     *(f"{leg}{word}{stem}" for stem in _PAY_OR_RECEIVE for leg in _LEGS for word in ("", "leg")),
@@ -60,6 +63,17 @@ def looks_like_side(cell: str) -> bool:
     except CellError:
         return False
     return True
+
+
+def legs_as_sides(column: Column, is_underlying: Callable[[str], object]) -> Column | None:
+    """For a column that names a leg under a heading that says who pays it, as in `We pay`: `Inflation`."""
+    verbs = {_PAYING[word] for word in heading_words(column.heading) if len(word) > 1 and word in _PAYING}
+    is_ours = set(heading_words(column.heading)) <= {*HEADING_WORDS, "rate", "type"}
+    legs = {cell: _LEGS.get(cells.tidy(cell), -1 if is_underlying(cell) else 0) for cell in column.values()}
+    if len(verbs) != 1 or not is_ours or not all(legs.values()):
+        return None
+    words = {cell: "pay" if leg in verbs else "receive" for cell, leg in legs.items()}
+    return Column("side", [words.get(cell, cell) for cell in column.cells])
 
 
 def _column(table: Table, column: Column) -> list[_Side | None]:

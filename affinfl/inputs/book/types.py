@@ -75,6 +75,8 @@ def _advice(text: str, candidates: list[str]) -> str:
     """A near name is offered for a slip of a letter, or among products of one kind: never an option for a swap."""
     if re.search(r"sw(?!.*t)", text.lower()):
         candidates = [name for name in candidates if PRODUCTS[name].kind == "swap"]
+    if letters(text) == "swaption":
+        return "say which it is: " + " or ".join(candidates)
     is_a_typo = get_close_matches(text.strip().lower()[:40], candidates, n=1, cutoff=_TYPO_LIKENESS)
     if is_a_typo or len({PRODUCTS[name].kind for name in candidates}) == 1:
         return suggestion(text.strip()[:40], candidates)

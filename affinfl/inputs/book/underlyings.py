@@ -14,12 +14,16 @@ from affinfl.pricing.products import PRODUCTS
 from affinfl.tables import cells
 from affinfl.tables.cells import CellError
 from affinfl.tables.headings import heading_remark
-from affinfl.tables.table import Column, Table
+from affinfl.tables.table import Column, Table, letters
+
+_BONDS = {"currency": {"tips": "USD", "indexlinkedgilt": "GBP"}, "index": {"oati": "FR-CPIXT", "oatei": "EUR-HICPXT"}}
+"""What a linker's name says of it."""
 
 
 def route(table: Table, types: list[str | None], models: Sequence[Underlyings]) -> Array:
     """Each trade's place among the models, or -1 where it is refused."""
     _read_headings(table, models[0])
+    _read_bond_names(table)
     _drop_row_numbers(table)
     columns = [(name, column) for name in ("index", "currency") for column in table.fields.get(name, ())]
     keys = list(zip(types, *(column.cells for _, column in columns), strict=True))
@@ -58,6 +62,14 @@ def _read_headings(table: Table, underlyings: Underlyings) -> None:
                     text = heading_remark(column.heading) if topic == "index" else str(value)
                     said = [text if cells.has_value(cell) else "" for cell in column.cells]
                     table.fields.setdefault(topic, []).append(Column(column.heading, said))
+
+
+def _read_bond_names(table: Table) -> None:
+    for column in table.fields["type"]:
+        for topic, names in _BONDS.items():
+            said = {cell: names.get(letters(cell.replace("€", "e")), "") for cell in set(column.cells)}
+            if any(said.values()):
+                table.fields.setdefault(topic, []).append(Column(column.heading, [said[cell] for cell in column.cells]))
 
 
 def _drop_row_numbers(table: Table) -> None:

@@ -122,7 +122,7 @@ PRODUCTS = (
         _lay_out,
         aliases=(
             *("ilb", "il bond", "inflation bond", "inflation linked bond", "index linked bond", "index linked gilt"),
-            *("cpi bond", "tips", "oati", "oatei"),
+            *("cpi bond", "tips", "oati", "oatei", "oat€i"),
         ),
         details=(
             *BASE,
