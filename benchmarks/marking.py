@@ -111,6 +111,17 @@ def _strike_left_out() -> Iterator[tuple[object, ...]]:
                 yield name, family, f"{1e4 * rmse(by_marks):.2f}", f"{1e4 * rmse(by_lines):.2f}"
 
 
+def _on_the_swaps_forward() -> Iterator[tuple[object, ...]]:
+    for name in SNAPSHOTS:
+        for horizon in (10,) if "2016" in name else (30, 10):
+            config = config_of(MARKETS / name / "persistent.yaml", horizon=horizon)
+            entries = {
+                key: {"file": own, "forward": "swaps"} for key, own in config["market"].items() if key in _INFLATION
+            }
+            fits = fitted(config | {"market": config["market"] | entries}).summary["fits"]
+            yield from ((name, horizon, own, f"{fits[own]['rmse']:.2f}") for own in _INFLATION.values() if own in fits)
+
+
 def run(work: Path) -> None:
     with warnings.catch_warnings(action="ignore", category=affinfl.AffinflWarning):
         names = ("Marks", "20-year 0% YoY floor", "Worst miss of `risk`")
@@ -122,3 +133,4 @@ def run(work: Path) -> None:
         print_table("RMSE against `adjusted_bp`", names, _marked())
         names = ("Snapshot", "Quotes", "Marks", "Straight lines")
         print_table("A strike left out: RMSE in bp of vol", names, _strike_left_out())
+        print_table("With `forward: swaps`", ("Snapshot", "Years", "Quotes", "RMSE, bp"), _on_the_swaps_forward())

@@ -89,7 +89,9 @@ _TERM_WORDS = frozenset(
     "hicp deleted cancelled".split()
 )
 """A column under such a heading may be one of a trade's terms."""
-_FLAG_WORDS = frozenset("pay payer receive receiver long short buy sell sign live active".split())
+_FLAG_WORDS = frozenset(
+    "pay pays paid payer receive receives received receiver long short buy sell sign live active".split()
+)
 """Under such a heading, no says as much as yes."""
 _FREE_TEXT_KEYS = ("trade", "deal", "strategy", "description", "desc")
 _DEAD_STATES = frozenset("cancelled canceled terminated deleted void voided unwound dead".split())
