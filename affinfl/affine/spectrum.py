@@ -11,7 +11,8 @@ then one product of matrices: their moments by bin, times the series' terms at t
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from copy import copy
 from itertools import accumulate
 from typing import NamedTuple
 
@@ -75,6 +76,14 @@ class Spectra:
         parts = [part for part in laws.parts if isinstance(part, LevyPart)]
         with np.errstate(all="ignore"):
             return Spectra(parts, count, accuracy) if len(parts) == len(laws.parts) else None
+
+    def between(self, blend: Callable[[Array], Array]) -> Spectra:
+        """Laws that lie between these. `blend` interpolates any array that has a row for each law."""
+        other = copy(self)
+        other.widths, other._log_mean, other._diffusion = map(blend, (self.widths, self._log_mean, self._diffusion))
+        other._moments, other._largest = blend(self._moments), blend(self._largest.T).T
+        other._count, other._by_side = len(other.widths), {}
+        return other
 
     def _gather(self, streams: list[tuple[Array, Array, Array]]) -> None:
         law = np.concatenate([np.broadcast_to(law, size.shape).ravel() for law, _, size in streams])

@@ -95,6 +95,10 @@ class Clock(ABC):
     def accrual(self, start: Day, end: Day, day_count: str) -> float:
         return self.time(end) - self.time(start)
 
+    def every(self, start: Day, months: int, count: int) -> list[Day]:
+        """So many days, so many months apart, from the start on."""
+        return [self.after(start, step * months / 12) for step in range(count)]
+
     def latest_time(self, years: float) -> float:
         """When the standard contracts of this maturity make their last payment."""
         return max(self.time(self.adjust(self.day(years, c), c)) for c in (self.rates, self.index))
@@ -171,6 +175,10 @@ class DatedClock(Clock):
         if abs(years * 12 - months) > 1e-4:
             return day + round(years * 365)
         return _months_later(day, months)
+
+    def every(self, start: Day, months: int, count: int) -> list[Day]:
+        first = _date(start)
+        return [add_months(first, step * months).toordinal() for step in range(count)]
 
     def months(self, start: Day, end: Day) -> int | None:
         return whole_months(_date(start), _date(end), slack_days=5)

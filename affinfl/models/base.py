@@ -77,6 +77,8 @@ class PathState(Protocol):
 
 class Dynamics(Protocol):
     structure: ClassVar[str]
+    is_smooth_in_payment: ClassVar[bool]
+    """Whether an index law is analytic in its payment date."""
     caveats: ClassVar[Mapping[str, str]]
     """By family of options: what to know when pricing one that the fit had no quotes for."""
 

@@ -29,6 +29,7 @@ class Paper:
     """
 
     structure: ClassVar[str] = "paper"
+    is_smooth_in_payment: ClassVar[bool] = False
     caveats: ClassVar[Mapping[str, str]] = {
         "zc": "the paper structure undoes each year's shock a year later, and prices these far too low",
         "yoy": "the paper structure undoes each year's shock a year later, and prices these far too high",

@@ -83,6 +83,7 @@ class Persistent:
     """A stage's vector has the parameters that are constant in time, and then its driver's, piece by piece."""
 
     structure: ClassVar[str] = "persistent"
+    is_smooth_in_payment: ClassVar[bool] = True
     caveats: ClassVar[Mapping[str, str]] = {
         "zc": "its price rests on the prior for how long inflation shocks last",
         "yoy": "its price rests on the prior for how long inflation shocks last",

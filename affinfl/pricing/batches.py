@@ -22,7 +22,7 @@ from affinfl.pricing.products import PRODUCTS, lay_out
 from affinfl.pricing.schedules import Schedule, Scheduler
 from affinfl.pricing.swaptions import Swaptions
 
-_MOST_PERIODS = 300
+_MOST_PERIODS, _MOST_PERIODS_WITH_GRADIENTS = 1_500, 300
 _MOST_NUMBERS = 400_000
 _MOST_SWAPTIONS = 100
 _GRACE_YEARS = 0.1
@@ -117,6 +117,7 @@ class Plan:
             marks = self.model.marks.get(family.name) if mode.marks else None
             columns = mode.columns(self.model.dynamics)[1] + (len(marks.parameters) if marks else 0)
             most_flows = _MOST_NUMBERS // (1 + columns // 10)
+            most_periods = _MOST_PERIODS_WITH_GRADIENTS if columns else _MOST_PERIODS
             pending: list[Array] = []
             periods: set[int] = set()
             flows = 0
@@ -127,7 +128,7 @@ class Plan:
                 if schedule.is_empty or edges[number] == edges[number + 1]:
                     continue
                 previous, month = month, _anniversary(book.contracts[number])[0]
-                if len(periods) > _MOST_PERIODS * (1 if month != previous else 3):
+                if len(periods) > most_periods * (1 if month != previous else 3):
                     yield self._batch(np.concatenate(pending), family, mode)
                     pending, periods, flows = [], set(), 0
                 cost = len(schedule.flows) or most_flows // _MOST_SWAPTIONS

@@ -41,7 +41,7 @@ class Inversion:
         def laws(rows: Array, pay: Array | None = None) -> Laws:
             return self._periods.laws(dynamics, self.period_of_law[rows], self._mode, pay)
 
-        self._laws = laws
+        self._laws, self._dynamics = laws, dynamics
         self._family: LawFamily = laws
         for name in ("widths", "_spectra"):
             vars(self).pop(name, None)
@@ -50,6 +50,9 @@ class Inversion:
     def _spectra(self) -> Spectra | None:
         if self._mode.stages or (count := len(self.period_of_law)) < _MANY_LAWS:
             return None
+        if anchors := self._periods.anchors(self._dynamics, self.period_of_law):
+            spectra = Spectra.of(self._laws(anchors.source, anchors.pay), len(anchors.pay), self._mode.accuracy)
+            return spectra and spectra.between(anchors.blend)
         return Spectra.of(self._laws(np.arange(count)), count, self._mode.accuracy)
 
     @cached_property

@@ -12,8 +12,10 @@ from affinfl.affine.laws import Laws
 from affinfl.market.clock import Reference
 from affinfl.market.curves import Curves
 from affinfl.models.base import Dynamics, Mode, Model
+from affinfl.pricing.anchors import Anchors
 
 _START, _END = 0, 1
+_FEWEST_FOR_ANCHORS = 100
 _LEGS = np.array([-1.0, 1.0])
 
 
@@ -56,6 +58,9 @@ class RatePeriods:
 
     def first_siblings(self, rows: Array) -> Array:
         return np.arange(len(rows))
+
+    def anchors(self, dynamics: Dynamics, rows: Array) -> Anchors | None:
+        return None
 
     @property
     def is_known(self) -> Array:
@@ -131,6 +136,10 @@ class IndexPeriods:
         siblings: Array = first[place.ravel()]
         return siblings
 
+    def anchors(self, dynamics: Dynamics, rows: Array) -> Anchors | None:
+        is_worth_trying = dynamics.is_smooth_in_payment and len(rows) > _FEWEST_FOR_ANCHORS
+        return Anchors.of(self.first_siblings(rows), self.pay[rows]) if is_worth_trying else None
+
     def observations(self, rows: Array) -> tuple[Array, Array]:
         """The times and weights of the shocks that make up each log ratio. Axes: period, observation."""
         weights = self.shock_weights[rows] * _LEGS[:, None] * self.power[rows, None, None]
@@ -154,7 +163,11 @@ class IndexPeriods:
         plain = on_curve & (self.power == 1) & ~self.shock_weights[:, _START].any(axis=1)
         rows = np.flatnonzero((self.expiry > 0) & ~plain)
         if len(rows):
-            joint, joint_gradient = _log_mean(self.laws(model.dynamics, rows, mode), len(rows))
+            if anchors := self.anchors(model.dynamics, rows):
+                laws = self.laws(model.dynamics, rows[anchors.source], mode, anchors.pay)
+                joint, joint_gradient = map(anchors.blend, _log_mean(laws, len(anchors.pay)))
+            else:
+                joint, joint_gradient = _log_mean(self.laws(model.dynamics, rows, mode), len(rows))
             drift, drift_gradient = self.drift(model, rows, mode)
             value[rows], gradient[rows] = joint - drift, joint_gradient - drift_gradient
         return value, gradient

@@ -9,7 +9,7 @@ from functools import cache
 from typing import NamedTuple
 
 from affinfl.errors import ContractError
-from affinfl.market.clock import Clock, Convention, Day, Reference
+from affinfl.market.clock import Clock, Convention, DatedClock, Day, Reference
 from affinfl.market.conventions import IndexConvention, RateConvention
 from affinfl.pricing.contracts import Contract
 from affinfl.pricing.periods import Period
@@ -71,13 +71,28 @@ class IndexDates:
 
     def __init__(self, clock: Clock, rules: IndexConvention) -> None:
         self.clock, self.rules = clock, rules
-        self.reference: Callable[[Day], Reference] = cache(lambda day: clock.reference(day, rules))
+        self.reference: Callable[[Day], Reference] = cache(self._reference)
+        self._by_month: dict[object, Reference] = {}
         self.payment: Callable[[Day], Day] = cache(lambda day: clock.adjust(day, rules))
         self.flows: dict[object, Flow | None] = {}
         """Flows that products have laid out and that other contracts may share, under keys of their own."""
 
+    def _reference(self, day: Day) -> Reference:
+        """Past the days on which a fallback may apply, a monthly index is the same all month."""
+        if (
+            self.rules.interpolation != "monthly"
+            or not isinstance(self.clock, DatedClock)
+            or self.clock.time(day) < 0.1
+        ):
+            return self.clock.reference(day, self.rules)
+        if (month := date.fromordinal(int(day)).replace(day=1)) not in self._by_month:
+            self._by_month[month] = self.clock.reference(day, self.rules)
+        return self._by_month[month]
+
     def years_between(self, start: Day, end: Day) -> float:
         if self.rules.day_count in _WHOLE_YEAR_DAY_COUNTS:
+            if end - start in (365, 366):
+                return 1.0
             months = self.clock.months(start, end)
             if months and months % 12 == 0:
                 return months / 12
@@ -122,7 +137,7 @@ class Scheduler:
         """Unadjusted period ends, with a short first period where the term needs one."""
         clock, whole = self.clock, self.clock.months(start, end)
         if whole and whole % months == 0:
-            return [*(clock.after(start, step / 12) for step in range(0, whole, months)), end]
+            return [*clock.every(start, months, whole // months), end]
         days, earliest = [end], clock.time(start) + _SHORTEST_STUB_YEARS
         while clock.time(day := clock.after(end, -len(days) * months / 12)) > earliest:
             days.append(day)

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from support.desk import engine, trades, values
+from support.desk import DATED, engine, trades, values
 
 import affinfl
 from affinfl.affine.contour import EXACT
@@ -47,6 +47,14 @@ def test_trades_on_their_own_dates_price_as_each_does_alone(fitted, marks):
     alone = [values(model, rows[row])[0] for row in chosen]
     for size in (max(chosen) + 200, len(rows)):
         np.testing.assert_allclose(values(model, *rows[:size])[chosen], alone, 0, 1e-10)
+
+
+def test_anchors_stand_for_every_payment_day_even_under_strong_correlation(desk):
+    settings = {"correlation": 0.8, "mean_reversion": 1, "fixed": ["mean_reversion"]}
+    model = desk.calibrate(desk.example(market={"caplet_vols": None}, model=settings, **DATED)).model
+    rows = [("yoy_cap", f"2027-03-{day:02d}", "8Y", 0.001 * day) for day in range(1, 32)]
+    alone = [values(model, row)[0] for row in rows[::5]]
+    np.testing.assert_allclose(values(model, *rows)[::5], alone, 0, 1e-11)
 
 
 def test_an_lpi_swaps_price_does_not_depend_on_the_book(fitted):
