@@ -6,7 +6,6 @@ import os
 import shutil
 import subprocess
 import sys
-import time
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -28,16 +27,27 @@ class Usage(NamedTuple):
     gigabytes: float
 
 
+_LAUNCHER = """
+import os, sys, time
+started = time.perf_counter()
+quiet = [(os.POSIX_SPAWN_OPEN, 1, os.devnull, os.O_WRONLY, 0)]
+_, status, usage = os.wait4(os.posix_spawn(sys.argv[1], sys.argv[1:], os.environ, file_actions=quiet), 0)
+print(time.perf_counter() - started, usage.ru_maxrss)
+sys.exit(bool(status))
+"""
+"""A child's peak memory starts from its parent's, so the parent must be small."""
+
+
 def measure(*command: object) -> Usage:
     """The wall time and peak memory of a whole process, which must succeed."""
-    started = time.perf_counter()
     arguments = list(map(str, command))
-    with subprocess.Popen(arguments, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, cwd=ROOT) as process:
-        messages = process.stderr.read().decode()
-        _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        raise RuntimeError(f"{' '.join(arguments)} failed:\n{messages}")
-    return Usage(time.perf_counter() - started, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9)
+    result = subprocess.run(
+        [sys.executable, "-S", "-c", _LAUNCHER, *arguments], capture_output=True, text=True, cwd=ROOT
+    )
+    if result.returncode:
+        raise RuntimeError(f"{' '.join(arguments)} failed:\n{result.stderr}")
+    seconds, memory = map(float, result.stdout.split())
+    return Usage(seconds, memory * (1 if sys.platform == "darwin" else 1024) / 1e9)
 
 
 def copy_market(source: Path, target: Path) -> Path:
