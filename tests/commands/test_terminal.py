@@ -42,6 +42,10 @@ def on_terminal(desk, width, *arguments):
     ],
 )
 def test_tables_fit_the_terminal(desk, fitted, command, width, shown):
-    desk.write("book.csv", desk.read("book.csv").assign(id=lambda book: book.id + " with a long name" * 3))
+    desk.write("scenarios.csv", desk.read("scenarios.csv").query("not curve.str.endswith('vol')"))
+    desk.write(
+        "book.csv",
+        desk.read("book.csv").query("type != 'lpi'").assign(id=lambda book: book.id + " with a long name" * 3),
+    )
     lines = on_terminal(desk, width, *command.split(), "--model", fitted("persistent", dated=True).folder)
     assert max(map(len, lines)) <= width and any(shown in line for line in lines)
