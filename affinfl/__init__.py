@@ -51,10 +51,6 @@ _HOMES = {
     "outlook": ("distribution", "quote", "simulate", "to_ore"),
 }
 
-# The first import of the package `risk` binds it here, where it would hide the function of that name.
-import_module("affinfl.risk")
-del globals()["risk"]
-
 
 def __getattr__(name: str) -> Any:
     # NumPy, pandas and pydantic are imported on first use, so that no command waits for what it does not need.

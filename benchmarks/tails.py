@@ -14,7 +14,7 @@ import affinfl
 from affinfl.affine.levy import Driver
 from affinfl.models.base import Model
 from affinfl.pricing.book import price_book
-from affinfl.risk.exposure.profiles import prepare
+from affinfl.revaluation.exposure.profiles import prepare
 from affinfl.workflow.books import Desk
 from affinfl.workflow.exposure import run_blocks
 from benchmarks.common import ROOT, print_table

@@ -23,9 +23,9 @@ from affinfl.pricing.batches import Progress, no_progress
 from affinfl.pricing.book import price_book
 from affinfl.pricing.explanation import explain_trade
 from affinfl.pricing.payments import flow_table
-from affinfl.risk.pnl import AMOUNTS, explain_pnl
-from affinfl.risk.sensitivities import book_risk
-from affinfl.risk.stress import stress_book
+from affinfl.revaluation.pnl import AMOUNTS, explain_pnl
+from affinfl.revaluation.sensitivities import book_risk
+from affinfl.revaluation.stress import stress_book
 from affinfl.tables.cells import CellError
 from affinfl.tables.rows import typed_text
 from affinfl.tables.source import MARKET_LIMIT

@@ -12,7 +12,7 @@ from affinfl.api.models import Model
 from affinfl.errors import UsageError, suggestion
 from affinfl.inputs.credit import read_credits
 from affinfl.pricing.batches import Progress, no_progress
-from affinfl.risk.exposure.profiles import prepare
+from affinfl.revaluation.exposure.profiles import prepare
 from affinfl.tables.rows import typed_text
 from affinfl.tables.source import MARKET_LIMIT
 from affinfl.workflow.books import Names, TableLike, listed, side_form, source_of

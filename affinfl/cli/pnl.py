@@ -74,7 +74,7 @@ def pnl(
 
 
 def _show(rows: DataFrame) -> None:
-    from affinfl.risk.pnl import AMOUNTS
+    from affinfl.revaluation.pnl import AMOUNTS
 
     labels = list(rows.columns[: list(rows.columns).index("pv_from")])
     shown = rows.assign(pnl=rows["pv_to"] + rows["cash"] - rows["pv_from"])

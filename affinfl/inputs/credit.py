@@ -10,7 +10,7 @@ import numpy as np
 
 from affinfl.affine.arrays import Array
 from affinfl.inputs.named_rows import refuse_lookalikes, require_nothing_unread
-from affinfl.risk.exposure.credit import MARGIN_DAYS, Credit
+from affinfl.revaluation.exposure.credit import MARGIN_DAYS, Credit
 from affinfl.tables.form import Form
 from affinfl.tables.layout import find_columns, read_table
 from affinfl.tables.schema import Schema

@@ -7,7 +7,7 @@ from datetime import date
 import numpy as np
 
 from affinfl.inputs.named_rows import refuse_lookalikes, require_nothing_unread
-from affinfl.risk.scenarios import CURVES, VOLS, Scenario
+from affinfl.revaluation.scenarios import CURVES, VOLS, Scenario
 from affinfl.tables.form import Form
 from affinfl.tables.layout import read_table
 from affinfl.tables.schema import Schema

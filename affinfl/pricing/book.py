@@ -45,6 +45,8 @@ def price_plan(plan: Plan, progress: Progress = no_progress) -> Columns:
     messages = np.array([*notes, ""], dtype=object)[book.contract]
     for trade, note in _far_strikes(plan).items():
         messages[trade] = "; ".join(filter(None, [messages[trade], note]))
+    for trade, row_notes in book.notes.items():
+        messages[trade] = "; ".join(filter(None, [messages[trade], *map(str, row_notes)]))
     errors = unpriceable(plan)
     for own in map_in_threads(partial(_price_batch, model=model), plan.batches(Mode(), progress)):
         pv[own.trades], par[own.trades], vol[own.trades], floor[own.trades] = own.pv, own.par, own.vol, own.floor
@@ -107,7 +109,7 @@ def _implied_vols(batch: Batch, pv: Array, model: Model) -> tuple[Array, dict[in
 
 def _notes(contract: Contract, schedule: Schedule, model: Model) -> list[str]:
     curve_end = min(model.curves.discount.times[-1], model.curves.projection.times[-1])
-    notes = [*schedule.notes, *_caveats(contract, schedule, model)]
+    notes = [*map(str, schedule.notes), *_caveats(contract, schedule, model)]
     if schedule.end > curve_end + 0.1:
         notes.append(f"it ends past the curve's last point, at {curve_end:.3g} years")
     return notes

@@ -11,6 +11,7 @@ import numpy as np
 from affinfl.affine.arrays import Array
 from affinfl.errors import Problem
 from affinfl.market.conventions import Term
+from affinfl.notes import Note
 
 
 class Contract(NamedTuple):
@@ -45,6 +46,8 @@ class Book:
     lines: Sequence[int] = ()
     from_the_money: Array | None = None
     """Which trades' `strike` is an offset from their par rate."""
+    notes: dict[int, tuple[Note, ...]] = field(default_factory=dict)
+    """By trade: what the reader has to say about its row."""
 
     @staticmethod
     def of(contracts: Sequence[Contract], strikes: Array, from_the_money: Array | None = None) -> Book:
@@ -70,6 +73,7 @@ class Book:
             self.file,
             self.lines and [self.lines[row] for row in rows],
             None if self.from_the_money is None else self.from_the_money[trades],
+            {new: self.notes[old] for new, old in enumerate(rows) if old in self.notes},
         )
 
     def located(self, trade: int, message: str) -> str:

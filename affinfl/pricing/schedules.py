@@ -11,6 +11,7 @@ from typing import NamedTuple
 from affinfl.errors import ContractError
 from affinfl.market.clock import Clock, Convention, DatedClock, Day, Reference
 from affinfl.market.conventions import IndexConvention, RateConvention
+from affinfl.notes import Note
 from affinfl.pricing.contracts import Contract
 from affinfl.pricing.periods import Period
 
@@ -54,7 +55,7 @@ class Schedule(NamedTuple):
     flows: tuple[Flow, ...] = ()
     """In the order of their payment."""
     swaption: Swaption | None = None
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
 
     @property
     def end(self) -> float:

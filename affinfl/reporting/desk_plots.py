@@ -10,7 +10,7 @@ import pandas as pd
 from affinfl.reporting.figures import LEFT_OUT, MARKET, MODEL, Panels, style
 from affinfl.reporting.formats import printable, shown_cell
 from affinfl.reporting.totals import by_currency
-from affinfl.risk.steps import STEPS
+from affinfl.revaluation.steps import STEPS
 
 _MOST_PANELS = 12
 

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 
 import pandas as pd
 
-from affinfl.risk.sensitivities import MEASURES
+from affinfl.revaluation.sensitivities import MEASURES
 from affinfl.tables.terms import tenor_years
 
 _LARGEST_TRADES = 10

@@ -30,7 +30,7 @@ from affinfl.models.persistent import Persistent
 from affinfl.runs.migration import migrate
 from affinfl.tables.source import Source, decode
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _NOT_STORED = ("file", "line", "note")
 Json = dict[str, Any]
 

@@ -9,7 +9,7 @@ from functools import reduce
 
 from affinfl.errors import AffinflError
 from affinfl.pricing.batches import Progress
-from affinfl.risk.exposure.simulation import BLOCK, Simulation, Sums
+from affinfl.revaluation.exposure.simulation import BLOCK, Simulation, Sums
 from affinfl.workflow.workers import workers
 
 

@@ -17,7 +17,7 @@ from affinfl.affine.fourier import Inverter
 from affinfl.affine.levy import Driver
 from affinfl.models.base import Mode
 from affinfl.models.persistent import Window
-from affinfl.risk.exposure.profiles import prepare
+from affinfl.revaluation.exposure.profiles import prepare
 from affinfl.workflow.books import Desk
 
 BOOK = pd.read_csv(ROOT / "marketdata/book.csv", dtype=str)

@@ -6,6 +6,7 @@ from datetime import date
 from importlib import import_module
 from pkgutil import iter_modules
 
+from affinfl.notes.terms import TermsNote
 from affinfl.pricing.contracts import Contract
 from affinfl.pricing.products.base import Product
 from affinfl.pricing.schedules import Schedule, Scheduler
@@ -22,7 +23,7 @@ def lay_out(scheduler: Scheduler, contract: Contract) -> Schedule:
     product = PRODUCTS[contract.type]
     schedule = product.lay_out(scheduler, contract)
     if schedule.is_empty:
-        return Schedule(notes=("no flow is left: the trade has matured or expired",))
+        return Schedule(notes=(TermsNote.NOTHING_LEFT.note(),))
     if isinstance(contract.start, date) and not isinstance(contract.maturity, date):
-        return schedule._replace(notes=(*schedule.notes, "the maturity is counted from the start date"))
+        return schedule._replace(notes=(*schedule.notes, TermsNote.MATURITY_FROM_START.note()))
     return schedule

@@ -6,6 +6,8 @@ import math
 
 from affinfl.errors import ContractError
 from affinfl.market.clock import Day, Reference
+from affinfl.notes import Note
+from affinfl.notes.terms import TermsNote
 from affinfl.pricing.contracts import Contract
 from affinfl.pricing.periods import IndexPeriod
 from affinfl.pricing.products.base import Detail
@@ -16,7 +18,6 @@ BASE = (
     Detail("rebase", "level", ("rebasingfactor", "rebasefactor")),
 )
 COLLAR = tuple(Detail(name, "rate", (f"lpi{name}", f"{name}strike", f"{name}rate")) for name in ("floor", "cap"))
-_REBASE_ADVICE = "if it is on another base year, give the factor in a rebase column"
 _SAME_LEVEL = 0.02
 """A base index this close to the fixings' is another month's or a rounded one, not another base year's."""
 _LEAST_GROWTH, _MOST_GROWTH = (-0.04, 0.008), (0.06, 0.1)
@@ -47,7 +48,7 @@ def indexed_schedule(flows: list[Flow], contract: Contract, dates: IndexDates, s
     return Schedule(tuple(flows), notes=(*_base_notes(contract, dates, start), *_print_notes(flows)))
 
 
-def _base_notes(contract: Contract, dates: IndexDates, start: Day | None) -> tuple[str, ...]:
+def _base_notes(contract: Contract, dates: IndexDates, start: Day | None) -> tuple[Note, ...]:
     if contract.detail("base_index") is None:
         return ()
     given, latest = base_reference(contract, dates, 0.0).known, dates.clock.last_print()[1]
@@ -56,12 +57,12 @@ def _base_notes(contract: Contract, dates: IndexDates, start: Day | None) -> tup
     if start is not None and (printed := _printed(dates, start)) is not None:
         if abs(printed / given - 1) < _SAME_LEVEL:
             return ()
-        return (f"base_index {given:.6g} is not the fixings' {printed:.6g}; {_REBASE_ADVICE}",)
+        return (TermsNote.BASE_DIFFERS.note("", given, printed),)
     youngest, oldest = (0.0, _OLDEST_YEARS) if start is None else [-min(dates.clock.time(start), 0)] * 2
     low, high = _LEAST_GROWTH[0] + _LEAST_GROWTH[1] * youngest, _MOST_GROWTH[0] + _MOST_GROWTH[1] * oldest
     if low < math.log(latest / given) < high:
         return ()
-    return (f"base_index {given:.6g} is implausible beside the latest print, about {latest:.5g}; {_REBASE_ADVICE}",)
+    return (TermsNote.BASE_IMPLAUSIBLE.note("", given, latest),)
 
 
 def _printed(dates: IndexDates, day: Day) -> float | None:
@@ -72,14 +73,14 @@ def _printed(dates: IndexDates, day: Day) -> float | None:
     return None if any(reference.weights) else reference.known
 
 
-def _print_notes(flows: list[Flow]) -> tuple[str, ...]:
+def _print_notes(flows: list[Flow]) -> tuple[Note, ...]:
     for flow in flows:
         assert isinstance(flow.period, IndexPeriod)
         for reference in (flow.period.start, flow.period.end):
             if reference.overdue:
-                return (f"a print that should be out is missing from the fixings: {reference.label}",)
+                return (TermsNote.PRINT_OVERDUE.note(reference.label),)
             if "fallback" in reference.label:
-                return (f"a missing print is replaced by the fallback: {reference.label}",)
+                return (TermsNote.PRINT_FROM_FALLBACK.note(reference.label),)
         if flow.period.end.weights[0]:
             break
     return ()

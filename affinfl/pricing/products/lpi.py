@@ -5,6 +5,7 @@ from __future__ import annotations
 from itertools import pairwise
 
 from affinfl.errors import ContractError
+from affinfl.notes.terms import TermsNote
 from affinfl.pricing.contracts import Contract
 from affinfl.pricing.periods import IndexPeriod
 from affinfl.pricing.products.base import INDEX_OVERRIDES, Product
@@ -29,7 +30,7 @@ def _lay_out(scheduler: Scheduler, contract: Contract) -> Schedule:
     ]
     schedule = indexed_schedule(flows, contract, dates, start)
     if collar_of(contract) == (0.0, float("inf")):
-        return schedule._replace(notes=(*schedule.notes, "it has no floor and no cap, so it is a zciis"))
+        return schedule._replace(notes=(*schedule.notes, TermsNote.NO_COLLAR.note()))
     return schedule
 
 

@@ -10,6 +10,7 @@ from itertools import pairwise
 from affinfl.errors import ContractError
 from affinfl.market.clock import Day
 from affinfl.market.conventions import RateConvention
+from affinfl.notes.terms import TermsNote
 from affinfl.pricing.contracts import Contract
 from affinfl.pricing.periods import RatePeriod
 from affinfl.pricing.products.base import CALL, LINEAR, PUT, RATE_OVERRIDES, Detail, Product
@@ -43,14 +44,14 @@ def _floating_leg(
                 raise ContractError(f"the period from {clock.label(first)} has begun to fix; give its rate as {column}")
             if rate is None and scheduler.past_rate is not None:
                 rate = scheduler.past_rate(begins, pay) / accrual
-                notes.append(f"the rate from {clock.label(first)} is not given, and is taken at its forward")
+                notes.append(TermsNote.RATE_AT_FORWARD.note(clock.label(first)))
             period = _fixed_period(period, (rate or 0.0) * accrual)
         flows.append(Flow(period, Days(first, last, last), sign, accrual))
     all_to_fix = flows and isinstance(flows[0].period, RatePeriod) and flows[0].period.fixing > 0
     if all_to_fix and contract.detail("fixing") is not None and scheduler.past_rate is None:
         raise ContractError("no period has begun to fix, so fixing has no effect; empty it, or check the start")
     if flows and "next_fixing" in columns and contract.detail("next_fixing") is not None:
-        notes.append("the next period has not fixed, so next_fixing is not used")
+        notes.append(TermsNote.NEXT_FIXING_UNUSED.note())
     return Schedule(tuple(flows), notes=tuple(notes))
 
 
@@ -80,7 +81,7 @@ def _cap(sign: int, scheduler: Scheduler, contract: Contract) -> Schedule:
         raise ContractError("a spot cap or floor omits its first period, and this one has no other")
     schedule = _floating_leg(scheduler, contract, rules, days[1:], sign)
     if isinstance(contract.start, date) and not contract.detail(OMITS_FIRST_PERIOD):
-        return schedule._replace(notes=("it starts spot, so its first period is omitted; a fixing would include it",))
+        return schedule._replace(notes=(TermsNote.FIRST_PERIOD_OMITTED.note(),))
     return schedule
 
 

@@ -8,6 +8,7 @@ from itertools import pairwise
 
 from affinfl.errors import ContractError
 from affinfl.market.clock import Day, Reference
+from affinfl.notes.terms import TermsNote
 from affinfl.pricing.contracts import Contract
 from affinfl.pricing.periods import IndexPeriod
 from affinfl.pricing.products.base import CALL, INDEX_OVERRIDES, LINEAR, PUT, Product
@@ -49,9 +50,7 @@ def _strip(signs: tuple[int, ...], scheduler: Scheduler, contract: Contract) -> 
                 flows.append(flow)
     schedule = indexed_schedule(flows, contract, dates, start)
     if has_stub and flows and flows[0].days.start == start:
-        return schedule._replace(
-            notes=(*schedule.notes, "its first period is short, and pays a share of a year's rate")
-        )
+        return schedule._replace(notes=(*schedule.notes, TermsNote.SHORT_FIRST_PERIOD.note()))
     return schedule
 
 

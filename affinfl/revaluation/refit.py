@@ -14,7 +14,7 @@ from affinfl.market.quotes import INFLATION_FAMILIES, Market, OptionQuote
 from affinfl.models.base import STAGES, Mode, Model
 from affinfl.pricing.bootstrap import CurveBuilder, on_curves
 from affinfl.pricing.quote_sets import QuoteSet
-from affinfl.risk.scenarios import Scenario
+from affinfl.revaluation.scenarios import Scenario
 
 
 def options_of(market: Market, inflation: bool) -> tuple[OptionQuote, ...]:

@@ -7,9 +7,9 @@ import numpy as np
 from affinfl.affine.arrays import Array
 from affinfl.market.curves import LogCurve
 from affinfl.models.persistent import Persistent, Window
-from affinfl.risk.exposure.legs import Legs
-from affinfl.risk.exposure.lookup import TimeValues
-from affinfl.risk.exposure.ratios import Known
+from affinfl.revaluation.exposure.legs import Legs
+from affinfl.revaluation.exposure.lookup import TimeValues
+from affinfl.revaluation.exposure.ratios import Known
 
 _RATIOS_AT_ONCE, _OPTIONS_AT_ONCE = 256, 16
 _INSTANT = 1e-7

@@ -16,7 +16,7 @@ from affinfl.market.curves import Curves, LogCurve
 from affinfl.market.quotes import CurveQuote, CurveQuotes, Market, SwapQuote
 from affinfl.models.base import Mode, Model
 from affinfl.pricing.bootstrap import swap_pricer
-from affinfl.risk.refit import options_of, refit
+from affinfl.revaluation.refit import options_of, refit
 
 STEPS = ("carry", "fixings", "rates", "inflation", "rate_vol", "inflation_vol")
 

@@ -13,7 +13,7 @@ from affinfl.pricing.batches import Batch, Plan, Progress
 from affinfl.pricing.book import NO_PRICE, Columns, unpriceable
 from affinfl.pricing.contracts import Book
 from affinfl.pricing.flows import Flows
-from affinfl.risk.bumps import STEP, Bump, Bumps
+from affinfl.revaluation.bumps import STEP, Bump, Bumps
 
 MEASURES = ("rate_delta", "inflation_delta", "rate_vega", "inflation_vega")
 _MISLEADING_SHARE, _NOTABLE_DELTA = 0.25, 0.01 * STEP

@@ -19,6 +19,8 @@ class Credit(NamedTuple):
     """Either side posts what it owes beyond this."""
     margin_days: float = MARGIN_DAYS
     """Calendar days."""
+    minimum_transfer: float = 0.0
+    """No collateral moves while the call is for less than this."""
 
     def survival(self, times: Array) -> Array:
         """exp(-spread * t / (1 - recovery)) at the tenors, with a flat hazard between them and past the last."""

@@ -17,9 +17,9 @@ from affinfl.pricing.book import Columns, warn_of_doubts
 from affinfl.pricing.contracts import Book
 from affinfl.pricing.payments import Payments, payments_of
 from affinfl.pricing.products import PRODUCTS
-from affinfl.risk.exposure.credit import Credit
-from affinfl.risk.exposure.legs import legs_of
-from affinfl.risk.exposure.simulation import Simulation, Sums
+from affinfl.revaluation.exposure.credit import Credit
+from affinfl.revaluation.exposure.legs import legs_of
+from affinfl.revaluation.exposure.simulation import Simulation, Sums
 
 _PATH_DEPENDENT = "an lpi depends on its whole path, and is left out of the exposure"
 _NOT_PERSISTENT = (

@@ -17,7 +17,7 @@ from affinfl.pricing.payments import payments_of
 from affinfl.pricing.products import PRODUCTS
 from affinfl.pricing.products.rates import OMITS_FIRST_PERIOD, omits_first_period
 from affinfl.pricing.schedules import Scheduler
-from affinfl.risk.steps import STEPS, elapsed_years, step_models
+from affinfl.revaluation.steps import STEPS, elapsed_years, step_models
 
 AMOUNTS = ("pv_from", "pv_to", "cash", *STEPS)
 
@@ -54,7 +54,10 @@ def explain_pnl(book: Book, before: Calibrated, after: Calibrated, progress: Pro
 def _notes(plan: Plan, number: int) -> list[str]:
     schedule = plan.schedules[number]
     has_expired = schedule.swaption is not None and bool(schedule.swaption.expiry < 0)
-    return [*schedule.notes, *["it expired, and is taken as settled in cash on the later curves"] * has_expired]
+    return [
+        *map(str, schedule.notes),
+        *["it expired, and is taken as settled in cash on the later curves"] * has_expired,
+    ]
 
 
 def _value(plan: Plan) -> tuple[Array, Array, dict[int, str]]:

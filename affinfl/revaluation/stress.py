@@ -23,11 +23,11 @@ from affinfl.pricing.batches import Plan, Progress, no_progress
 from affinfl.pricing.book import NO_PRICE, Columns, unpriceable, warn_of_doubts
 from affinfl.pricing.bootstrap import CurveBuilder, on_curves
 from affinfl.pricing.contracts import Book
-from affinfl.risk.bumps import STEP, Bumps
-from affinfl.risk.held_vols import AtHeldVols
-from affinfl.risk.refit import refit, with_vols_shifted
-from affinfl.risk.scenarios import CURVES, VOLS, Scenario
-from affinfl.risk.sensitivities import changes_in_value
+from affinfl.revaluation.bumps import STEP, Bumps
+from affinfl.revaluation.held_vols import AtHeldVols
+from affinfl.revaluation.refit import refit, with_vols_shifted
+from affinfl.revaluation.scenarios import CURVES, VOLS, Scenario
+from affinfl.revaluation.sensitivities import changes_in_value
 
 _SHIFTED = {
     "rate_delta": "rates",

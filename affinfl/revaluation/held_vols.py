@@ -12,7 +12,7 @@ from affinfl.market.curves import Curves
 from affinfl.models.base import Model
 from affinfl.pricing.batches import Batch
 from affinfl.pricing.flows import Flows
-from affinfl.risk.scenarios import Scenario
+from affinfl.revaluation.scenarios import Scenario
 
 
 class AtHeldVols:

@@ -14,10 +14,10 @@ from affinfl.market.curves import LogCurve
 from affinfl.models.persistent import Persistent
 from affinfl.models.persistent_paths import Ramped
 from affinfl.pricing.batches import Progress, no_progress
-from affinfl.risk.exposure.credit import Credit
-from affinfl.risk.exposure.legs import Legs
-from affinfl.risk.exposure.ratios import BondRatios, IndexRatios, Known
-from affinfl.risk.exposure.valuation import discounted_values
+from affinfl.revaluation.exposure.credit import Credit
+from affinfl.revaluation.exposure.legs import Legs
+from affinfl.revaluation.exposure.ratios import BondRatios, IndexRatios, Known
+from affinfl.revaluation.exposure.valuation import discounted_values
 
 BLOCK = 2_000
 

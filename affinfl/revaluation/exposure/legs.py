@@ -15,7 +15,7 @@ from affinfl.pricing.batches import Plan
 from affinfl.pricing.flow_table import FlowTable
 from affinfl.pricing.periods import IndexPeriods
 from affinfl.pricing.swaptions import Swaptions
-from affinfl.risk.exposure.ratios import BondRatios, IndexRatios, Ratios
+from affinfl.revaluation.exposure.ratios import BondRatios, IndexRatios, Ratios
 
 
 @dataclass(frozen=True)
