@@ -124,6 +124,23 @@ def stage_objective(calibrated: Calibrated, market: Market, model: Model, stage:
     return Objective(model.unmarked(), stage, targets, prior.pulled_to(calibrated.anchors.get(stage)))
 
 
+def real_quote_sets(objective: Objective) -> list[QuoteSet]:
+    """The market's own option quotes in an objective, a set for each family."""
+    return [target for target in objective.targets if isinstance(target, QuoteSet)]
+
+
+def with_moved_quotes(
+    objective: Objective, moved_sets: Sequence[QuoteSet], market: Market, curves: Curves
+) -> Objective:
+    """The same cost, with `moved_sets` in place of its `real_quote_sets` and all that follows from them made anew.
+
+    The swaps are those of `market`. The objective's model is left as it is. No pricer is built, so this is cheap.
+    """
+    rates = [swap.rate for swap in soft_swaps(market, objective.model.horizon)]
+    swaps = [target.moved(rates, curves) for target in objective.targets if isinstance(target, SwapSet)]
+    return replace(objective, targets=[*moved_sets, *swaps])
+
+
 def soft_swaps(market: Market, horizon: float) -> list[SwapQuote]:
     """The YYIIS that are quoted beside ZCIIS, and fitted with the options."""
     return [swap for swap in market.swaps[len(market.curve_swaps) :] if swap.used and swap.maturity <= horizon]
