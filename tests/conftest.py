@@ -1,9 +1,12 @@
+import functools
 import os
+import pickle
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.pop("AFFINFL_MODEL", None)
 
 import pytest
+from filelock import FileLock
 
 pytest.register_assert_rewrite("support")
 
@@ -17,14 +20,27 @@ def desk(tmp_path):
 
 @pytest.fixture(scope="session")
 def fitted(tmp_path_factory):
-    """The made-up market's run, by structure, on the grid or on real dates, and with marks or not. Fitted once."""
-    runs = {}
+    """The made-up market's run, by structure, on the grid or on real dates, and with marks or not.
+
+    Each is fitted once, by whichever of pytest's workers needs it first.
+    """
+    shared = tmp_path_factory.getbasetemp()
+    if "PYTEST_XDIST_WORKER" in os.environ:
+        shared = shared.parent
+
+    @functools.cache
+    def load(structure, dated, marks):
+        folder = shared / f"fitted-{structure}-{dated}-{marks}"
+        file = folder.with_suffix(".pickle")
+        with FileLock(folder.with_suffix(".lock")):
+            if not file.exists():
+                desk = Desk(folder)
+                config = desk.example(structure, model={"marks": marks}, **(DATED if dated else {}))
+                file.write_bytes(pickle.dumps(desk.calibrate(config)))
+        return pickle.loads(file.read_bytes())
 
     def run(structure, dated=False, marks=False):
-        if (key := (structure, dated, marks)) not in runs:
-            desk = Desk(tmp_path_factory.mktemp(structure))
-            runs[key] = desk.calibrate(desk.example(structure, model={"marks": marks}, **(DATED if dated else {})))
-        return runs[key]
+        return load(structure, dated, marks)
 
     return run
 

@@ -2,12 +2,13 @@
 
 import os
 import re
+import shlex
 import shutil
 import subprocess
 import sys
 
 import pytest
-from support.desk import ROOT, SHARED
+from support.desk import ROOT, SHARED, forked
 
 from affinfl.inputs.config_reader import read_config
 from marketdata import generate
@@ -47,7 +48,7 @@ def script(code):
     lines = [line for line in code.splitlines() if not line.startswith(SET_UP)]
     if "curl" in code and not SHARED.is_dir():
         pytest.skip("ORE's market file is third-party, and ../shared is absent")
-    stand_ins = f'affinfl() {{ "{sys.executable}" -m affinfl "$@"; }}\n'
+    stand_ins = f'affinfl() {{ {shlex.join(forked())} "$@"; }}\n'
     stand_ins += f'curl() {{ cp "{SHARED}/inputs/ore-2025-02-10.csv" marketdata.csv; }}\n'
     return stand_ins + "\n".join(lines)
 

@@ -1,11 +1,12 @@
 """Whatever happens to a run, the last good model stays usable."""
 
 import json
+import re
 import signal
 import time
 
 import pytest
-from support.desk import CURVES, patched, values
+from support.desk import CURVES, forked, patched, values
 
 import affinfl
 
@@ -52,11 +53,11 @@ def published_rate(desk):
 @pytest.mark.parametrize("fault", [KILL, FULL], ids=["killed", "disk full"])
 def test_a_fault_at_each_step_on_disk(desk, system, fault):
     quote(desk, 0.02)
-    desk.run(*CALIBRATE, command=patched(system))
+    desk.run(*CALIBRATE, command=forked(system))
     first, good, codes = (desk.path / "out/runs/undated_001/model.json").read_bytes(), 0.02, []
     for step in (1, *range(10, 17), *range(24, 40))[:: 1 if fault == KILL else 2]:
         quote(desk, rate := round(0.02 + step * 1e-5, 10))
-        process = desk.start(*CALIBRATE, command=patched(system + AT_DISK_STEP.format(step=step, fault=fault)))
+        process = desk.start(*CALIBRATE, command=forked(system + AT_DISK_STEP.format(step=step, fault=fault)))
         message = process.communicate()[1]
         assert published_rate(desk) in (good, rate)
         good, codes = published_rate(desk), [*codes, process.returncode]
@@ -125,7 +126,7 @@ def test_a_missing_file_for_the_day_exits_3(desk):
     [
         (lambda text: text[:500], "corrupt"),
         (lambda text: text.replace('"curves"', '"kurves"', 1), "corrupt"),
-        (lambda text: text.replace('"format_version": 2', '"format_version": 99'), "upgrade affinfl"),
+        (lambda text: re.sub(r'"format_version": \d+', '"format_version": 99', text), "upgrade affinfl"),
     ],
 )
 def test_a_corrupt_or_newer_model_is_refused_and_the_next_run_works(desk, damage, message):
@@ -141,10 +142,10 @@ def test_a_corrupt_or_newer_model_is_refused_and_the_next_run_works(desk, damage
 @pytest.mark.parametrize("system", ["", NO_SYMLINKS], ids=["symlinks", "no symlinks"])
 def test_nothing_is_deleted_that_affinfl_did_not_write(desk, system):
     quote(desk, 0.02)
-    desk.run(*CALIBRATE, command=patched(system))
+    desk.run(*CALIBRATE, command=forked(system))
     for name in ("out/mine.txt", "out/runs/mine.txt", "out/latest/mine.txt"):
         desk.write(name, name)
-    desk.run(*CALIBRATE, command=patched(system))
+    desk.run(*CALIBRATE, command=forked(system))
     assert len({file.read_text() for file in desk.path.glob("out/**/mine.txt")}) == 3
 
 

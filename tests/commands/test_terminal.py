@@ -5,7 +5,7 @@ import re
 import subprocess
 
 import pytest
-from support.desk import COMMAND
+from support.desk import forked
 
 pty = pytest.importorskip("pty")
 
@@ -15,7 +15,7 @@ def on_terminal(desk, width, *arguments):
     ours, theirs = pty.openpty()
     environment, output = {**os.environ, "COLUMNS": str(width)}, b""
     with subprocess.Popen(
-        [*COMMAND, *map(str, arguments)], cwd=desk.path, env=environment, stdout=theirs, stderr=subprocess.DEVNULL
+        [*forked(), *map(str, arguments)], cwd=desk.path, env=environment, stdout=theirs, stderr=subprocess.DEVNULL
     ) as process:
         os.close(theirs)
         with open(ours, "rb", buffering=0) as stream:

@@ -1,10 +1,13 @@
 """A folder with the made-up market in it, and ways to run affinfl there."""
 
+import atexit
+import functools
 import io
 import os
 import shutil
 import subprocess
 import sys
+import tempfile
 from pathlib import Path
 
 import numpy as np
@@ -18,6 +21,8 @@ ROOT = Path(__file__).parents[2]
 SHARED = Path(os.environ.get("AFFINFL_SHARED", ROOT.parent / "shared"))
 needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="the third-party files in ../shared are absent")
 COMMAND = [sys.executable, "-m", "affinfl"]
+"""In a fresh interpreter. `forked()` is several times cheaper."""
+FORKING = str(Path(__file__).with_name("forking.py"))
 DATED = {"valuation_date": "2026-06-22", "index": "EUR-HICPXT"}
 CURVES = {"curve": "curve.csv", "zciis": "zciis.csv"}
 CAPLETS = {"caplet_vols": {"file": "caplet_vols.csv", "quote": "normal"}}
@@ -57,7 +62,9 @@ class Desk:
     def calibrate(self, config, **options):
         return affinfl.calibrate(config, **{"output": self.path / "out", "plots": False, "cold": True, **options})
 
-    def run(self, *arguments, code=0, env=(), command=COMMAND, **options):
+    def run(self, *arguments, code=0, env=(), command=None, **options):
+        """Libraries read the environment as they are imported, so `env` brings a fresh interpreter."""
+        command = command or (COMMAND if env else forked())
         result = subprocess.run(
             [*command, *map(str, arguments)],
             cwd=self.path,
@@ -72,6 +79,7 @@ class Desk:
         return result
 
     def start(self, *arguments, command=COMMAND, **streams):
+        """In a fresh interpreter by default, so that signals reach the command itself."""
         pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True, **streams}
         return subprocess.Popen([*command, *map(str, arguments)], cwd=self.path, **pipes)
 
@@ -83,8 +91,27 @@ class Desk:
         return self.example(structure, 3, {"zciis": "{date}/zciis.csv"}, **more)
 
 
+def forked(code=""):
+    """The command, in a fork of a process that has imported everything. It runs this code first."""
+    if sys.platform != "linux":
+        return patched(code)
+    return [sys.executable, "-I", "-S", FORKING, "run", fork_server(), code]
+
+
+@functools.cache
+def fork_server():
+    folder = tempfile.TemporaryDirectory()
+    address = os.path.join(folder.name, "socket")
+    command = [sys.executable, "-P", FORKING, "serve", address]
+    server = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
+    assert server.stdout.readline() == b"ready\n"
+    atexit.register(folder.cleanup)
+    atexit.register(server.communicate)
+    return address
+
+
 def patched(code):
-    """The command, in a process that runs this code first."""
+    """The command, in a fresh interpreter that runs this code first."""
     return [sys.executable, "-c", f"{code}\nfrom affinfl.cli.main import main\nmain()"]
 
 
