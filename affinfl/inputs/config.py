@@ -36,6 +36,8 @@ class Config:
     keep_runs: int | None = None
     repeats_format_1: bool = False
     """Whether it is the config stored in a run of that format, which keeps that format's defaults."""
+    rates_have_real_dates: bool = False
+    """Whether it names its floating rate, whose calendar and day counts then apply even without an index."""
 
 
 def beside(config: Path, name: str) -> Path:

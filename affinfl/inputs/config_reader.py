@@ -65,15 +65,22 @@ def _keys_beside(steps: tuple[str | int, ...]) -> list[str]:
     return section.key_names()
 
 
-def _is_in_run_of_format_1(config: Path) -> bool:
+def _format_of_run(config: Path) -> int | None:
+    """The format of the stored run that this config is a part of, if it is."""
     with suppress(OSError, ValueError, KeyError, TypeError):
         if config.name == "config.yaml" and (config.parent / "run.json").is_file():
-            return bool(json.loads((config.parent / "model.json").read_bytes())["format_version"] == 1)
-    return False
+            return int(json.loads((config.parent / "model.json").read_bytes())["format_version"])
+    return None
+
+
+def _with_defaults_of_format_2(config: Config) -> Config:
+    """So that the run repeats: swaptions with an annual fixed leg, and real dates only with an index."""
+    return replace(config, rates=replace(config.rates, annual_swaptions=True), rates_have_real_dates=False)
 
 
 def _with_defaults_of_format_1(config: Config) -> Config:
-    """So that the run repeats: no trend, the swaps' forward, a common factor that is held, and one spline."""
+    """So that the run repeats: no trend, the swaps' forward, a held common factor, one spline, annual fixed legs."""
+    config = _with_defaults_of_format_2(replace(config, rates=replace(config.rates, fixed_frequency=1)))
     values = {"common": {}, **config.settings.values} if config.settings.structure == "paper" else {}
     entries = {
         key: replace(entry, forward=entry.forward or "swaps") if key.startswith(("zc_", "yoy_")) else entry
@@ -113,10 +120,14 @@ class _Reader:
             start == "cold",
             self.root.locate(["model"])[1],
             file.keep_runs,
+            rates_have_real_dates=file.rates is not None,
         )
         if self.problems:
             raise self._error()
-        return _with_defaults_of_format_1(config) if _is_in_run_of_format_1(self.path) else config
+        stored_format = _format_of_run(self.path)
+        if stored_format == 1:
+            return _with_defaults_of_format_1(config)
+        return _with_defaults_of_format_2(config) if stored_format == 2 else config
 
     def _error(self) -> InputError:
         return InputError(*sorted(dict.fromkeys(self.problems), key=lambda problem: problem.line or 0))
@@ -204,7 +215,7 @@ class _Reader:
             horizon = None
         other = next(name for name in MODEL_KEYS if name != structure)
         # A run of format 1 may have kept such keys in its own config, and must still repeat.
-        for key in given.keys() & MODEL_KEYS[other] if not _is_in_run_of_format_1(self.path) else ():
+        for key in given.keys() & MODEL_KEYS[other] if _format_of_run(self.path) != 1 else ():
             self.refuse(
                 ("model", key), f"it has no effect on structure: {structure}; remove it, or set structure: {other}"
             )

@@ -70,6 +70,7 @@ class Index(Conventions):
     name: Text
     lag: Annotated[int, *between(0, 12, whole=True)] | None = None
     interpolation: Annotated[str, *one_of(INTERPOLATIONS)] | None = None
+    frequency: Annotated[str, *one_of(("monthly", "quarterly"))] | None = Field(None, description="Of its prints.")
     currency: Text | None = None
     publication_day: Annotated[int, *between(1, 31, whole=True)] | None = None
     fallback: Annotated[str, *one_of(CHOICES["fallback"])] | None = None

@@ -10,7 +10,7 @@ import numpy as np
 from affinfl.errors import InputError, Problem
 from affinfl.inputs import quote_rows
 from affinfl.inputs.statements import read_words
-from affinfl.market.fixings import normalised
+from affinfl.market.fixings import last_month_of_quarter, normalised
 from affinfl.market.names import SERIES_OF, Name, Underlyings
 from affinfl.tables import cells, terms
 from affinfl.tables.cells import CellError
@@ -24,6 +24,8 @@ from affinfl.tables.table import Column, Table
 from affinfl.tables.terms import MONTH_NUMBERS
 
 _NOT_MONTHLY = re.compile(r"\d{4}(\.0+)?([ -]?(q[1-4]|[hs]0?[12]|m13|annual))?")
+_QUARTER = re.compile(r"(?P<year>\d{4})[ -]?q(?P<quarter>[1-4])")
+_QUARTER_FIRST = re.compile(r"q(?P<quarter>[1-4])[ /-]?(?P<year>\d{4})")
 _FLAGGED_NUMBER = re.compile(r"\s*([\d.,]+|:) ?\(?[a-zA-Z]{1,3}\)?\s*")
 _MONTHLY_MOVES = (0.87, 1.15)
 _LOWEST_LEVEL = 25.0
@@ -112,6 +114,21 @@ def _month(cell: str, dayfirst: bool | None) -> int | None:
     return None if _NOT_MONTHLY.fullmatch(cells.tidy(cell)) else terms.parse_month(cell, dayfirst)
 
 
+def _quarter(cell: str, dayfirst: bool | None) -> int | None:
+    """The last month of the quarter that the cell names, or that its month or date lies in."""
+    if match := _QUARTER.fullmatch(cells.tidy(cell)) or _QUARTER_FIRST.fullmatch(cells.tidy(cell)):
+        return 12 * int(match["year"]) + 3 * int(match["quarter"]) - 1
+    month = _month(cell, dayfirst)
+    return None if month is None else last_month_of_quarter(month)
+
+
+def _refuse_quarterly_prints(table: Table, months: list[int]) -> None:
+    """As a monthly index they would lack two prints in three, and a fallback would invent those."""
+    are_named_quarters = not months and any(_QUARTER.fullmatch(cells.tidy(cell)) for cell in table.cells("month"))
+    if are_named_quarters or (len(months) > 3 and set(np.diff(months).tolist()) == {3}):
+        raise table.error("these prints are quarterly; add frequency: quarterly under index in the config")
+
+
 def read_fixings(table: Table, underlyings: Underlyings) -> dict[int, float]:
     _keep_own_series(table, underlyings)
     for column in table.fields["value"]:
@@ -119,7 +136,9 @@ def read_fixings(table: Table, underlyings: Underlyings) -> dict[int, float]:
     quote_rows.drop_unquoted(table, ["value"], are_pillars=False)
     table.require("month")
     dayfirst = _day_order(table)
-    months, values = table.parsed("month", lambda cell: _month(cell, dayfirst)), table.numbers("value").values
+    is_quarterly = underlyings.index.frequency == "quarterly"
+    months = table.parsed("month", partial(_quarter if is_quarterly else _month, dayfirst=dayfirst))
+    values = table.numbers("value").values
     monthly = np.array([month is not None for month in months], dtype=bool)
     table.refuse_rows(monthly & (values <= 0), "value", "an index level must be above zero; are these rates of change?")
     rows = quote_rows.distinct_rows(table, months, np.where(monthly, values, np.nan), "value")
@@ -128,6 +147,8 @@ def read_fixings(table: Table, underlyings: Underlyings) -> dict[int, float]:
     _require_euro_area(table, underlyings)
     row_of = {months[row] or 0: row for row in sorted(rows, key=lambda row: months[row] or 0)}
     prints = {month: float(values[row]) for month, row in row_of.items()}
+    if not is_quarterly:
+        _refuse_quarterly_prints(table, list(prints))
     _require_levels(table, prints, row_of)
     return prints
 

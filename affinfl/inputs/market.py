@@ -25,8 +25,16 @@ from affinfl.inputs.scrutiny import adopt_day_order
 from affinfl.inputs.statements import Expected
 from affinfl.inputs.swaps import read_swaps, swap_schema
 from affinfl.market.clock import Clock, DatedClock, GridClock
-from affinfl.market.conventions import IndexConvention, tenor_label
-from affinfl.market.fixings import NO_SEASONALITY, estimate_seasonality, known_prints, month_label, month_of, spikes
+from affinfl.market.conventions import IDEALISED_INDEX, IndexConvention, tenor_label
+from affinfl.market.fixings import (
+    NO_SEASONALITY,
+    estimate_seasonality,
+    known_prints,
+    month_label,
+    month_of,
+    months_between_prints,
+    spikes,
+)
 from affinfl.market.names import Underlyings
 from affinfl.market.quotes import INFLATION_FAMILIES, CurveQuotes, Market, OptionQuote, Quoting, SwapQuote
 from affinfl.tables.files import frame_rows
@@ -134,6 +142,8 @@ class _Reader:
         clock: Clock = GridClock(self.day, self.config.rates)
         if self.config.index and self.day:
             clock = self._dated_clock(self.day)
+        elif self.config.rates_have_real_dates and self.day:
+            clock = DatedClock(self.day, self.config.rates, IDEALISED_INDEX)
         curves: dict[str, CurveQuotes] = {}
         swaps: list[SwapQuote] = []
         options: list[OptionQuote] = []
@@ -225,12 +235,14 @@ class _Reader:
                 prints = known_prints(every, day, self.config.index.publication_day)
                 if not prints:
                     raise InputError(Problem(table.rows.file, f"no print in the file was published by {day}"))
-                if max(prints) < month_of(day) - 2:
-                    due, last = month_label(month_of(day) - 2), month_label(max(prints))
+                step = months_between_prints(self.config.index)
+                latest_due = month_of(day) - 2 - (month_of(day) - 1) % step
+                if max(prints) < latest_due:
+                    due, last = month_label(latest_due), month_label(max(prints))
                     self.warnings.append(f"{table.rows.file} ends at {last}, but {due} should be out")
                 for month in spikes(prints):
                     self.warnings.append(f"{table.rows.file}: the index jumps in {month_label(month)} and falls back")
-                if gaps := [month_label(m) for m in range(min(every), max(every)) if m not in every]:
+                if gaps := [month_label(m) for m in range(min(every), max(every), step) if m not in every]:
                     table.notes.append(f"no print for {', '.join(gaps[-6:])}" + " and earlier months" * (len(gaps) > 6))
                 if later := len(every) - len(prints):
                     table.notes.append(f"{later} published after the valuation date are not used")

@@ -15,7 +15,7 @@ from typing import NamedTuple
 from affinfl.errors import ContractError
 from affinfl.market import calendars
 from affinfl.market.conventions import IndexConvention, RateConvention, Term, add_months, whole_months
-from affinfl.market.fixings import NO_SEASONALITY, first_day, month_label, month_of, published, reference_months
+from affinfl.market.fixings import NO_SEASONALITY, first_day, month_label, published, reference_months
 
 _LATEST_RELEASE = 0.1
 """Releases do get delayed. For this many years a missing print is forecast, and said to be."""
@@ -155,7 +155,7 @@ class DatedClock(Clock):
 
     @cached_property
     def _levels(self) -> Mapping[int, float]:
-        return self.prints or {month_of(_date(self.day(0.0, self.index))) - self.index.lag: 1.0}
+        return self.prints or {reference_months(_date(self.day(0.0, self.index)), self.index)[0][0]: 1.0}
 
     @property
     def has_prints(self) -> bool:
@@ -199,8 +199,10 @@ class DatedClock(Clock):
         return calendars.year_fraction(int(start), int(end), day_count)
 
     def reference(self, day: Day, convention: IndexConvention) -> Reference:
+        if convention.frequency == "continuous":
+            return GridClock().reference(self.time(day), convention)
         known, pending, labels = 0.0, [], []
-        for month, weight in reference_months(_date(day), convention.lag, convention.interpolation):
+        for month, weight in reference_months(_date(day), convention):
             if month <= self._last_month or self._falls_back(month, day, convention.fallback):
                 known += weight * published(self._levels, month, convention.fallback)
                 source = "print" if month in self.prints else "fallback" if self.prints else "base"
@@ -227,6 +229,8 @@ class DatedClock(Clock):
         return missed and (fallback == "us_treasury" or (fallback == "isda" and day <= self.today + 7))
 
     def last_print(self) -> tuple[float, float]:
+        if self.index.frequency == "continuous":
+            return 0.0, 1.0
         month = self._last_month
         return self.observed(month), self._levels[month] / self.seasonality[month % 12]
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import date
 
 Term = float | date
@@ -45,7 +45,12 @@ class IndexConvention:
     ore_name: str = ""
     aliases: tuple[str, ...] = ()
     """Further names under which the user's files know it."""
+    frequency: str = "monthly"
+    """How often it is published: monthly or quarterly. The paper's idealised index is continuous."""
 
+
+IDEALISED_INDEX = IndexConvention(lag=0, calendar="none", roll="unadjusted", settlement_days=0, frequency="continuous")
+"""The index of a config that has real dates for its rates and names no index. It is 1 today, and has no lag."""
 
 INDICES = {
     index.name: index
@@ -89,6 +94,8 @@ class RateConvention:
     fixed_frequency: int = 1
     """Payments a year on the fixed leg of a swap against a term rate."""
     aliases: tuple[str, ...] = ()
+    annual_swaptions: bool = field(default=False, compare=False)
+    """Set in stored runs of formats 1 and 2, which were fitted to swaptions with an annual fixed leg."""
 
 
 RATES = {

@@ -8,7 +8,7 @@ from datetime import date
 import numpy as np
 
 from affinfl.errors import ContractError
-from affinfl.market.conventions import days_in_month
+from affinfl.market.conventions import IndexConvention
 
 NO_SEASONALITY = (1.0,) * 12
 _SEASONAL_YEARS = 10
@@ -26,6 +26,11 @@ def first_day(month: int) -> date:
     return date(month // 12, month % 12 + 1, 1)
 
 
+def last_month_of_quarter(month: int) -> int:
+    """A quarterly print is kept under this month."""
+    return month + 2 - month % 3
+
+
 def known_prints(prints: Mapping[int, float], today: date, publication_day: int) -> dict[int, float]:
     """The prints that can have been published by `today`."""
     last = month_of(today) - (1 if today.day >= publication_day else 2)
@@ -39,11 +44,18 @@ def spikes(prints: Mapping[int, float]) -> list[int]:
     return [month for month, (low, high) in sides.items() if low > 0.015 or high < -0.015]
 
 
-def reference_months(day: date, lag: int, interpolation: str) -> list[tuple[int, float]]:
+def months_between_prints(index: IndexConvention) -> int:
+    return 3 if index.frequency == "quarterly" else 1
+
+
+def reference_months(day: date, index: IndexConvention) -> list[tuple[int, float]]:
     """The months behind a day's reference index, with their weights. None has a weight of zero."""
-    month = month_of(day) - lag
-    weight = (day.day - 1) / days_in_month(day.year, day.month) if interpolation == "daily" else 0.0
-    return [(month, 1 - weight), (month + 1, weight)] if weight else [(month, 1.0)]
+    step, lagged = months_between_prints(index), month_of(day) - index.lag
+    month = lagged + step - 1 - lagged % step
+    opening = month_of(day) - month_of(day) % step
+    elapsed = (day - first_day(opening)) / (first_day(opening + step) - first_day(opening))
+    weight = elapsed if index.interpolation == "daily" else 0.0
+    return [(month, 1 - weight), (month + step, weight)] if weight else [(month, 1.0)]
 
 
 def published(prints: Mapping[int, float], month: int, fallback: str) -> float:

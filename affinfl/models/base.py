@@ -88,8 +88,10 @@ class Dynamics(Protocol):
         `times` and `weights` have the axes law, observation.
         """
 
-    def rate_laws(self, fixing: Array, start: Array, end: Array, overnight: bool, mode: Mode) -> Laws:
-        """Laws of the shock to ln(1 + accrual * rate), under the end-forward measures."""
+    def rate_laws(
+        self, fixing: Array, start: Array, end: Array, overnight: bool, mode: Mode, *, pay: Array | None = None
+    ) -> Laws:
+        """Laws of the shock to ln(1 + accrual * rate), under the pay-forward measures. By default it pays at `end`."""
 
     def bond_baskets(self, expiry: Array, maturities: Array, values: Array, mode: Mode) -> Baskets:
         """Bonds at expiry as powers of one variable, the one that moves sum(values * bonds) most.

@@ -68,12 +68,14 @@ class Paper:
             parts.append(self._part(group, process, law, factor, dates, exposures, pay, first.get(name)))
         return Laws(parts, count)
 
-    def rate_laws(self, fixing: Array, start: Array, end: Array, overnight: bool, mode: Mode) -> Laws:
+    def rate_laws(
+        self, fixing: Array, start: Array, end: Array, overnight: bool, mode: Mode, *, pay: Array | None = None
+    ) -> Laws:
         # There is no overnight rate here. A compounded rate has, to first order, the variance
         # of the period's forward rate observed a third of the way through the period.
         observed = start + (end - start) / 3 if overnight else fixing
         weights = np.broadcast_to([1.0, -1.0], (len(start), 2))
-        return self._bond_laws(observed, np.column_stack([start, end]), weights, end, mode)
+        return self._bond_laws(observed, np.column_stack([start, end]), weights, end if pay is None else pay, mode)
 
     def bond_baskets(self, expiry: Array, maturities: Array, values: Array, mode: Mode) -> Baskets:
         legs = np.column_stack([expiry, maturities])

@@ -176,12 +176,20 @@ class Persistent:
         return LevyPart(self.rates, panels, -bond, slope, columns.rates, changes)
 
     def rate_laws(
-        self, fixing: Array, start: Array, end: Array, overnight: bool, mode: Mode, window: Window = WHOLE
+        self,
+        fixing: Array,
+        start: Array,
+        end: Array,
+        overnight: bool,
+        mode: Mode,
+        window: Window = WHOLE,
+        *,
+        pay: Array | None = None,
     ) -> Laws:
         events = fixing[:, None]
         if overnight:
             events = start[:, None] + np.outer(end - start, _ROUGH_OVERNIGHT_CUTS if mode.rough else _OVERNIGHT_CUTS)
-        return self.bond_ratio_laws(events, start, end, end, mode, window)
+        return self.bond_ratio_laws(events, start, end, end if pay is None else pay, mode, window)
 
     def bond_baskets(self, expiry: Array, maturities: Array, values: Array, mode: Mode) -> Baskets:
         """One factor drives every bond, so this is exact: Jamshidian's decomposition."""

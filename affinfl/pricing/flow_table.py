@@ -46,7 +46,7 @@ class FlowTable(NamedTuple):
 
     def ratio_strikes(self, strikes: Array) -> Array:
         """The X of each flow, given each trade's strike."""
-        levels: Array = self.level * (1 + self.accrual * strikes[self.trade]) ** self.exponent
+        levels: Array = (self.level + self.accrual * strikes[self.trade]) ** self.exponent
         return levels
 
 

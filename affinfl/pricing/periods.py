@@ -29,11 +29,12 @@ class IndexPeriod(NamedTuple):
 
 
 class RatePeriod(NamedTuple):
-    """`known` times the growth at the floating rate from `start` to `pay`."""
+    """`known` times the growth at the floating rate from `start` to `end`, paid at `pay`."""
 
     pay: float
     fixing: float
     start: float
+    end: float
     known: float = 1.0
     overnight: bool = False
 
@@ -43,18 +44,18 @@ Period = IndexPeriod | RatePeriod
 
 class RatePeriods:
     def __init__(self, periods: Sequence[RatePeriod]) -> None:
-        self.pay, self.fixing, self.start, self._known, overnight = np.array(periods, dtype=float).T
+        self.pay, self.fixing, self.start, self.end, self._known, overnight = np.array(periods, dtype=float).T
         self.overnight = bool(overnight.any())
-        self.expiry = self.start + (self.pay - self.start) / 3 if self.overnight else self.fixing
-        self.expiry = np.where(self.start < self.pay, np.maximum(self.expiry, 0), 0.0)
+        self.expiry = self.start + (self.end - self.start) / 3 if self.overnight else self.fixing
+        self.expiry = np.where(self.start < self.end, np.maximum(self.expiry, 0), 0.0)
 
     def naive_forward(self, curves: Curves) -> Array:
-        forward: Array = self._known * curves.projection(self.start) / curves.projection(self.pay)
+        forward: Array = self._known * curves.projection(self.start) / curves.projection(self.end)
         return forward
 
     def laws(self, dynamics: Dynamics, rows: Array, mode: Mode, pay: Array | None = None) -> Laws:
-        end = self.pay[rows] if pay is None else pay
-        return dynamics.rate_laws(self.fixing[rows], self.start[rows], end, self.overnight, mode)
+        pay = self.pay[rows] if pay is None else pay
+        return dynamics.rate_laws(self.fixing[rows], self.start[rows], self.end[rows], self.overnight, mode, pay=pay)
 
     def first_siblings(self, rows: Array) -> Array:
         return np.arange(len(rows))
@@ -64,17 +65,25 @@ class RatePeriods:
 
     @property
     def is_known(self) -> Array:
-        known: Array = self.start >= self.pay
+        known: Array = self.start >= self.end
         return known
 
     @property
     def open_years(self) -> Array:
         """The length of the part of each period that has not fixed."""
-        years: Array = (self.pay - self.start) * (self.expiry > 0)
+        years: Array = (self.end - self.start) * (self.expiry > 0)
         return years
 
     def convexity(self, model: Model, mode: Mode) -> tuple[Array, Array]:
-        return np.zeros(len(self.pay)), np.zeros((len(self.pay), mode.columns(model.dynamics)[1]))
+        """ln(expected ratio / naive forward), and its gradient. It is zero for a rate that is paid at its end."""
+        value = np.zeros(len(self.pay))
+        gradient = np.zeros((len(self.pay), mode.columns(model.dynamics)[1]))
+        rows = np.flatnonzero((self.expiry > 0) & (self.pay != self.end))
+        if len(rows):
+            late, late_gradient = _log_mean(self.laws(model.dynamics, rows, mode), len(rows))
+            prompt, prompt_gradient = _log_mean(self.laws(model.dynamics, rows, mode, self.end[rows]), len(rows))
+            value[rows], gradient[rows] = late - prompt, late_gradient - prompt_gradient
+        return value, gradient
 
 
 class IndexPeriods:

@@ -28,7 +28,7 @@ class Days(NamedTuple):
 
 
 class Flow(NamedTuple):
-    """amount * (ratio - X), or the call or put on it, with X = level * (1 + accrual * strike) ** exponent."""
+    """amount * (ratio - X), or the call or put on it, with X = (level + accrual * strike) ** exponent."""
 
     period: Period
     days: Days
@@ -120,6 +120,12 @@ class Scheduler:
 
     def is_gone(self, payment: Day) -> bool:
         return self.clock.time(payment) <= self.since
+
+    def payment(self, end: Day, contract: Contract, rules: Convention) -> Day:
+        lag = contract.detail("payment_lag", 0)
+        if lag and not isinstance(self.clock, DatedClock):
+            raise ContractError("payment_lag needs real dates; calibrate with valuation_date and an index or rates")
+        return self.clock.add_business_days(end, lag, rules) if lag else self.clock.adjust(end, rules)
 
     def term(self, contract: Contract, rules: Convention) -> tuple[Day, Day]:
         """The unadjusted start and end."""

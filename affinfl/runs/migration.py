@@ -10,6 +10,15 @@ from affinfl.market.quotes import PRODUCT_FAMILY
 def migrate(content: dict[str, Any]) -> None:
     if content["format_version"] == 1:
         _from_format_1(content)
+    if content["format_version"] <= 2:
+        _conventions_from_format_2(content)
+
+
+def _conventions_from_format_2(content: dict[str, Any]) -> None:
+    """Every index was monthly, and every swaption had an annual fixed leg."""
+    content["rates"]["annual_swaptions"] = True
+    if content["index"] is not None:
+        content["index"]["frequency"] = "monthly"
 
 
 def _from_format_1(content: dict[str, Any]) -> None:

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Sequence
 from copy import copy
+from datetime import date
 from typing import Any
 
 import numpy as np
@@ -13,7 +15,7 @@ from affinfl.inputs.book.columns import DETAILS, OVERRIDES
 from affinfl.inputs.book.rates import read_trade_rates
 from affinfl.market.conventions import CHOICES
 from affinfl.pricing.products import PRODUCTS
-from affinfl.tables import cells
+from affinfl.tables import cells, terms
 from affinfl.tables.cells import CellError
 from affinfl.tables.table import YES_NO, Column, Table, letters
 
@@ -79,10 +81,30 @@ def _flags(table: Table, name: str) -> list[bool | None]:
     return [False if none else flag for flag, none in zip(table.parsed(name, parse), says_none, strict=True)]
 
 
+def _business_days(cell: str) -> int:
+    if match := re.fullmatch(r"(?:t ?\+ ?)?(\d\d?)(?:\.0+)? ?(?:b?d|(?:business )?days?)?", cells.tidy(cell)):
+        return int(match[1])
+    raise CellError(f"{cells.shown(cell)} is not a number of business days, such as 2")
+
+
+def _date(table: Table, cell: str) -> date:
+    if (day := terms.parse_date(cell, table.dayfirst)) is None:
+        raise CellError(f"{cells.shown(cell)} is not a date")
+    return day
+
+
+def _dates_or_days(table: Table, name: str) -> list[date | int | None]:
+    return table.parsed(name, lambda cell: terms.parse_date(cell, table.dayfirst) or _business_days(cell))
+
+
 _READERS: dict[str, Callable[[Table, str], list[Any]]] = {
     "rate": lambda table, name: _listed(read_trade_rates(table, name)),
     "level": _levels,
     "flag": _flags,
+    "number": lambda table, name: _listed(table.numbers(name, "decimal").values),
+    "days": lambda table, name: table.parsed(name, _business_days),
+    "date": lambda table, name: table.parsed(name, lambda cell: _date(table, cell)),
+    "date_or_days": _dates_or_days,
     "frequency": lambda table, name: table.words(name, _FREQUENCIES),
 }
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 from affinfl.models.base import Model
@@ -19,9 +19,17 @@ class Detail(NamedTuple):
     """An optional column of the trades file. Its value reaches the product as `contract.detail(name)`."""
 
     name: str
-    kind: Literal["rate", "level", "flag", "frequency"]
-    """How its cells are read: a rate with its unit, a number above zero, yes or no, or payments a year."""
+    kind: Literal["rate", "level", "number", "flag", "frequency", "days", "date", "date_or_days"]
+    """How its cells are read: a rate with its unit, a number above zero, any number, yes or no, payments a year,
+    business days, a date, or either of the last two."""
     synonyms: tuple[str, ...] = ()
+    example: str | None = None
+    """A cell that suits any trade of the product on a model with real dates and fixings."""
+
+
+PAYMENT_LAG = Detail("payment_lag", "days", ("paylag", "paymentdelay", "paydelay"), example="2")
+SPREAD = Detail("spread", "rate", ("floatingspread", "floatspread"), example="0.25%")
+GEARING = Detail("gearing", "number", example="1.5")
 
 
 @dataclass(frozen=True)
@@ -42,6 +50,8 @@ class Product:
     figures: Callable[[Scheduler, Contract, Schedule, float, Model], Mapping[str, float]] | None = None
     """Further columns of `price`, given its value per unit of notional."""
     figure_names: tuple[str, ...] = ()
+    example: Mapping[str, str] = field(default_factory=dict, compare=False)
+    """The optional cells, by column, that a sample trade needs."""
 
     @property
     def takes_marks(self) -> bool:

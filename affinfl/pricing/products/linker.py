@@ -127,11 +127,12 @@ PRODUCTS = (
         details=(
             *BASE,
             Detail("coupon", "rate", ("realcoupon", "couponrate", "cpn")),
-            Detail("frequency", "frequency", ("couponfrequency", "freq", "cpnfreq")),
+            Detail("frequency", "frequency", ("couponfrequency", "freq", "cpnfreq"), example="2"),
             Detail("floor", "flag", ("parfloor", "deflationfloor", "floored")),
         ),
         overrides=tuple(name for name in INDEX_OVERRIDES if name != "day_count"),
         figures=_figures,
+        example={"coupon": "1%"},
         figure_names=("dirty_price", "accrued", "clean_price", "real_clean_price", "index_ratio", "real_yield"),
     ),
 )

@@ -8,7 +8,7 @@ from affinfl.errors import ContractError
 from affinfl.notes.terms import TermsNote
 from affinfl.pricing.contracts import Contract
 from affinfl.pricing.periods import IndexPeriod
-from affinfl.pricing.products.base import INDEX_OVERRIDES, Product
+from affinfl.pricing.products.base import INDEX_OVERRIDES, PAYMENT_LAG, Product
 from affinfl.pricing.products.indexed import BASE, COLLAR, base_reference, collar_of, indexed_schedule
 from affinfl.pricing.schedules import Days, Flow, Schedule, Scheduler
 
@@ -20,7 +20,7 @@ def _lay_out(scheduler: Scheduler, contract: Contract) -> Schedule:
     months = dates.clock.months(start, end)
     if not months or months % 12:
         raise ContractError("an lpi runs for a whole number of years; check its start and maturity")
-    if scheduler.is_gone(pay := dates.payment(end)):
+    if scheduler.is_gone(pay := scheduler.payment(end, contract, dates.rules)):
         return Schedule()
     days, years = scheduler.rolls(start, end, 12), dates.years_between(start, end)
     levels = [base_reference(contract, dates, start), *map(dates.reference, days[1:])]
@@ -41,7 +41,8 @@ PRODUCTS = (
         "swap",
         _lay_out,
         aliases=("lpi swap", "zc lpi", "zc lpi swap", "limited price index swap"),
-        details=(*BASE, *COLLAR),
+        details=(*BASE, *COLLAR, PAYMENT_LAG),
+        example={"floor": "0%", "cap": "3%"},
         overrides=INDEX_OVERRIDES,
         is_path_dependent=True,
     ),

@@ -13,7 +13,17 @@ from affinfl.market.conventions import RateConvention
 from affinfl.notes.terms import TermsNote
 from affinfl.pricing.contracts import Contract
 from affinfl.pricing.periods import RatePeriod
-from affinfl.pricing.products.base import CALL, LINEAR, PUT, RATE_OVERRIDES, Detail, Product
+from affinfl.pricing.products.base import (
+    CALL,
+    GEARING,
+    LINEAR,
+    PAYMENT_LAG,
+    PUT,
+    RATE_OVERRIDES,
+    SPREAD,
+    Detail,
+    Product,
+)
 from affinfl.pricing.schedules import Days, Flow, Schedule, Scheduler, Swaption
 
 FIXINGS = (
@@ -31,11 +41,11 @@ def _floating_leg(
     clock, flows, notes = scheduler.clock, [], []
     columns = [detail.name for detail in FIXINGS]
     for first, last in pairwise(days):
-        if scheduler.is_gone(last):
+        if scheduler.is_gone(payment := scheduler.payment(last, contract, rules)):
             continue
-        pay, begins, accrual = clock.time(last), clock.time(first), clock.accrual(first, last, rules.day_count)
+        ends, begins, accrual = clock.time(last), clock.time(first), clock.accrual(first, last, rules.day_count)
         fixes = clock.time(first if rules.overnight else clock.add_business_days(first, -rules.settlement_days, rules))
-        period, rate = RatePeriod(pay, fixes, begins, overnight=rules.overnight), None
+        period, rate = RatePeriod(clock.time(payment), fixes, begins, ends, overnight=rules.overnight), None
         if fixes <= 0 and columns:
             rate = contract.detail(columns[0])
         if fixes < 0 or (rate is not None and not rules.overnight):
@@ -43,10 +53,10 @@ def _floating_leg(
             if rate is None and (scheduler.past_rate is None or fixes < scheduler.since):
                 raise ContractError(f"the period from {clock.label(first)} has begun to fix; give its rate as {column}")
             if rate is None and scheduler.past_rate is not None:
-                rate = scheduler.past_rate(begins, pay) / accrual
+                rate = scheduler.past_rate(begins, ends) / accrual
                 notes.append(TermsNote.RATE_AT_FORWARD.note(clock.label(first)))
             period = _fixed_period(period, (rate or 0.0) * accrual)
-        flows.append(Flow(period, Days(first, last, last), sign, accrual))
+        flows.append(Flow(period, Days(first, last, payment), sign, accrual))
     all_to_fix = flows and isinstance(flows[0].period, RatePeriod) and flows[0].period.fixing > 0
     if all_to_fix and contract.detail("fixing") is not None and scheduler.past_rate is None:
         raise ContractError("no period has begun to fix, so fixing has no effect; empty it, or check the start")
@@ -57,9 +67,9 @@ def _floating_leg(
 
 def _fixed_period(period: RatePeriod, interest: float) -> RatePeriod:
     """A running overnight rate has earned only the elapsed share of `interest`, and goes on from today."""
-    if period.overnight and period.pay > 0:
-        return RatePeriod(period.pay, 0.0, 0.0, 1 + interest * period.start / (period.start - period.pay), True)
-    return RatePeriod(period.pay, 0.0, period.pay, 1 + interest, period.overnight)
+    if period.overnight and period.end > 0:
+        return period._replace(fixing=0.0, start=0.0, known=1 + interest * period.start / (period.start - period.end))
+    return period._replace(fixing=0.0, start=period.end, known=1 + interest)
 
 
 def omits_first_period(scheduler: Scheduler, contract: Contract) -> bool:
@@ -108,11 +118,19 @@ def _swap(scheduler: Scheduler, contract: Contract) -> Schedule:
     )
     own_rules = replace(rules, day_count=clock.rates.day_count)
     floating = _floating_leg(scheduler, contract, own_rules, floating_days, LINEAR)
-    flows = [flow._replace(accrual=0.0, name="floating") for flow in floating.flows]
+    gearing, spread = contract.detail("gearing", 1.0), contract.detail("spread", 0.0)
+    if gearing == 0:
+        raise ContractError("a gearing of 0 leaves no floating side; check it")
+    flows = [
+        flow._replace(accrual=0.0, level=1 - flow.accrual * spread / gearing, amount=gearing, name="floating")
+        for flow in floating.flows
+    ]
     for first, last in pairwise(fixed_days):
-        if not scheduler.is_gone(last):
-            pay, accrual = clock.time(last), clock.accrual(first, last, _fixed_day_count(contract, rules))
-            flows.append(Flow(RatePeriod(pay, 0.0, pay), Days(first, last, last), accrual=accrual, name="fixed"))
+        if not scheduler.is_gone(payment := scheduler.payment(last, contract, rules)):
+            pay, accrual = clock.time(payment), clock.accrual(first, last, _fixed_day_count(contract, rules))
+            flows.append(
+                Flow(RatePeriod(pay, 0.0, pay, pay), Days(first, last, payment), accrual=accrual, name="fixed")
+            )
     return floating._replace(flows=tuple(sorted(flows, key=lambda flow: flow.period.pay)))
 
 
@@ -121,8 +139,10 @@ def _swaption(sign: int, scheduler: Scheduler, contract: Contract) -> Schedule:
     if not contract.start:
         raise ContractError("a swaption needs its expiry as start")
     start, end = scheduler.term(contract, rules)
-    floating = [clock.adjust(day, rules) for day in scheduler.rolls(start, end, rules.months)]
-    fixed = [clock.adjust(day, rules) for day in scheduler.rolls(start, end, 12)]
+    fixed_months = 12 // contract.detail("frequency", 1 if rules.annual_swaptions else rules.fixed_frequency)
+    floating_months = fixed_months if rules.overnight and not rules.annual_swaptions else rules.months
+    floating = [clock.adjust(day, rules) for day in scheduler.rolls(start, end, floating_months)]
+    fixed = [clock.adjust(day, rules) for day in scheduler.rolls(start, end, fixed_months)]
     if clock.time(fixed[0]) < scheduler.since:
         return Schedule()
     swaption = Swaption(
@@ -144,8 +164,9 @@ def _swaption_names(side: str, short: str) -> tuple[str, ...]:
     return (side, f"{side}s", f"swaption {side}", f"{side}s swaption", f"{short} swaption", f"swaption {short}")
 
 
-_rate_option = partial(Product, family="cap", kind="option", details=FIXINGS, overrides=RATE_OVERRIDES)
-_swap_option = partial(Product, family="swaption", kind="option", overrides=RATE_OVERRIDES)
+_FREQUENCY = Detail("frequency", "frequency", ("fixedfrequency",), example="2")
+_rate_option = partial(Product, family="cap", kind="option", details=(*FIXINGS, PAYMENT_LAG), overrides=RATE_OVERRIDES)
+_swap_option = partial(Product, family="swaption", kind="option", details=(_FREQUENCY,), overrides=RATE_OVERRIDES)
 PRODUCTS = (
     Product(
         "irs",
@@ -153,7 +174,7 @@ PRODUCTS = (
         "swap",
         _swap,
         aliases=("vanilla swap", "vanilla irs", *_rate_names("swap")),
-        details=(*FIXINGS, Detail("frequency", "frequency", ("fixedfrequency",))),
+        details=(*FIXINGS, _FREQUENCY, SPREAD, GEARING, PAYMENT_LAG),
         overrides=RATE_OVERRIDES,
     ),
     _rate_option("cap", lay_out=partial(_cap, CALL), aliases=_rate_names("cap")),

@@ -61,8 +61,8 @@ def _ratios(table: FlowTable, model: Model) -> Ratios:
     if isinstance(periods, IndexPeriods):
         times, weights = periods.observations(np.arange(len(forward)))
         return IndexRatios(periods.pay, forward, times.max(axis=1, initial=0) * is_random, times, weights)
-    last = periods.pay if periods.overnight else periods.fixing
-    return BondRatios(periods.pay, forward, last * is_random, periods.start, periods.pay, periods.overnight)
+    last = periods.end if periods.overnight else periods.fixing
+    return BondRatios(periods.pay, forward, last * is_random, periods.start, periods.end, periods.overnight)
 
 
 def _swaption_legs(swaptions: Swaptions, model: Model, netting_set: Array, size: Array) -> Legs:

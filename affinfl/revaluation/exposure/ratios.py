@@ -71,7 +71,7 @@ class BondRatios:
     def laws(self, dynamics: Persistent, rows: Array, window: Window) -> Laws:
         last, above, below = self.last[rows], self.above[rows], self.below[rows]
         if self.overnight:
-            return dynamics.rate_laws(above, above, below, True, Mode(), window)
+            return dynamics.rate_laws(above, above, below, True, Mode(), window, pay=self.pay[rows])
         return dynamics.bond_ratio_laws(last[:, None], above, below, self.pay[rows], Mode(), window)
 
     def fixings(self) -> tuple[Array, Array]:
