@@ -10,11 +10,13 @@ from affinfl.errors import AffinflError, AffinflWarning, BusyError, InputError, 
 from affinfl.version import VERSION
 
 if TYPE_CHECKING:
-    from affinfl.api.books import explain, flows, pnl, price, risk, stress
+    from affinfl.api.books import explain, flows, price
     from affinfl.api.calibration import Run, calibrate, calibrate_range, check, history
     from affinfl.api.counterparties import exposure
     from affinfl.api.models import Model, load_model
     from affinfl.api.outlook import distribution, quote, simulate, to_ore
+    from affinfl.api.pnl import pnl
+    from affinfl.api.risk import risk, stress
 
 __version__ = VERSION
 __all__ = [
@@ -44,11 +46,13 @@ __all__ = [
     "to_ore",
 ]
 _HOMES = {
-    "books": ("explain", "flows", "pnl", "price", "risk", "stress"),
+    "books": ("explain", "flows", "price"),
     "calibration": ("Run", "calibrate", "calibrate_range", "check", "history"),
     "counterparties": ("exposure",),
     "models": ("Model", "load_model"),
     "outlook": ("distribution", "quote", "simulate", "to_ore"),
+    "pnl": ("pnl",),
+    "risk": ("risk", "stress"),
 }
 
 

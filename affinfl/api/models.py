@@ -51,7 +51,10 @@ class Model:
 
 
 def load_model(path: PathLike | None = None, *, max_age_days: int | None = None) -> Model:
-    """Open a model.json, or the folder holding it. The default is $AFFINFL_MODEL, else out/latest."""
+    """Open a model.json, or the folder holding it. The default is $AFFINFL_MODEL, else out/latest.
+
+    `out@2025-02-10` is that date's last accepted run in the output folder `out`.
+    """
     return Model(open_model(None if path is None else Path(path), max_age_days))
 
 

@@ -11,14 +11,14 @@ import click
 import affinfl
 from affinfl.cli.console import failures_as_json, on_terminal, print_json, print_text, say, status_line, terminal_width
 from affinfl.cli.exits import Exit
-from affinfl.cli.options import DAY, PATH, date_option, json_option
+from affinfl.cli.options import DAY, PATH, date_option, json_option, no_plots_option, worker_options
 from affinfl.errors import AffinflWarning, RejectedError
 
 
 @click.command(short_help="Fit the model to a market, and publish it.")
 @click.argument("config", type=PATH)
 @click.option("--output", type=PATH, help="The output folder.  [default: the config's output, else ./out]")
-@click.option("--no-plots", is_flag=True, help="Write no plots and no report.")
+@no_plots_option
 @date_option
 @click.option("--cold", is_flag=True, help="Do not start from the previous run.")
 @click.option("--quiet", is_flag=True, help="Print nothing on success.")
@@ -26,10 +26,10 @@ from affinfl.errors import AffinflWarning, RejectedError
 @json_option
 @click.option("--from", "first", type=DAY, help="Calibrate every date that has files, from this one...")
 @click.option("--to", "last", type=DAY, help="...to this one.")
-@click.option("--jobs", type=click.IntRange(1, 1024), help="How many dates at once.  [default: one a core]")
-@click.option("--scheduler", metavar="ADDRESS", help="Run the dates on this Dask cluster.")
+@worker_options
 def calibrate(config: Path, warn: bool, **options: Any) -> Exit:
     """Fit the model to the market in CONFIG. An accepted run becomes OUTPUT/latest.
+    --no-plots also leaves out the report. A range of dates takes one process a core.
 
     \b
       affinfl calibrate config.yaml

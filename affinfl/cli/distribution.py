@@ -10,6 +10,7 @@ import affinfl
 from affinfl.cli.console import emit, print_table
 from affinfl.cli.options import (
     RATE,
+    max_age_option,
     model_option,
     output_option,
     protect,
@@ -24,7 +25,8 @@ if TYPE_CHECKING:
 @click.option("--below", type=RATE, default="0%", show_default=True, help="The rate of prob_below.")
 @click.option("--above", type=RATE, default="4%", show_default=True, help="The rate of prob_above.")
 @output_option
-def distribution(model: Path | None, below: float, above: float, output: Path | None) -> None:
+@max_age_option
+def distribution(model: Path | None, below: float, above: float, output: Path | None, max_age_days: int | None) -> None:
     """The law of yearly inflation that option prices imply: on average up to each year, in each
     single year, and over the five years that begin in five. These are pricing probabilities,
     which hold premia for risk, and not forecasts.
@@ -33,9 +35,8 @@ def distribution(model: Path | None, below: float, above: float, output: Path | 
       affinfl distribution --below 0% --above 3%
     """
     protect(output, model)
-    emit(
-        affinfl.distribution(affinfl.load_model(model), below=below, above=above), output, partial(_show, below, above)
-    )
+    loaded = affinfl.load_model(model, max_age_days=max_age_days)
+    emit(affinfl.distribution(loaded, below=below, above=above), output, partial(_show, below, above))
 
 
 def _show(below: float, above: float, rows: DataFrame) -> None:

@@ -10,6 +10,7 @@ from affinfl.cli.console import emit, print_table, report_failures, status_line
 from affinfl.cli.exits import Exit
 from affinfl.cli.options import (
     book_options,
+    label_options,
     load_models,
     models_option,
     protect,
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
 
 @click.command(short_help="What is paid, and when.")
 @models_option
+@label_options
 @click.option("--until", metavar="DATE", help="Only flows paid by this date, or within this tenor, such as 1M.")
 @book_options
 def flows(
@@ -35,6 +37,7 @@ def flows(
 
     \b
       affinfl flows trades.csv --until 1M
+      affinfl flows trades.csv --until 1Y --by Counterparty
     """
     protect(output, trades, *models)
     loaded = load_models(models, max_age_days)
@@ -49,5 +52,7 @@ def _show(rows: DataFrame) -> None:
     rows = rows.sort_values("time", kind="stable")
     shown = rows.assign(known=rows["amount"].where(rows["known"]), expected=rows["amount"].where(~rows["known"]))
     when = "pay_date" if rows["pay_date"].any() else "time"
-    names = [name for name in (when, "id", "currency", "known", "expected", "pv", "message") if name in shown]
+    labels = [name for name in rows.columns[: list(rows.columns).index("pay_date")] if name != "type"]
+    rest = [name for name in rows.columns[list(rows.columns).index("pv") :] if name not in ("trades", "failed")]
+    names = [when, *labels, "known", "expected", *rest]
     print_table(shown[names], totals=["pv", "known", "expected"])

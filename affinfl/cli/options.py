@@ -71,45 +71,58 @@ date_option = click.option(
     help="The valuation date, which also fills {date} in paths: YYYY-MM-DD, today or previous-business-day.",
 )
 json_option = click.option("--json", "as_json", is_flag=True, help="Print a versioned summary as JSON.")
-model_option = click.option(
-    "--model", type=PATH, help="A model.json, or the folder holding it.  [default: $AFFINFL_MODEL, else out/latest]"
-)
-
-
-output_option = click.option("--output", type=PATH, help="Write to this CSV or xlsx file, not to stdout.")
+_MODEL_HELP = "A model.json, the folder holding it, or FOLDER@DATE for that date's run."
+_MODEL_DEFAULT = "[default: $AFFINFL_MODEL, else out/latest]"
+model_option = click.option("--model", type=PATH, help=f"{_MODEL_HELP}  {_MODEL_DEFAULT}")
 models_option = click.option(
-    "--model",
-    "models",
-    type=PATH,
-    multiple=True,
-    help="A model.json, or the folder holding it; one for each index.  [default: $AFFINFL_MODEL, else out/latest]",
+    "--model", "models", type=PATH, multiple=True, help=f"{_MODEL_HELP} Repeat it for each index.  {_MODEL_DEFAULT}"
 )
+max_age_option = click.option(
+    "--max-age-days", type=click.IntRange(0), metavar="DAYS", help="Warn if the model is older. Overrides the config."
+)
+output_option = click.option("--output", type=PATH, help="Write to this CSV or xlsx file, not to stdout.")
+no_plots_option = click.option("--no-plots", is_flag=True, help="Draw no plots.")
 by_option = click.option("--by", **LIST, metavar="COLUMNS", help="Sum over these columns of TRADES.")
+keep_option = click.option("--keep", **LIST, metavar="COLUMNS", help="Copy these columns of TRADES to the result.")
+defaults_option = click.option(
+    "--defaults", **PAIRS, metavar="FIELD=VALUE", help="Terms for trades that do not give them, such as floor=0%."
+)
+seed_option = click.option(
+    "--seed", type=click.IntRange(0), default=0, metavar="N", help="The same seed gives the same paths.  [default: 0]"
+)
+
+
+def _together(*options: Decorator) -> Decorator:
+    def decorate(command: Callable[..., Any]) -> Callable[..., Any]:
+        for option in reversed(options):
+            command = option(command)
+        return command
+
+    return decorate
+
+
+label_options = _together(by_option, keep_option)
+worker_options = _together(
+    click.option("--jobs", type=click.IntRange(1, 1024), metavar="N", help="Work in this many processes at once."),
+    click.option("--scheduler", metavar="ADDRESS", help="Work on the Dask cluster at this address."),
+)
+book_options = _together(
+    click.argument("trades", type=PATH),
+    output_option,
+    max_age_option,
+    click.option("--sheet", help="The sheet of an xlsx file, by name or number."),
+    click.option("--dayfirst/--monthfirst", default=None, help="How to read a date such as 01/02/2030."),
+    click.option("--decimal", type=click.Choice(["point", "comma"]), help="The decimal mark in 1,234 or 1.234."),
+    click.option("--encoding", help="The code page of a file that is not Unicode, such as cp1250."),
+    click.option("--columns", **PAIRS, metavar="FIELD=HEADING", help="Say which column holds a field."),
+    click.option("--ignore", **LIST, metavar="HEADINGS", help="Columns that have no bearing on the trades."),
+    defaults_option,
+)
 
 
 def load_models(paths: Sequence[Path], max_age_days: int | None) -> list[Any]:
     chosen: Sequence[Path | None] = paths or [None]
     return [affinfl.load_model(path, max_age_days=max_age_days) for path in chosen]
-
-
-def book_options(command: Callable[..., Any]) -> Callable[..., Any]:
-    options: list[Decorator] = [
-        click.argument("trades", type=PATH),
-        output_option,
-        click.option(
-            "--max-age-days", type=click.IntRange(0), help="Warn if the model is older. Overrides the config."
-        ),
-        click.option("--sheet", help="The sheet of an xlsx file, by name or number."),
-        click.option("--dayfirst/--monthfirst", default=None, help="How to read a date such as 01/02/2030."),
-        click.option("--decimal", type=click.Choice(["point", "comma"]), help="The decimal mark in 1,234 or 1.234."),
-        click.option("--encoding", help="The code page of a file that is not Unicode, such as cp1250."),
-        click.option("--columns", **PAIRS, metavar="FIELD=HEADING", help="Say which column holds a field."),
-        click.option("--ignore", **LIST, metavar="HEADINGS", help="Columns that have no bearing on the trades."),
-        click.option("--defaults", **PAIRS, metavar="FIELD=VALUE", help="Fill an absent column, or its empty cells."),
-    ]
-    for option in reversed(options):
-        command = option(command)
-    return command
 
 
 def plot_beside(output: Path | None, draw: Callable[[], bytes]) -> None:

@@ -13,8 +13,9 @@ from affinfl.cli.exits import Exit
 from affinfl.cli.options import (
     PATH,
     book_options,
-    by_option,
+    label_options,
     load_models,
+    no_plots_option,
     plot_beside,
     protect,
 )
@@ -39,8 +40,9 @@ class _TakesSeveralModels(click.Command):
     "--from", "before", type=PATH, multiple=True, required=True, help="The first day's model; one for each index."
 )
 @click.option("--to", "after", type=PATH, multiple=True, required=True, help="The second day's.")
-@by_option
-@click.option("--no-plots", is_flag=True, help="Draw no waterfall beside the output.")
+@click.option("--trades-to", type=PATH, help="The second day's trades, to explain new, ended and amended ones.")
+@label_options
+@no_plots_option
 @book_options
 def pnl(
     trades: Path,
@@ -48,7 +50,7 @@ def pnl(
     after: tuple[Path, ...],
     output: Path | None,
     max_age_days: int | None,
-    by: list[str],
+    trades_to: Path | None,
     no_plots: bool,
     **form: Any,
 ) -> Exit:
@@ -56,15 +58,16 @@ def pnl(
     family of vols. TRADES is as of the first day.
 
     \b
-      affinfl pnl trades.csv --from out/runs/2026-06-19_001 --to out/latest --by Book
+      affinfl pnl trades.csv --from out@2026-06-19 --to out --by Book
+      affinfl pnl friday.csv --from out@2026-06-19 --to out --trades-to monday.csv
     """
-    protect(output, trades, *before, *after)
+    protect(output, trades, trades_to, *before, *after)
     # Past days are what this command is for, so their age is no cause for a warning.
     first, second = (
         load_models(paths, sys.maxsize if max_age_days is None else max_age_days) for paths in (before, after)
     )
     with status_line() as progress:
-        rows = affinfl.pnl(trades, first, second, by=by, progress=progress, **form)
+        rows = affinfl.pnl(trades, first, second, trades_to=trades_to, progress=progress, **form)
     emit(rows, output, _show)
     if not no_plots:
         from affinfl.reporting.desk_plots import waterfall
@@ -74,13 +77,13 @@ def pnl(
 
 
 def _show(rows: DataFrame) -> None:
-    from affinfl.revaluation.pnl import AMOUNTS
+    from affinfl.reporting.totals import pnl_parts
 
     labels = list(rows.columns[: list(rows.columns).index("pv_from")])
+    amounts = ["pnl", *pnl_parts(rows), "cash"]
     shown = rows.assign(pnl=rows["pv_to"] + rows["cash"] - rows["pv_from"])
-    shown[list(AMOUNTS)] = shown[list(AMOUNTS)].where(shown[list(AMOUNTS)].abs() >= 0.5)
-    parts = [name for name in AMOUNTS if not name.startswith("pv_") and name != "cash"]
-    amounts = ["pnl", *parts, "cash"]
-    rest = [name for name in shown.columns if name not in (*labels, *amounts, "pv_from", "pv_to", "status", "trades")]
-    shown = shown[[*labels, *amounts, *(name for name in rest if name != "failed" or shown[name].any())]]
-    print_table(shown, formats=dict.fromkeys(amounts, ",.0f"), totals=amounts)
+    # An amount that rounds to zero is left empty, and so a cause that moved nothing takes no column.
+    shown[amounts[1:]] = shown[amounts[1:]].where(shown[amounts[1:]].abs() >= 0.5)
+    hidden = (*labels, *amounts, "pv_from", "pv_to", "status", "trades", "trade_count")
+    rest = [name for name in shown.columns if name not in hidden and (name != "failed" or shown[name].any())]
+    print_table(shown[[*labels, *amounts, *rest]], formats=dict.fromkeys(amounts, ",.0f"), totals=amounts)

@@ -9,7 +9,7 @@ import click
 import affinfl
 from affinfl.cli.console import emit, print_table, report_failures, status_line
 from affinfl.cli.exits import Exit
-from affinfl.cli.options import LIST, book_options, by_option, load_models, models_option, protect
+from affinfl.cli.options import book_options, label_options, load_models, models_option, protect
 
 _PRICES = ("id", "type", "currency", "pv", "par_rate", "implied_vol", "status")
 _FLOWS = ("flow", "payment", "forward", "strike", "pv", "mark", "start", "end", "expected_payoff", "discount_factor")
@@ -17,8 +17,7 @@ _FLOWS = ("flow", "payment", "forward", "strike", "pv", "mark", "start", "end", 
 
 @click.command(short_help="Price a book of trades.")
 @models_option
-@by_option
-@click.option("--keep", **LIST, metavar="COLUMNS", help="Copy these columns of TRADES to the result.")
+@label_options
 @click.option("--explain", "trade_id", metavar="ID", help="List this trade's flows instead.")
 @book_options
 def price(

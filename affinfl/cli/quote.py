@@ -8,7 +8,8 @@ import affinfl
 from affinfl.cli.console import emit, report_failures, write_out
 from affinfl.cli.exits import Exit
 from affinfl.cli.options import (
-    PAIRS,
+    defaults_option,
+    max_age_option,
     model_option,
     output_option,
     protect,
@@ -23,8 +24,9 @@ from affinfl.cli.options import (
 @click.option(
     "--format", "layout", type=click.Choice(["table", "ore"]), default="table", help="ore: as ORE market data."
 )
-@click.option("--defaults", **PAIRS, metavar="FIELD=VALUE", help="Further terms, such as floor=0%,cap=5%.")
+@defaults_option
 @output_option
+@max_age_option
 def quote(
     kind: str,
     maturities: str,
@@ -33,6 +35,7 @@ def quote(
     layout: str,
     output: Path | None,
     defaults: dict[str, str],
+    max_age_days: int | None,
 ) -> Exit:
     """Price a TYPE of trade for each of MATURITIES and STRIKES, in bp of notional.
 
@@ -44,7 +47,8 @@ def quote(
     if flag := next((text for text in (kind, maturities, strikes) if text.startswith("--")), None):
         raise click.NoSuchOption(flag)
     protect(output, model)
-    quotes = affinfl.quote(loaded := affinfl.load_model(model), kind, maturities, strikes, defaults=defaults)
+    loaded = affinfl.load_model(model, max_age_days=max_age_days)
+    quotes = affinfl.quote(loaded, kind, maturities, strikes, defaults=defaults)
     if layout == "table":
         emit(quotes, output)
     elif output is None:

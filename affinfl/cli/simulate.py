@@ -8,21 +8,27 @@ import click
 
 import affinfl
 from affinfl.cli.console import emit, print_table, say, status_line
-from affinfl.cli.options import LIST, PATH, model_option, protect
+from affinfl.cli.options import LIST, PATH, max_age_option, model_option, no_plots_option, protect, seed_option
 
 
 @click.command(short_help="Write seeded scenarios.")
 @model_option
 @click.option("--paths", type=click.IntRange(1), required=True, help="How many paths.")
-@click.option(
-    "--seed", type=click.IntRange(0), default=0, show_default=True, help="The same seed gives the same paths."
-)
+@seed_option
 @click.option("--output", type=PATH, required=True, help="The CSV file. The fan chart goes beside it, as a .png.")
 @click.option("--steps-per-year", type=click.Choice(["1", "2", "4", "12"]), default="1", show_default=True)
 @click.option("--swaps", **LIST, metavar="YEARS", help="Add the par rates of zero-coupon swaps, as in 2,10,20.")
-@click.option("--no-plots", is_flag=True, help="Draw no fan chart.")
+@no_plots_option
+@max_age_option
 def simulate(
-    model: Path | None, paths: int, seed: int, output: Path, steps_per_year: str, swaps: list[str], no_plots: bool
+    model: Path | None,
+    paths: int,
+    seed: int,
+    output: Path,
+    steps_per_year: str,
+    swaps: list[str],
+    no_plots: bool,
+    max_age_days: int | None,
 ) -> None:
     """Write paths of the index, YoY inflation, rates and the deflator, and print a martingale test.
 
@@ -35,7 +41,7 @@ def simulate(
     if output.suffix.lower() in (".png", ".xlsx"):
         raise click.UsageError("--output is a CSV file")
     tenors = [click.INT(text.lower().removesuffix("y")) for text in swaps]
-    loaded, steps = affinfl.load_model(model), int(steps_per_year)
+    loaded, steps = affinfl.load_model(model, max_age_days=max_age_days), int(steps_per_year)
     with status_line() as progress:
         result = affinfl.simulate(
             loaded,

@@ -9,6 +9,7 @@ from collections.abc import Iterator, Sequence
 import pandas as pd
 
 from affinfl.revaluation.sensitivities import MEASURES
+from affinfl.revaluation.steps import STEPS
 from affinfl.tables.terms import tenor_years
 
 _LARGEST_TRADES = 10
@@ -34,6 +35,12 @@ def total_rows(frame: pd.DataFrame, amounts: Sequence[str]) -> list[dict[str, ob
         note = f"the total leaves out {failed:,} failed trade{'s' * (failed > 1)}" * bool(failed)
         totals.append({"currency": currency, str(frame.columns[0]): "Total", **sums, "message": note})
     return totals
+
+
+def pnl_parts(rows: pd.DataFrame) -> list[str]:
+    """The columns that sum to the P&L. `trades` is one of them unless it counts a group's trades."""
+    has_book_changes = "trades" in rows and rows["trades"].dtype.kind == "f"
+    return [*STEPS, "trades"] if has_book_changes else list(STEPS)
 
 
 def risk_ladder(rows: pd.DataFrame) -> pd.DataFrame:

@@ -48,6 +48,30 @@ def sync_folder(folder: Path) -> None:
 
 
 @contextmanager
+def _new_file(path: Path) -> Iterator[BinaryIO]:
+    """Where the system allows, the file has no name until it is whole, so a killed run leaves nothing on the disk."""
+    handle = None
+    if hasattr(os, "O_TMPFILE") and os.path.isdir("/proc/self/fd"):
+        with suppress(OSError):
+            handle = os.open(path.parent, os.O_TMPFILE | os.O_RDWR, 0o666)
+    if handle is None:
+        with path.open("xb") as stream:
+            yield stream
+        return
+    with open(handle, "w+b") as unnamed:
+        yield unnamed
+        try:
+            # Python follows the link in /proc only when it is given a src_dir_fd. An absolute path makes no use of it.
+            os.link(f"/proc/self/fd/{handle}", path, src_dir_fd=handle)
+        except OSError:
+            unnamed.seek(0)
+            with path.open("xb") as copy:
+                shutil.copyfileobj(unnamed, copy)
+                copy.flush()
+                os.fsync(copy.fileno())
+
+
+@contextmanager
 def replacing(path: Path) -> Iterator[BinaryIO]:
     """A stream whose content takes the file's place once it is whole."""
     with writing_to(path):
@@ -59,7 +83,7 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
         target.parent.mkdir(parents=True, exist_ok=True)
         partial = partial_in(target.parent)
         try:
-            with partial.open("xb") as stream:
+            with _new_file(partial) as stream:
                 yield stream
                 stream.flush()
                 os.fsync(stream.fileno())

@@ -166,9 +166,42 @@ def _remove_copies(folder: Path, original: Path) -> None:
                 path.unlink()
 
 
+def model_path(given: Path | None) -> Path:
+    return given or Path(os.environ.get("AFFINFL_MODEL") or Path("out", "latest"))
+
+
+def split_at_date(path: Path) -> tuple[Path, str | None]:
+    """FOLDER@DATE as its two parts. A file or folder that really has such a name is itself."""
+    folder, at, day = path.name.rpartition("@")
+    if not at or os.path.lexists(path) or path.suffix == ".json":
+        return path, None
+    return path.parent / folder, day
+
+
+def _run_of_date(folder: Path, text: str) -> Path:
+    try:
+        day = date.fromisoformat(text)
+    except ValueError:
+        raise InputError(Problem(f"{folder}@{text}", "after @ comes a date, such as 2025-02-10")) from None
+    runs = OutputFolder(folder).runs()
+    if not runs:
+        raise InputError(Problem(str(folder), "there are no runs here; before @ comes the output folder of calibrate"))
+    accepted = {run.day: run.path for run in runs if run.accepted and run.day}
+    if day in accepted:
+        return accepted[day]
+    was_rejected = any(run.day == day for run in runs)
+    cause = f"every run of {day} was rejected" if was_rejected else f"there is no run of {day}"
+    if not accepted:
+        raise InputError(Problem(str(folder), f"{cause}, and no accepted run has a valuation date"))
+    nearest = min(accepted, key=lambda other: abs(other - day))
+    raise InputError(Problem(str(folder), f"{cause}; the nearest accepted run is of {nearest}"))
+
+
 def model_source(given: Path | None) -> Source:
-    """The model.json meant by a file, a run's folder or an output folder."""
-    path = given or Path(os.environ.get("AFFINFL_MODEL") or Path("out", "latest"))
+    """The model.json meant by a file, a run's folder, an output folder or FOLDER@DATE."""
+    path, day = split_at_date(model_path(given))
+    if day is not None:
+        path = _run_of_date(path, day)
     if os.path.isdir(path / "runs") and not os.path.exists(path / "model.json"):
         path = path / "latest"
     named = path.suffix == ".json" or (os.path.exists(path) and not os.path.isdir(path))

@@ -1,0 +1,77 @@
+"""How a book's value moves with the market. `trades` and `form` are as in `api.books`."""
+
+from __future__ import annotations
+
+from typing import Any, Literal
+
+import numpy as np
+from pandas import DataFrame
+
+from affinfl.api.books import Models, labels_wanted, open_desk
+from affinfl.api.models import stored_models
+from affinfl.inputs.scenarios import read_scenarios
+from affinfl.pricing.batches import Progress, no_progress
+from affinfl.revaluation.sensitivities import book_risk
+from affinfl.revaluation.stress import stress_book
+from affinfl.tables.source import MARKET_LIMIT
+from affinfl.workflow.books import Names, TableLike, failures_in, side_form, source_of
+
+
+def risk(
+    trades: TableLike,
+    model: Models,
+    *,
+    by_quote: bool = False,
+    hold: Literal["quotes", "vols"] = "quotes",
+    by: Names = (),
+    keep: Names = (),
+    progress: Progress = no_progress,
+    **form: Any,
+) -> DataFrame:
+    """Each trade's change in value for a basis point in each bucket of quotes, with recalibration.
+
+    `by_quote` gives vegas to single quotes, each in its own unit. With `hold="vols"`, inflation options
+    keep their implied vols when a curve moves, rather than their premia.
+    """
+    if hold not in ("quotes", "vols"):
+        raise ValueError("hold must be 'quotes' or 'vols'")
+    desk, stored = open_desk(trades, model, form, labels_wanted(by, keep)), stored_models(model)
+    rows = desk.by_model(
+        lambda book, place: book_risk(book, stored[place].calibrated, by_quote, hold == "vols", progress)
+    )
+    failed = failures_in(rows)
+    result = desk.totals(rows, by, ["value"], failed, within=["measure", "bucket"]) if by else desk.labelled(rows, keep)
+    return desk.with_failures(result, failed)
+
+
+def stress(
+    trades: TableLike,
+    scenarios: TableLike,
+    model: Models,
+    *,
+    by: Names = (),
+    keep: Names = (),
+    progress: Progress = no_progress,
+    **form: Any,
+) -> DataFrame:
+    """Each trade's value, and its change, in each scenario. `attrs["failed_scenarios"]` lists the bad ones."""
+    listed = read_scenarios(source_of(scenarios, "scenarios", MARKET_LIMIT), side_form(form))
+    desk, stored = open_desk(trades, model, form, labels_wanted(by, keep)), stored_models(model)
+    rows = desk.by_model(lambda book, place: stress_book(book, stored[place].calibrated, listed, progress))
+    rows = rows.sort_values(["scenario", "trade"], kind="stable", ignore_index=True)
+    bad = rows["message"] != ""
+    always, whole = bad.groupby(rows["trade"]).transform("all"), np.array([bool(own.error) for own in listed])
+    failed = {} if whole.all() else failures_in(rows[always & ~whole[rows["scenario"]]])
+    causes = dict(rows.loc[bad & ~rows["trade"].isin(list(failed)), ["scenario", "message"]].to_numpy())
+    if by:
+        result = desk.totals(rows.assign(failed=bad), by, ["pv", "change"], failed, within=["scenario"])
+        result = result[["scenario", *result.columns.drop("scenario")]].sort_values(
+            "scenario", kind="stable", ignore_index=True
+        )
+    else:
+        result = desk.labelled(rows if bad.any() else rows.drop(columns="message"), keep, id_place=1)
+    result["scenario"] = np.array([own.name for own in listed], dtype=object)[result["scenario"]]
+    result.attrs["failed_scenarios"] = tuple(
+        (listed[number].name, listed[number].error or cause) for number, cause in causes.items()
+    )
+    return desk.with_failures(result, failed)
