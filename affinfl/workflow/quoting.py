@@ -56,6 +56,7 @@ def quote_grid(
         "message": messages,
     }
     result = pd.DataFrame(table)
+    result.attrs["further_terms"] = tuple(defaults)
     result.attrs["failed"] = tuple((" at ".join(grid[row]), messages[row]) for row in np.flatnonzero(failed).tolist())
     return result
 
@@ -86,6 +87,9 @@ def ore_lines(quotes: pd.DataFrame, model: Model) -> str:
     family, index = PRODUCTS[kind].family, clock.index.ore_name or clock.index.name
     if not (index and clock.valuation_date):
         raise InputError(Problem("", "ORE's keys need a model with an index"))
+    if further_terms := quotes.attrs.get("further_terms"):
+        names = ", ".join(further_terms)
+        raise UsageError(f"ORE's keys are for standard contracts, and cannot express {names}; drop --defaults")
     quotes, lines = quotes[quotes["price_bp"].notna()], {}
     for maturity, strike, price_bp, par_rate, vol in quotes[
         ["maturity", "strike", "price_bp", "par_rate", "implied_vol"]

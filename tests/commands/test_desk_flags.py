@@ -154,3 +154,10 @@ def test_a_run_killed_as_it_writes_leaves_the_old_output(two_days, tmp_path, com
     two_days.run(*command.split(), "--output", output, command=forked(kill), code=-signal.SIGKILL)
     assert output.read_text() == "yesterday's"
     assert [file.name for file in tmp_path.iterdir() if not file.name.startswith(".")] == ["result.csv"]
+
+
+@pytest.mark.parametrize("term", ["floor=0%", "side=receive", "start=1Y", "lag=2"])
+def test_ores_keys_are_not_given_to_other_contracts(two_days, term):
+    run = two_days.run("quote", "yyiis", "3Y", "--defaults", term, "--format", "ore", code=2)
+    assert f"cannot express {term.split('=')[0]}" in run.stderr and not run.stdout
+    assert "whole months" in two_days.run("quote", "yyiis", "1Yx2Y", "--format", "ore", code=2).stderr
