@@ -18,7 +18,7 @@ from typing import NamedTuple
 import numpy as np
 
 from affinfl.affine.arrays import Array, run_starts, sum_by
-from affinfl.affine.processes import poisson_arrivals
+from affinfl.affine.processes import exponential_jumps
 
 DRIVER_PARAMETERS = ("vol", "up_weight", "down_weight", "up_size", "down_size")
 DRIVER_SIZE = len(DRIVER_PARAMETERS)
@@ -77,12 +77,13 @@ class Driver:
         nodes, weights = gauss_rule(16)
         shapes = kernels(step * nodes)
         spectrum, axes = np.linalg.eigh(step * (shapes * weights) @ shapes.T)
-        root = axes * np.sqrt(diffusion * np.maximum(spectrum, 0))
+        # The symmetric root does not depend on the axes' signs, so the draws move smoothly with the parameters.
+        root = (axes * np.sqrt(diffusion * np.maximum(spectrum, 0))) @ axes.T
         draws: Array = root @ rng.standard_normal((len(shapes), paths))
         for variance, size in ((up, up_size), (down, -down_size)):
             rate = variance / (2 * size**2)
-            path, left = poisson_arrivals(rate, step, paths, rng)
-            jumps = size * rng.standard_exponential(len(path)) * kernels(left)
+            path, left, sizes = exponential_jumps(rate, step, paths, rng)
+            jumps = size * sizes * kernels(left)
             for row, shape in enumerate(shapes):
                 draws[row] += np.bincount(path, jumps[row], paths) - rate * size * step * (shape @ weights)
         return draws

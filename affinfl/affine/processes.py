@@ -26,10 +26,14 @@ def ramp(speed: Num, t: Num) -> Num:
     return t * expm1_ratio(-speed * t)
 
 
-def poisson_arrivals(rate: float, step: float, paths: int, rng: np.random.Generator) -> tuple[Array, Array]:
-    """For each jump within one time step: its path, and the time left until the step ends."""
-    count = rng.poisson(rate * step * paths)
-    return rng.integers(0, paths, count), step * rng.random(count)
+def exponential_jumps(rate: float, step: float, paths: int, rng: np.random.Generator) -> tuple[Array, Array, Array]:
+    """For each jump within one time step: its path, the time left until the step ends, and its size, of mean 1.
+
+    The jumps have streams of their own, so a slightly higher rate adds a few jumps and changes no other draw.
+    """
+    for_count, for_jumps = rng.spawn(2)
+    path, time, size = for_jumps.random((for_count.poisson(rate * step * paths), 3)).T
+    return (path * paths).astype(int), step * time, -np.log1p(-size)
 
 
 @dataclass(frozen=True)
@@ -130,8 +134,8 @@ class JumpCir(Cir):
 
     def sample(self, x: Array, step: float, rng: np.random.Generator) -> Array:
         # By the branching property each jump goes on as a CIR process of its own, with theta = 0.
-        path, left = poisson_arrivals(self.speed * self.beta, step, len(x), rng)
-        grown = self._diffuse(rng.exponential(1 / self.alpha, len(path)), 0.0, left, rng)
+        path, left, sizes = exponential_jumps(self.speed * self.beta, step, len(x), rng)
+        grown = self._diffuse(sizes / self.alpha, 0.0, left, rng)
         draw: Array = super().sample(x, step, rng) + np.bincount(path, grown, len(x))
         return draw
 
@@ -178,9 +182,8 @@ class JumpOu(Process):
         noise = self.sigma * np.sqrt(ramp(2 * self.speed, step)) * rng.standard_normal(len(x))
         draw: Array = self.theta + (x - self.theta) * np.exp(-self.speed * step) + noise
         for sign, alpha, beta in ((1, self.alpha_up, self.beta_up), (-1, self.alpha_down, self.beta_down)):
-            path, left = poisson_arrivals(self.speed * beta, step, len(x), rng)
-            sizes = rng.exponential(1 / alpha, len(path)) * np.exp(-self.speed * left)
-            draw += sign * np.bincount(path, sizes, len(x))
+            path, left, sizes = exponential_jumps(self.speed * beta, step, len(x), rng)
+            draw += sign / alpha * np.bincount(path, sizes * np.exp(-self.speed * left), len(x))
         return draw
 
 

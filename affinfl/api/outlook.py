@@ -10,9 +10,9 @@ import pandas as pd
 from affinfl.api.models import Model, PathLike, stored_model
 from affinfl.errors import UsageError, warn
 from affinfl.pricing.batches import Progress, no_progress
-from affinfl.pricing.book import unfitted
 from affinfl.pricing.distribution import distribution as inflation_law
 from affinfl.pricing.scenarios import Scenarios
+from affinfl.pricing.trade_notes import unfitted
 from affinfl.workflow.quoting import ore_lines, quote_grid
 from affinfl.workflow.simulation import path_tables, write_fan_chart, write_paths
 

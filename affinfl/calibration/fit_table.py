@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from affinfl.affine.arrays import Array
-from affinfl.calibration.marking import is_marked_to
+from affinfl.calibration.mark_layout import is_marked_to
 from affinfl.calibration.stages import Calibration
 from affinfl.market.black import NORMAL, SMALLEST_TIME_VALUE, why_no_vol
 from affinfl.market.quotes import INFLATION_FAMILIES, PRODUCT_FAMILY, OptionQuote
@@ -112,7 +112,7 @@ def _compare(quotes: QuoteSet, model: Model) -> _Comparison:
 
 
 def _rows(quotes: QuoteSet, model: Model) -> list[FitRow]:
-    has_marks = quotes.product_family in model.marks
+    has_marks = quotes.underlying in model.marks and quotes.family != "swaption"
     unmarked = _compare(quotes, model.unmarked())
     own = _compare(quotes, model) if has_marks else unmarked
     wing = (quotes.vega_share < WING_VEGA) & (not quotes.inflation)

@@ -1,174 +1,148 @@
-"""Fitting the marks: for each family, the maps nearest to the identity under which the model gives its quotes back."""
+"""Fitting the smile adjustment: the maps nearest to the identity under which the model gives its quotes back.
+
+For errors e in basis points and the maps' parameters x, it minimises (e'e + x'Px) / 2, where P is a light penalty on
+the size of each log slope and on its change from one stretch to the next. The floating rate has one such problem. The
+index has another, for YoY and zero-coupon quotes together, since both quote the first year.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from affinfl.affine.arrays import Array
-from affinfl.calibration.objective import Target
+from affinfl.calibration.mark_layout import is_marked_to, layout_for
 from affinfl.calibration.stages import soft_swaps
 from affinfl.errors import ParameterError
-from affinfl.market.quotes import PRODUCT_FAMILY, Market, OptionQuote
-from affinfl.models.base import Mode, Model
-from affinfl.models.marks import Marks
+from affinfl.market.quotes import INFLATION_FAMILIES, Market
+from affinfl.models.base import UNDERLYINGS, Mode, Model
+from affinfl.models.marks import MarkLayout, Marks
 from affinfl.pricing.bootstrap import swap_pricer
 from affinfl.pricing.quote_sets import Errors, QuoteSet, SwapSet
 
-MARKED_FAMILIES = ("cap", "yoy", "zc")
-# What a unit of log slope costs, in the errors' basis points: its size, and its change from one stretch to the next.
+_MARKED_FAMILIES = {"rates": ("cap", "caplet"), "index": INFLATION_FAMILIES}
+"""A swaption is an option on many periods' rates, so no one period's map can give it back."""
 _SIZE_PENALTY, _CHANGE_PENALTY = 0.005, 0.03
+"""What a unit of log slope costs, in the errors' basis points: its size, and its change from one stretch to the next."""
 _SHIFT_PENALTY = 1.0
 _SWAP_WEIGHT = 100.0
 """A basis point of a swap's rate weighs as much as this many of an option's price, so that no option bends it."""
-_CLOSEST_KNOTS = 0.04
-"""In widths of the law."""
-_MOST_STRIKES = 25
 _SMALLEST_MARKED_TIME_VALUE = 1e-11
+"""Below it a cap's price has too few digits to give a vol back."""
 _LARGEST_STEP = 1.5
+"""In any one log slope. Beyond it the errors are far from linear."""
 _TOLERANCE, _MOST_STEPS = 1e-7, 60
-
-
-def is_marked_to(quote: OptionQuote) -> bool:
-    return quote.used and not quote.is_minimum and quote.family != "swaption"
 
 
 @dataclass(frozen=True)
 class MarkTargets:
-    """One family's quotes, as its marks see them."""
+    """The quotes on one underlying, as its marks see them."""
 
-    family: str
-    targets: Sequence[Target]
-    rows: Array
-    """The weight of each of the targets' errors; zero for a quote that is not marked to."""
+    underlying: str
+    options: Sequence[QuoteSet]
+    swaps: SwapSet | None
+    weights: Array
+    """Of each error, the options' first. It is zero for a quote that the marks are not to give back."""
 
     @staticmethod
-    def of(family: str, market: Market, model: Model, stages: tuple[str, ...] = ()) -> MarkTargets | None:
-        mode, targets, rows = Mode(stages=stages, marks=True), list[Target](), []
-        for name, quoting in market.quoting.items():
-            own = [quote for quote in market.options if quote.family == name and quote.used]
-            if own and PRODUCT_FAMILY.get(name, name) == family:
-                targets.append(quotes := QuoteSet(own, quoting, market.clock, model.curves, mode))
+    def of(underlying: str, market: Market, model: Model, mode: Mode) -> MarkTargets | None:
+        options, swaps, weights = [], None, []
+        for family, quoting in market.quoting.items():
+            used = [quote for quote in market.options if quote.family == family and quote.used]
+            if used and family in _MARKED_FAMILIES[underlying]:
+                quotes = QuoteSet(used, quoting, market.clock, model.curves, mode)
                 has_digits = quotes.inflation | (quotes.time_value > _SMALLEST_MARKED_TIME_VALUE)
-                rows.append(has_digits & np.array(list(map(is_marked_to, own))))
-        if family == "yoy" and (swaps := soft_swaps(market, model.horizon)):
-            rates = np.array([swap.rate for swap in swaps])
-            targets.append(SwapSet(swap_pricer(market.clock, swaps, mode), rates, model.curves))
-            rows.append(np.full(len(swaps), _SWAP_WEIGHT))
-        return MarkTargets(family, targets, np.concatenate(rows).astype(float)) if targets else None
+                options.append(quotes)
+                weights.append(has_digits & np.array([is_marked_to(quote) for quote in used]))
+        yoy_swaps = soft_swaps(market, model.horizon) if underlying == "index" else []
+        if yoy_swaps:
+            rates = np.array([swap.rate for swap in yoy_swaps])
+            swaps = SwapSet(swap_pricer(market.clock, yoy_swaps, mode), rates, model.curves)
+            weights.append(np.full(len(yoy_swaps), _SWAP_WEIGHT))
+        return MarkTargets(underlying, options, swaps, np.concatenate(weights).astype(float)) if weights else None
 
     def errors(self, model: Model) -> Errors:
-        parts = [target.errors(model) for target in self.targets]
-        values, jacobian = np.concatenate([p.values for p in parts]), np.vstack([p.jacobian for p in parts])
-        return Errors(self.rows * values, self.rows[:, None] * jacobian, any(part.failed for part in parts))
+        parts = [quotes.errors(model) for quotes in self.options]
+        if self.swaps:
+            parts.append(self.swaps.errors(model))
+        values = np.concatenate([part.values for part in parts])
+        jacobian = np.vstack([part.jacobian for part in parts])
+        return Errors(self.weights * values, self.weights[:, None] * jacobian, any(part.failed for part in parts))
 
 
-def with_marks(market: Market, model: Model) -> Model:
-    """The model with marks for each quoted family that has none yet."""
+def with_marks(market: Market, model: Model, start: Mapping[str, Marks] | None = None) -> Model:
+    """The model with marks on each quoted underlying that has none yet. `start` may hold marks that are nearly right."""
     marks = dict(model.marks)
-    for family in (family for family in MARKED_FAMILIES if family not in marks):
-        if targets := MarkTargets.of(family, market, model):
-            marks[family] = _solve(targets, model, _neutral_marks(targets, model))
+    for underlying in UNDERLYINGS:
+        targets = None if underlying in marks else MarkTargets.of(underlying, market, model, Mode(marks=True))
+        if targets is not None:
+            layout = layout_for(targets.options, targets.swaps, model)
+            starts = [np.zeros(layout.parameter_count)]
+            if start and underlying in start and _is_alike(start[underlying].layout, layout):
+                starts.append(start[underlying].parameters)
+            marks[underlying] = _solve(targets, model, layout, starts, np.ones(layout.parameter_count, dtype=bool))
     return replace(model, marks=marks)
 
 
-def penalty_matrix(marks: Marks) -> Array:
-    """P such that the marks' parameters x cost x' P x."""
-    count, slopes = len(marks.parameters), marks.first_slopes[-1]
-    matrix = np.diag(np.where(np.arange(count) < slopes, _SIZE_PENALTY, _SHIFT_PENALTY) ** 2)
-    later = np.setdiff1d(np.arange(slopes), marks.first_slopes)
-    for rows, columns, sign in (
-        (later, later, 1),
-        (later - 1, later - 1, 1),
-        (later, later - 1, -1),
-        (later - 1, later, -1),
-    ):
-        matrix[rows, columns] += sign * _CHANGE_PENALTY**2
+def with_shifts_refitted(market: Market, model: Model) -> Model:
+    """The same maps, with the shifts that give the YoY swaps back."""
+    marks = model.marks["index"]
+    targets = MarkTargets.of("index", replace(market, options=()), model, Mode(marks=True))
+    if targets is None:
+        return model
+    is_shift = np.arange(marks.layout.parameter_count) >= marks.layout.slope_count
+    refitted = _solve(targets, model, marks.layout, [marks.parameters], is_shift)
+    return replace(model, marks={**model.marks, "index": refitted})
+
+
+def penalty_matrix(layout: MarkLayout) -> Array:
+    """P in the formula above."""
+    is_slope = np.arange(layout.parameter_count) < layout.slope_count
+    matrix = np.diag(np.where(is_slope, _SIZE_PENALTY, _SHIFT_PENALTY) ** 2)
+    later = np.setdiff1d(np.arange(layout.slope_count), layout.first_slopes)
+    earlier = later - 1
+    matrix[later, later] += _CHANGE_PENALTY**2
+    matrix[earlier, earlier] += _CHANGE_PENALTY**2
+    matrix[later, earlier] = matrix[earlier, later] = -(_CHANGE_PENALTY**2)
     return matrix
 
 
-def _neutral_marks(targets: MarkTargets, model: Model) -> Marks:
-    """A map for the periods that each quoted maturity adds, with knots at its strikes and midway between them."""
-    sets = [target for target in targets.targets if isinstance(target, QuoteSet)]
-    optionlets = np.vstack([np.zeros((0, 3)), *(_optionlets(quotes, model) for quotes in sets)])
-    last_expiry, expiry, moneyness = optionlets.T
-    spans, knots = _spans(last_expiry, expiry), []
-    for first, last in spans:
-        own = (last_expiry == last) & (expiry >= first)
-        middle = np.unique(expiry[own])[len(np.unique(expiry[own])) // 2]
-        knots.append(_knots(moneyness[own & (expiry == middle)]))
-    shift_spans = np.zeros((0, 2))
-    for swaps in (target.pricer for target in targets.targets if isinstance(target, SwapSet)):
-        expiry = swaps.periods.expiry[swaps.period]
-        shift_spans = _spans(_last_of_trade(swaps.trade, expiry), expiry)
-    return Marks.neutral(spans, tuple(knots), shift_spans)
+def _is_alike(one: MarkLayout, other: MarkLayout) -> bool:
+    return np.array_equal(one.first_slopes, other.first_slopes) and len(one.shift_spans) == len(other.shift_spans)
 
 
-def _last_of_trade(trade: Array, expiry: Array) -> Array:
-    last = np.zeros(trade.max(initial=0) + 1)
-    np.maximum.at(last, trade, expiry)
-    own: Array = last[trade]
-    return own
+def _solve(targets: MarkTargets, model: Model, layout: MarkLayout, starts: list[Array], free: Array) -> Marks:
+    """Gauss-Newton with damping, from the best of the starts. Only the `free` parameters move.
 
+    The errors all but vanish, so the stages' solver would learn nothing here.
+    """
+    penalty = penalty_matrix(layout)
+    free_penalty = penalty[np.ix_(free, free)]
 
-def _optionlets(quotes: QuoteSet, model: Model) -> Array:
-    """A row for each open optionlet: its quote's last expiry, its own, and its log strike in widths."""
-    flows = quotes.flows
-    wanted = flows.in_strips & (flows.strike > 0) & np.array(list(map(is_marked_to, quotes.quotes)))[flows.trade]
-    if not wanted.any():
-        return np.zeros((0, 3))
-    periods, place = np.unique(flows.period[wanted], return_inverse=True)
-    widths = flows.periods.laws(model.dynamics, periods, Mode()).widths(len(periods))
-    forwards = flows.periods.naive_forward(model.curves) * np.exp(flows.periods.convexity(model, Mode())[0])
-    expiry, moneyness = flows.periods.expiry[periods][place], np.log(flows.strike[wanted] / forwards[periods][place])
-    return np.column_stack([_last_of_trade(flows.trade[wanted], expiry), expiry, moneyness / widths[place]])
-
-
-def _spans(last_expiry: Array, expiry: Array) -> Array:
-    """The first and the last expiry among the periods that each maturity adds to the one before."""
-    spans, done = [], 0.0
-    for last in np.unique(last_expiry[last_expiry > 0]).tolist():
-        spans.append((expiry[(last_expiry == last) & (expiry > done)].min(), last))
-        done = last
-    return np.reshape(spans, (-1, 2))
-
-
-def _knots(strikes: Array) -> Array:
-    distinct = np.unique(strikes)
-    if len(distinct) > _MOST_STRIKES:
-        distinct = np.quantile(distinct, np.linspace(0, 1, _MOST_STRIKES))
-    knots: list[float] = []
-    for knot in np.union1d(distinct, (distinct[1:] + distinct[:-1]) / 2).tolist():
-        if not knots or knot - knots[-1] > _CLOSEST_KNOTS:
-            knots.append(knot)
-    return np.array(knots)
-
-
-def _solve(targets: MarkTargets, model: Model, marks: Marks) -> Marks:
-    """Gauss-Newton with damping. The errors all but vanish, so the stages' solver would learn nothing here."""
-    penalty = penalty_matrix(marks)
-
-    def evaluate(x: Array) -> tuple[float, Errors]:
+    def evaluate(x: Array) -> tuple[float, Array, Errors]:
         with np.errstate(all="ignore"):
-            errors = targets.errors(replace(model, marks={targets.family: marks.with_parameters(x)}))
-        cost = (errors.values @ errors.values + x @ penalty @ x) / 2
-        return np.inf if errors.failed or not np.isfinite(errors.jacobian).all() else cost, errors
+            errors = targets.errors(replace(model, marks={targets.underlying: Marks(layout, x)}))
+        if errors.failed or not np.isfinite(errors.jacobian).all():
+            return np.inf, x, errors
+        return (errors.values @ errors.values + x @ penalty @ x) / 2, x, errors
 
-    x, damping = marks.parameters, 0.0
-    cost, errors = evaluate(x)
+    cost, x, errors = min(map(evaluate, starts), key=lambda point: point[0])
     if not np.isfinite(cost):
-        raise ParameterError(f"the {targets.family} quotes cannot be marked, since some have no finite price")
+        raise ParameterError(f"marks: true fails, since some quotes on the {targets.underlying} have no finite price")
+    damping = 0.0
     for _ in range(_MOST_STEPS):
-        gradient, hessian = errors.values @ errors.jacobian + penalty @ x, errors.jacobian.T @ errors.jacobian + penalty
-        step = -np.linalg.solve(hessian + damping * penalty, gradient)
-        if -gradient @ step < _TOLERANCE * (1 + cost):
+        jacobian = errors.jacobian[:, free]
+        gradient = errors.values @ jacobian + (penalty @ x)[free]
+        step = np.zeros(len(x))
+        step[free] = -np.linalg.solve(jacobian.T @ jacobian + (1 + damping) * free_penalty, gradient)
+        if -gradient @ step[free] < _TOLERANCE * (1 + cost):
             break
-        trial = x + step * min(1.0, _LARGEST_STEP / abs(step).max())
-        trial_cost, trial_errors = evaluate(trial)
-        if trial_cost < cost:
-            x, cost, errors, damping = trial, trial_cost, trial_errors, damping / 10 * (damping > 1)
+        trial = evaluate(x + step * min(1.0, _LARGEST_STEP / abs(step).max()))
+        if trial[0] < cost:
+            cost, x, errors = trial
+            damping = damping / 10 if damping > 1 else 0.0
         else:
             damping = 10 * damping + 10
-    return marks.with_parameters(x)
+    return Marks(layout, x)

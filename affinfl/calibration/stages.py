@@ -20,6 +20,7 @@ from affinfl.market.clock import Clock
 from affinfl.market.curves import Curves
 from affinfl.market.quotes import PRODUCT_FAMILY, STAGE_FAMILIES, Market, SwapQuote
 from affinfl.models.base import STAGES, Dynamics, Mode, Model
+from affinfl.models.left_out import left_out_quotes
 from affinfl.pricing.batches import Progress, no_progress
 from affinfl.pricing.bootstrap import CurveBuilder, on_curves, swap_pricer
 from affinfl.pricing.quote_sets import QuoteSet, SwapSet
@@ -188,6 +189,7 @@ def calibrate(
         strikes[family] = min(every), max(every)
     vols = {PRODUCT_FAMILY.get(family, family): q.vol for family, q in reversed(market.quoting.items()) if q.vol}
     model = Model(market.clock, curves, method.initial(market.clock, curves, sets), horizon, vols, fitted_to, strikes)
+    model = replace(model, left_out=left_out_quotes(market))
     model.dynamics.remarks()
     fit = _Fit(market, method, builder, previous, progress, model, tolerance)
     for stage in STAGES:

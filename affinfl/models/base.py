@@ -6,7 +6,7 @@ scale them to today's curves, which is the paper's multipliers c_k and d_k for e
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import ClassVar, NamedTuple, Protocol, Self
 
@@ -19,9 +19,13 @@ from affinfl.affine.laws import Laws
 from affinfl.market.black import VolConvention
 from affinfl.market.clock import Clock
 from affinfl.market.curves import Curves
+from affinfl.models.left_out import LeftOut
 from affinfl.models.marks import Marks
+from affinfl.notes import Kind
 
 STAGES = ("nominal", "inflation")
+UNDERLYINGS = ("rates", "index")
+"""What a flow can depend on: the floating rate, or the price index."""
 
 
 @dataclass(frozen=True)
@@ -32,6 +36,8 @@ class Mode:
     stages: tuple[str, ...] = ()
     marks: bool = False
     """Whether gradients go on, after the stages' columns, with the parameters of the flows' own marks."""
+    knots: bool = False
+    """Whether they go on, after those, with the marks' knots."""
     slopes: bool = False
     """Whether each option's slope in its forward is wanted even without gradients."""
 
@@ -46,6 +52,12 @@ class Mode:
             first[stage] = total
             total += len(dynamics.vector(stage))
         return first, total
+
+    def mark_columns(self, marks: Marks | None) -> int:
+        """How many columns a gradient has after the stages'."""
+        if marks is None or not self.marks:
+            return 0
+        return marks.layout.parameter_count + (len(marks.layout.all_knots) if self.knots else 0)
 
 
 class Parameter(NamedTuple):
@@ -65,6 +77,9 @@ class PathState(Protocol):
     def bond(self, maturity: float) -> Array:
         """A zero bond in units of the numeraire, over its value today: a martingale with mean 1."""
 
+    def payment_weights(self) -> Callable[[float], Array]:
+        """For a payment date: weights under which the index so far has its law under that date's forward measure."""
+
     def index_shock(self) -> Array:
         """The variable of `Dynamics.index_laws`, for this time."""
 
@@ -79,7 +94,7 @@ class Dynamics(Protocol):
     structure: ClassVar[str]
     is_smooth_in_payment: ClassVar[bool]
     """Whether an index law is analytic in its payment date."""
-    caveats: ClassVar[Mapping[str, str]]
+    caveats: ClassVar[Mapping[str, Kind]]
     """By family of options: what to know when pricing one that the fit had no quotes for."""
 
     def index_laws(self, times: Array, weights: Array, pay: Array, mode: Mode) -> Laws:
@@ -145,9 +160,8 @@ class Model:
     fitted_strikes: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     """The lowest and the highest fitted strike of each."""
     marks: Mapping[str, Marks] = field(default_factory=dict)
-    """By family of products."""
-    yearly_lpi_paths: bool = True
-    """Whether the paths of an LPI swap that starts years ahead also stop at each anniversary before its start."""
+    """By underlying."""
+    left_out: tuple[LeftOut, ...] = ()
 
     def unmarked(self) -> Model:
         return replace(self, marks={})

@@ -11,12 +11,15 @@ import numpy as np
 
 from affinfl.affine.arrays import Array, sum_by
 from affinfl.affine.basket import Baskets
-from affinfl.affine.dual import Num, plain
+from affinfl.affine.dual import Num
 from affinfl.affine.laws import FactorPart, Laws
 from affinfl.affine.processes import Process
 from affinfl.market.curves import Curves
 from affinfl.models.base import Dynamics, Mode, Parameter
 from affinfl.models.paper_factors import FITTED, Factors, Grid, common_factor, inflation_factors, nominal_factors
+from affinfl.models.paper_paths import PaperState, simulate
+from affinfl.notes import Kind
+from affinfl.notes.valuation import ValuationNote
 
 Values = Mapping[str, Array]
 
@@ -30,10 +33,10 @@ class Paper:
 
     structure: ClassVar[str] = "paper"
     is_smooth_in_payment: ClassVar[bool] = False
-    caveats: ClassVar[Mapping[str, str]] = {
-        "zc": "the paper structure undoes each year's shock a year later, and prices these far too low",
-        "yoy": "the paper structure undoes each year's shock a year later, and prices these far too high",
-        "swaption": "the paper structure's forward rates are weakly correlated, which prices these low",
+    caveats: ClassVar[Mapping[str, Kind]] = {
+        "zc": ValuationNote.PAPER_TOO_LOW,
+        "yoy": ValuationNote.PAPER_TOO_HIGH,
+        "swaption": ValuationNote.PAPER_WEAK_CORRELATION,
     }
 
     curves: Curves
@@ -142,11 +145,8 @@ class Paper:
             blocks.append(np.hstack([rate, index, inflation]) * np.sqrt(process.variance(t)))
         return np.vstack(blocks).T
 
-    def paths(self, times: Array, count: int, rng: np.random.Generator) -> Iterator[_State]:
-        states = {name: np.repeat(g.process.x0, count, axis=1) for name, g in self.factors.items()}
-        clocks = {name: np.zeros(group.count) for name, group in self.factors.items()}
-        for t in times:
-            yield _State(self.factors, float(t), states, clocks, rng)
+    def paths(self, times: Array, count: int, rng: np.random.Generator) -> Iterator[PaperState]:
+        return simulate(self.factors, times, count, rng)
 
     def vector(self, stage: str) -> Array:
         table = np.column_stack([self.values[stage][name] for name in FITTED[stage]])
@@ -198,58 +198,3 @@ class Paper:
                     "and a multiplier keeps the curve exact."
                 )
         return remarks
-
-
-@dataclass(frozen=True)
-class _State:
-    """Factors are advanced only when they are asked for, since most dates need few of them."""
-
-    factors: Mapping[str, Factors]
-    t: float
-    states: dict[str, Array]
-    clocks: dict[str, Array]
-    rng: np.random.Generator
-
-    def bond(self, maturity: float) -> Array:
-        total: Num = 0.0
-        for name in ("common", "nominal"):
-            group = self.factors[name]
-            factor = np.arange(group.count)
-            loading = plain(group.bond_loading(factor, np.array([[maturity]])))
-            left = group.grid.end - self.t
-            drift = group.process.phi(left, loading) - group.process.cumulant(group.grid.end, loading)
-            total = total + drift.sum() + self._dot(name, group.process.psi(left, loading))
-        result: Array = np.exp(total)
-        return result
-
-    def index_shock(self) -> Array:
-        shock: Num = 0.0
-        for name in ("common", "inflation"):
-            group = self.factors[name]
-            exposure = group.index_exposure(group.process, np.arange(group.count), np.array([[self.t]]))
-            shock = shock + self._dot(name, exposure)
-        result: Array = shock
-        return result
-
-    def index_growth(self, times: Array, weights: Array, pay: float) -> Array:
-        log_growth: Num = 0.0
-        for name in ("common", "inflation"):
-            group = self.factors[name]
-            process, factor = group.process, np.arange(group.count)
-            # Carry the measure's tilt back to now, once with the index's exposures and once without.
-            loaded = tilt = group.bond_exposure(process, factor, times[-1], np.array([[pay]]))
-            for t, weight, step in zip(times[::-1], weights[::-1], np.diff(times, prepend=self.t)[::-1], strict=True):
-                loaded = process.psi(step, loaded + weight * group.index_exposure(process, factor, np.array([[t]])))
-                tilt = process.psi(step, tilt)
-            mean = process.cumulant(self.t, loaded) - process.cumulant(self.t, tilt)
-            log_growth = log_growth + self._dot(name, loaded - tilt) - mean.sum()
-        growth: Array = np.exp(log_growth)
-        return growth
-
-    def _dot(self, name: str, exposure: Array) -> Array:
-        state, clock = self.states[name], self.clocks[name]
-        for i in np.flatnonzero((exposure[:, 0] != 0) & (clock < self.t)):
-            process = self.factors[name].process.map(lambda values, i=i: float(values[i, 0]))  # type: ignore[misc]
-            state[i], clock[i] = process.sample(state[i], self.t - clock[i], self.rng), self.t
-        result: Array = exposure[:, 0] @ state
-        return result

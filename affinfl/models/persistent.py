@@ -25,6 +25,8 @@ from affinfl.affine.processes import ramp
 from affinfl.market.curves import Curves
 from affinfl.models.base import Dynamics, Mode, Parameter
 from affinfl.models.persistent_paths import TREND_SPEED, PersistentState, simulate
+from affinfl.notes import Kind
+from affinfl.notes.valuation import ValuationNote
 
 TREND_PARAMETERS = tuple(f"trend_{name}" for name in DRIVER_PARAMETERS)
 _EXACT_NODES, _ROUGH_NODES = 6, 2
@@ -84,10 +86,10 @@ class Persistent:
 
     structure: ClassVar[str] = "persistent"
     is_smooth_in_payment: ClassVar[bool] = True
-    caveats: ClassVar[Mapping[str, str]] = {
-        "zc": "its price rests on the prior for how long inflation shocks last",
-        "yoy": "its price rests on the prior for how long inflation shocks last",
-        "swaption": "its price rests on the prior for mean reversion",
+    caveats: ClassVar[Mapping[str, Kind]] = {
+        "zc": ValuationNote.ON_INFLATION_PRIOR,
+        "yoy": ValuationNote.ON_INFLATION_PRIOR,
+        "swaption": ValuationNote.ON_MEAN_REVERSION_PRIOR,
     }
 
     mean_reversion: float

@@ -6,7 +6,7 @@ integral up to now, since r(a, u + v) = r(a, u) + r(a, v) (1 - a r(a, u)).
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
@@ -73,6 +73,9 @@ class PersistentState:
         drift = self.model.bond_drift(np.array([self.t]), np.array([maturity]))
         result: Array = np.exp(-self.rates.ahead(maturity - self.t) - drift)
         return result
+
+    def payment_weights(self) -> Callable[[float], Array]:
+        return self.bond
 
     def index_shock(self, years_ahead: Array | float = 0.0) -> Array:
         """The part, known by now, of the shock to the log index so many years on."""

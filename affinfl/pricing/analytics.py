@@ -8,6 +8,7 @@ from affinfl.affine.arrays import Array
 from affinfl.models.base import Mode, Model
 from affinfl.pricing.book import price_book
 from affinfl.pricing.contracts import Book, Contract
+from affinfl.pricing.flow_table import FlowTable
 from affinfl.pricing.flows import Flows
 from affinfl.pricing.products import lay_out
 from affinfl.pricing.schedules import Scheduler
@@ -30,7 +31,9 @@ def at_the_money_vols(model: Model, kind: str, years: list[int]) -> Array:
 
     scheduler = Scheduler(model.clock)
     flows = Flows(
-        [lay_out(scheduler, contract).flows for contract in contracts], np.arange(count), np.zeros(count), Mode()
+        FlowTable.of([lay_out(scheduler, contract).flows for contract in contracts], np.arange(count)),
+        np.zeros(count),
+        Mode(),
     )
     vols: Array = price_book(Book.of(contracts, flows.naive_par_rates(model.curves)), model)["implied_vol"]
     return vols
@@ -50,7 +53,7 @@ def term_structure(model: Model) -> dict[str, Array]:
         scheduler, own = Scheduler(model.clock), years[:count].tolist()
         contracts = [Contract("zciis", None, t) for t in own] + [Contract("yyiis", t - 1, t) for t in own]
         schedules = [lay_out(scheduler, contract).flows for contract in contracts]
-        flows = Flows(schedules, np.arange(2 * count), np.zeros(2 * count), Mode(), "yoy")
+        flows = Flows(FlowTable.of(schedules, np.arange(2 * count)), np.zeros(2 * count), Mode())
         values, marked = flows.flow_values(model.unmarked()), flows.flow_values(model)
         index = flows.periods.levels(model.curves)[flows.period[:count], 1]  # type: ignore[union-attr]
         inflation = {

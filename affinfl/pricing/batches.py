@@ -14,11 +14,13 @@ from affinfl.errors import ContractError
 from affinfl.market.clock import Clock
 from affinfl.market.curves import Curves
 from affinfl.models.base import Mode, Model
-from affinfl.pricing import lpi
 from affinfl.pricing.contracts import Book, Contract
+from affinfl.pricing.flow_table import FlowTable
 from affinfl.pricing.flows import Flows
+from affinfl.pricing.lpi.swaps import LpiSwaps
 from affinfl.pricing.periods import IndexPeriod
 from affinfl.pricing.products import PRODUCTS, lay_out
+from affinfl.pricing.products.indexed import collar_of
 from affinfl.pricing.schedules import Schedule, Scheduler
 from affinfl.pricing.swaptions import Swaptions
 
@@ -36,15 +38,20 @@ def no_progress(step: str) -> None:
 
 
 class _Kind(NamedTuple):
-    name: str
-    takes_marks: bool
+    family: str
+    is_path_dependent: bool
 
 
 @dataclass(frozen=True)
 class Batch:
+    """Some trades, laid out once. They can be valued on any model of the plan's date and conventions."""
+
     trades: Array
     family: str
-    pricer: Flows | Swaptions
+    laid_out: Flows | Swaptions | LpiSwaps
+
+    def pricer(self, model: Model) -> Flows | Swaptions:
+        return self.laid_out.on(model).flows if isinstance(self.laid_out, LpiSwaps) else self.laid_out
 
 
 @dataclass
@@ -58,7 +65,6 @@ class Plan:
     """As for `Scheduler`."""
     schedules: dict[int, Schedule] = field(default_factory=dict)
     refusals: dict[int, str] = field(default_factory=dict)
-    standard_errors: dict[int, float] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         self.scheduler = Scheduler(self.model.clock, self.since, self.past_rate)
@@ -70,11 +76,10 @@ class Plan:
         book, strikes = self.book, self.book.strike.copy()
         self.book = replace(book, contract=np.where(wanted, book.contract, -1))
         for batch in self.batches(Mode()):
-            strikes[batch.trades] += batch.pricer.par_rates_in(self.model)
+            strikes[batch.trades] += batch.pricer(self.model).par_rates_in(self.model)
         self.book = replace(book, strike=strikes, from_the_money=None)
 
     def _lay_out(self) -> None:
-        path_dependent = {}
         for number, contract in enumerate(self.book.contracts):
             try:
                 schedule = lay_out(self.scheduler, contract)
@@ -83,14 +88,6 @@ class Plan:
                 self._refuse(number, error)
                 continue
             self.schedules[number] = schedule
-            if PRODUCTS[contract.type].is_path_dependent and schedule.flows:
-                path_dependent[number] = contract, schedule
-        for number, replica in lpi.replicate_all(path_dependent, self.model, self.scheduler).items():
-            if isinstance(replica, Exception):
-                del self.schedules[number]
-                self._refuse(number, replica)
-            else:
-                self.schedules[number], self.standard_errors[number] = replica
 
     def _refuse(self, number: int, error: Exception) -> None:
         self.refusals[number] = str(error) if isinstance(error, ContractError) else "its dates lie outside the calendar"
@@ -112,10 +109,10 @@ class Plan:
         for number in self.schedules:
             product = PRODUCTS[book.contracts[number].type]
             if families is None or product.family in families:
-                kinds.setdefault(_Kind(product.family, product.takes_marks), []).append(number)
-        for family, numbers in kinds.items():
-            marks = self.model.marks.get(family.name) if mode.marks else None
-            columns = mode.columns(self.model.dynamics)[1] + (len(marks.parameters) if marks else 0)
+                kinds.setdefault(_Kind(product.family, product.is_path_dependent), []).append(number)
+        for kind, numbers in kinds.items():
+            marks = self.model.marks.get("index" if kind.family in ("zc", "yoy") else "rates")
+            columns = mode.columns(self.model.dynamics)[1] + mode.mark_columns(marks)
             most_flows = _MOST_NUMBERS // (1 + columns // 10)
             most_periods = _MOST_PERIODS_WITH_GRADIENTS if columns else _MOST_PERIODS
             pending: list[Array] = []
@@ -129,7 +126,7 @@ class Plan:
                     continue
                 previous, month = month, _anniversary(book.contracts[number])[0]
                 if len(periods) > most_periods * (1 if month != previous else 3):
-                    yield self._batch(np.concatenate(pending), family, mode)
+                    yield self._batch(np.concatenate(pending), kind, mode)
                     pending, periods, flows = [], set(), 0
                 cost = len(schedule.flows) or most_flows // _MOST_SWAPTIONS
                 step = max(1, most_flows // cost)
@@ -138,19 +135,22 @@ class Plan:
                     periods.update(map(id, schedule.flows))
                     flows += cost * len(pending[-1])
                     if flows >= most_flows:
-                        yield self._batch(np.concatenate(pending), family, mode)
+                        yield self._batch(np.concatenate(pending), kind, mode)
                         pending, periods, flows = [], set(), 0
             if pending:
-                yield self._batch(np.concatenate(pending), family, mode)
+                yield self._batch(np.concatenate(pending), kind, mode)
 
-    def _batch(self, trades: Array, family: _Kind, mode: Mode) -> Batch:
+    def _batch(self, trades: Array, kind: _Kind, mode: Mode) -> Batch:
         numbers, which = np.unique(self.book.contract[trades], return_inverse=True)
         schedules, strikes = [self.schedules[number] for number in numbers.tolist()], self.book.strike[trades]
-        if family.name == "swaption":
+        if kind.family == "swaption":
             swaptions = [swaption for i in which if (swaption := schedules[i].swaption)]
-            return Batch(trades, family.name, Swaptions(swaptions, strikes, mode))
-        flows = [schedule.flows for schedule in schedules]
-        return Batch(trades, family.name, Flows(flows, which, strikes, mode, family.name if family.takes_marks else ""))
+            return Batch(trades, kind.family, Swaptions(swaptions, strikes, mode))
+        table = FlowTable.of([schedule.flows for schedule in schedules], which)
+        if kind.is_path_dependent:
+            collars = np.array([collar_of(self.book.contracts[number]) for number in numbers.tolist()])
+            return Batch(trades, kind.family, LpiSwaps(table, collars[which], strikes, mode))
+        return Batch(trades, kind.family, Flows(table, strikes, mode))
 
 
 def check_reach(schedule: Schedule, clock: Clock, curves: Curves, horizon: float) -> None:

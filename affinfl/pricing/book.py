@@ -1,7 +1,8 @@
-"""Prices of a book, and the flows behind one trade's price."""
+"""The value of a book on a model, and the columns that `price` shows beside it."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -9,26 +10,57 @@ import numpy as np
 
 from affinfl.affine.arrays import Array
 from affinfl.affine.threads import map_in_threads
-from affinfl.errors import ContractError, warn
+from affinfl.errors import ContractError
 from affinfl.market.black import INFLATION_VOL, NORMAL, SMALLEST_TIME_VALUE, why_no_vol
 from affinfl.models.base import Mode, Model
+from affinfl.notes.valuation import ValuationNote
 from affinfl.pricing.batches import Batch, Plan, Progress, no_progress
-from affinfl.pricing.contracts import Book, Contract
-from affinfl.pricing.flows import Flows
-from affinfl.pricing.periods import IndexPeriod
+from affinfl.pricing.contracts import Book
+from affinfl.pricing.flows import Flows, Values
+from affinfl.pricing.lpi.regression import LARGEST_ERROR
+from affinfl.pricing.lpi.swaps import LpiSwaps
 from affinfl.pricing.products import PRODUCTS
-from affinfl.pricing.schedules import Schedule
+from affinfl.pricing.trade_notes import message_column, notes_of
 
 Columns = dict[str, Any]
 """A table: a list or an array under each heading. NaN is an empty cell."""
 
 NO_PRICE = "the Fourier integral did not converge: the model's moments explode for this payoff"
-_FAR_STRIKE = 0.01
-"""A strike this far past the fitted ones rests on the model's tails alone."""
-_SHORT_YEARS = 0.5
-"""A ratio whose start is observed sooner has next to no convexity."""
-_DOUBTS = ("base_index", "a print that", "a missing print", "not pinned down", "it ends past")
-_FAMILY_NAMES = {"cap": "cap or caplet", "swaption": "swaption", "yoy": "YoY option", "zc": "zero-coupon option"}
+
+
+class BookValues(NamedTuple):
+    pv: Array
+    """In currency, and NaN for a trade in `errors`."""
+    errors: dict[int, str]
+
+
+def value_book(plan: Plan, models: Sequence[Model] = (), progress: Progress = no_progress) -> list[BookValues]:
+    """The book on each of the models, or else on the plan's own. They must share the plan's date and conventions.
+
+    Each batch meets all the models in turn, so those that differ only in their curves share its laws.
+    """
+    models = models or [plan.model]
+
+    def on_each_model(batch: Batch) -> tuple[Array, Array]:
+        return batch.trades, np.array([_unit_values(batch.pricer(model).values(model)) for model in models])
+
+    unit_values = np.zeros((len(models), len(plan.book)))
+    for trades, values in map_in_threads(on_each_model, plan.batches(Mode(), progress)):
+        unit_values[:, trades] = values
+    errors = unpriceable(plan)
+    return [_in_currency(values, plan.book, errors) for values in unit_values]
+
+
+def _unit_values(values: Values) -> Array:
+    return np.where(values.failed, np.nan, values.pv)
+
+
+def _in_currency(unit_values: Array, book: Book, known_errors: dict[int, str]) -> BookValues:
+    pv = unit_values * book.size + 0.0
+    errors = dict.fromkeys(np.flatnonzero(~np.isfinite(pv)).tolist(), "its value overflows")
+    errors |= dict.fromkeys(np.flatnonzero(~np.isfinite(unit_values)).tolist(), NO_PRICE) | known_errors
+    pv[list(errors)] = np.nan
+    return BookValues(pv, errors)
 
 
 def price_book(book: Book, model: Model, progress: Progress = no_progress) -> Columns:
@@ -37,25 +69,21 @@ def price_book(book: Book, model: Model, progress: Progress = no_progress) -> Co
 
 def price_plan(plan: Plan, progress: Progress = no_progress) -> Columns:
     book, model, count = plan.book, plan.model, len(plan.book)
-    pv, par, vol, floor = np.zeros(count), np.full(count, np.nan), np.full(count, np.nan), np.zeros(count)
-    notes = [
-        "; ".join(_notes(contract, plan.schedules[n], model)) if n in plan.schedules else ""
-        for n, contract in enumerate(book.contracts)
-    ]
-    messages = np.array([*notes, ""], dtype=object)[book.contract]
-    for trade, note in _far_strikes(plan).items():
-        messages[trade] = "; ".join(filter(None, [messages[trade], note]))
-    for trade, row_notes in book.notes.items():
-        messages[trade] = "; ".join(filter(None, [messages[trade], *map(str, row_notes)]))
-    errors = unpriceable(plan)
-    for own in map_in_threads(partial(_price_batch, model=model), plan.batches(Mode(), progress)):
-        pv[own.trades], par[own.trades], vol[own.trades], floor[own.trades] = own.pv, own.par, own.vol, own.floor
-        errors.update(dict.fromkeys(own.trades[own.failed].tolist(), NO_PRICE))
-        for trade, cause in own.why_no_vol.items():
-            messages[trade] = "; ".join(filter(None, [messages[trade], cause]))
-    extras = _extra_columns(plan, pv, floor, errors)
-    pv = pv * book.size + 0.0
-    errors.update({t: "its value overflows" for t in np.flatnonzero(~np.isfinite(pv)).tolist() if t not in errors})
+    unit_values, floor, standard_errors = np.zeros((3, count))
+    par, vol = np.full((2, count), np.nan)
+    notes, no_vol = notes_of(plan), dict[int, str]()
+    for priced in map_in_threads(partial(_price_batch, model=model), plan.batches(Mode(), progress)):
+        trades = priced.trades
+        unit_values[trades], par[trades], vol[trades] = priced.pv, priced.par, priced.vol
+        floor[trades], standard_errors[trades] = priced.floor, priced.standard_errors
+        no_vol |= priced.why_no_vol
+    if len(unsure := np.flatnonzero(standard_errors > LARGEST_ERROR)):
+        notes.append((ValuationNote.LPI_UNSURE.note("", 1e4 * LARGEST_ERROR), unsure))
+    messages = message_column(notes, count)
+    for trade, cause in no_vol.items():
+        messages[trade] = "; ".join(filter(None, [messages[trade], cause]))
+    pv, errors = _in_currency(unit_values, book, unpriceable(plan))
+    extras = _extra_columns(plan, unit_values, floor, standard_errors, errors)
     status, bad = np.full(count, "ok", dtype=object), list(errors)
     status[bad], messages[bad] = "error", list(errors.values())
     for column in (pv, par, vol, *extras.values()):
@@ -71,21 +99,21 @@ class _Priced(NamedTuple):
     pv: Array
     par: Array
     floor: Array
-    failed: Array
+    standard_errors: Array
     vol: Array
     why_no_vol: dict[int, str]
 
 
 def _price_batch(batch: Batch, model: Model) -> _Priced:
-    pricer, floor = batch.pricer, np.zeros(len(batch.trades))
+    pricer, floor = batch.pricer(model), np.zeros(len(batch.trades))
     if isinstance(pricer, Flows):
         flows = pricer.flow_values(model)
         values, par = pricer.totals(flows), pricer.par_rates(flows)
         floor = pricer.total((pricer.table.sign < 0) * flows.discount * flows.payoff)
     else:
         values, par = pricer.values(model), pricer.naive_par_rates(model.curves)
-    failed = values.failed | ~np.isfinite(values.pv)
-    return _Priced(batch.trades, values.pv, par, floor, failed, *_implied_vols(batch, values.pv, model))
+    errors = batch.laid_out.on(model).standard_errors if isinstance(batch.laid_out, LpiSwaps) else 0 * floor
+    return _Priced(batch.trades, _unit_values(values), par, floor, errors, *_implied_vols(batch, values.pv, model))
 
 
 def unpriceable(plan: Plan) -> dict[int, str]:
@@ -95,77 +123,21 @@ def unpriceable(plan: Plan) -> dict[int, str]:
 
 
 def _implied_vols(batch: Batch, pv: Array, model: Model) -> tuple[Array, dict[int, str]]:
-    strips, fixed = batch.pricer.strips(model.curves)
+    strips, fixed = batch.pricer(model).strips(model.curves)
     convention = INFLATION_VOL if batch.family in ("zc", "yoy") else model.vols.get(batch.family, NORMAL)
     time_value = pv - fixed - strips.intrinsic()
     vol = strips.implied_vol(np.where(time_value > SMALLEST_TIME_VALUE, time_value, 0.0), convention)
     outside, missing = strips.outside(convention), np.isnan(vol) & (strips.at_the_money_vega() > 0)
-    if isinstance(flows := batch.pricer, Flows):
+    if isinstance(flows := batch.pricer(model), Flows):
         # No one vol describes a trade that also has options at another strike.
         several = flows.total(flows.is_open_option & ~flows.in_strips) > 0
         vol, missing = np.where(several, np.nan, vol), missing & ~several
     return vol, {int(batch.trades[i]): why_no_vol(time_value[i], outside[i]) for i in np.flatnonzero(missing)}
 
 
-def _notes(contract: Contract, schedule: Schedule, model: Model) -> list[str]:
-    curve_end = min(model.curves.discount.times[-1], model.curves.projection.times[-1])
-    notes = [*map(str, schedule.notes), *_caveats(contract, schedule, model)]
-    if schedule.end > curve_end + 0.1:
-        notes.append(f"it ends past the curve's last point, at {curve_end:.3g} years")
-    return notes
-
-
-def warn_of_doubts(plan: Plan) -> None:
-    """For results without a `message`: what `price` would say there against a trade's value, once for each kind."""
-    book, alike = plan.book, dict[str, list[tuple[int, str]]]()
-    for number, schedule in plan.schedules.items():
-        for note in _notes(book.contracts[number], schedule, plan.model):
-            if kind := next((start for start in _DOUBTS if note.startswith(start)), None):
-                alike.setdefault(kind, []).append((number, note))
-    for own in alike.values():
-        first, more = int(np.argmax(book.contract == own[0][0])), np.isin(book.contract, [n for n, _ in own]).sum() - 1
-        warn(f"trade {book.ids[first]}: {own[0][1]}" + f" (and {more:,} more alike; price names them)" * bool(more))
-
-
-def unfitted(family: str, model: Model) -> str:
-    """Why the model's options of a family that it had no quotes for are in doubt."""
-    sibling = {"zc": "yoy", "yoy": "zc", "swaption": "cap", "cap": "swaption"}[family]
-    cause = model.dynamics.caveats.get(family) if sibling in model.fitted_to else "its volatility was never fitted"
-    return f"not pinned down: no {_FAMILY_NAMES[family]} quotes were fitted" + (f", and {cause}" if cause else "")
-
-
-def _caveats(contract: Contract, schedule: Schedule, model: Model) -> list[str]:
-    """Say when no fitted quote pins down the volatility that this contract depends on."""
-    options = [flow for flow in schedule.flows if flow.sign]
-    if not (options or schedule.swaption):
-        last = schedule.flows[-1].period if schedule.flows else None
-        convex = isinstance(last, IndexPeriod) and last.start.time > _SHORT_YEARS and "yoy" not in model.fitted_to
-        return ["not pinned down: no YoY option quotes were fitted, and its convexity depends on them"] * convex
-    family = PRODUCTS[contract.type].family
-    if family not in model.fitted_to:
-        return [unfitted(family, model)]
-    reach = schedule.swaption.expiry if schedule.swaption else options[-1].period.pay
-    if reach > model.fitted_to[family] + 0.1:
-        return [f"not pinned down: the fitted {_FAMILY_NAMES[family]} quotes end at {model.fitted_to[family]:g} years"]
-    return []
-
-
-def _far_strikes(plan: Plan) -> dict[int, str]:
-    book, notes = plan.book, dict[int, str]()
-    products = [PRODUCTS[contract.type] for contract in book.contracts]
-    for family, (low, high) in plan.model.fitted_strikes.items():
-        own = [
-            number
-            for number, schedule in plan.schedules.items()
-            if (products[number].family, products[number].kind) == (family, "option") and not schedule.is_empty
-        ]
-        far = np.isin(book.contract, own) & ((book.strike < low - _FAR_STRIKE) | (book.strike > high + _FAR_STRIKE))
-        note = f"not pinned down: the fitted {_FAMILY_NAMES[family]} quotes have strikes of {low:.2%} to {high:.2%}"
-        notes |= dict.fromkeys(np.flatnonzero(far).tolist(), note)
-    return notes
-
-
-def _extra_columns(plan: Plan, pv: Array, floor: Array, errors: dict[int, str]) -> dict[str, Array]:
+def _extra_columns(
+    plan: Plan, pv: Array, floor: Array, standard_errors: Array, errors: dict[int, str]
+) -> dict[str, Array]:
     """The columns that only some products have. A failure to compute them is added to `errors`."""
     book, products = plan.book, [PRODUCTS[contract.type] for contract in plan.book.contracts]
     names = [name for product in dict.fromkeys(products) for name in product.figure_names]
@@ -173,13 +145,13 @@ def _extra_columns(plan: Plan, pv: Array, floor: Array, errors: dict[int, str]) 
     names += ["std_error"] * any(product.is_path_dependent for product in products)
     extras = {name: np.full(len(pv), np.nan) for name in names}
     special = [
-        n for n, own in plan.schedules.items() if own.flows and (products[n].figures or n in plan.standard_errors)
+        n for n, own in plan.schedules.items() if own.flows and (products[n].figures or products[n].is_path_dependent)
     ]
     for trade in np.flatnonzero(np.isin(book.contract, special)).tolist():
         number = book.contract[trade]
         product, figures = products[number], {}
-        if number in plan.standard_errors:
-            figures["std_error"] = plan.standard_errors[number] * abs(book.size[trade])
+        if product.is_path_dependent:
+            figures["std_error"] = standard_errors[trade] * abs(book.size[trade])
         if product.kind == "bond":
             figures["floor_value"] = floor[trade] * book.size[trade]
         if product.figures and trade not in errors:

@@ -15,6 +15,7 @@ from affinfl.market.par_curves import QuotedCurve
 from affinfl.market.quotes import Market, SwapQuote
 from affinfl.models.base import Mode, Model
 from affinfl.pricing.contracts import Contract
+from affinfl.pricing.flow_table import FlowTable
 from affinfl.pricing.flows import Flows
 from affinfl.pricing.periods import IndexPeriod
 from affinfl.pricing.products import lay_out
@@ -34,7 +35,7 @@ class IndexBootstrap:
         if (np.diff(self._times) < 1e-3).any() or not all(any(period.end.weights) for period in last):
             message = "each swap must end on a later print than the one before, and on one that is still to come"
             raise InputError(Problem(file, message))
-        self._flows = Flows(schedules, np.arange(len(last)), np.zeros(len(last)), Mode())
+        self._flows = Flows(FlowTable.of(schedules, np.arange(len(last))), np.zeros(len(last)), Mode())
         self._origin = np.log(level)
         self._start: tuple[Array, Array] | None = None
 
@@ -75,9 +76,8 @@ def swap_schedules(clock: Clock, swaps: Sequence[SwapQuote]) -> list[tuple[Flow,
 
 
 def swap_pricer(clock: Clock, swaps: Sequence[SwapQuote], mode: Mode) -> Flows:
-    """A YYIIS takes the YoY marks, so a mix of both kinds of swap is priced unmarked."""
-    rates, marked_as = np.array([swap.rate for swap in swaps]), "yoy" * all(swap.family == "yyiis" for swap in swaps)
-    return Flows(swap_schedules(clock, swaps), np.arange(len(swaps)), rates, mode, marked_as)
+    table = FlowTable.of(swap_schedules(clock, swaps), np.arange(len(swaps)))
+    return Flows(table, np.array([swap.rate for swap in swaps]), mode)
 
 
 class CurveBuilder:

@@ -18,8 +18,9 @@ from affinfl.models.base import Mode, Model
 from affinfl.pricing.analytics import inflation_years
 from affinfl.pricing.book import NO_PRICE, Columns
 from affinfl.pricing.contracts import Contract
+from affinfl.pricing.flow_table import FlowTable
 from affinfl.pricing.flows import Flows
-from affinfl.pricing.products import PRODUCTS, lay_out
+from affinfl.pricing.products import lay_out
 from affinfl.pricing.schedules import Scheduler
 
 QUANTILES = {"p05": 0.05, "p25": 0.25, "p50": 0.5, "p75": 0.75, "p95": 0.95}
@@ -42,11 +43,7 @@ class _Ratios:
 
     def __init__(self, horizons: list[_Horizon], model: Model, rough: bool) -> None:
         scheduler = Scheduler(model.clock)
-        self._model, self._mode, self._family = (
-            model,
-            Mode(rough=rough, slopes=True),
-            PRODUCTS[horizons[0].contract.type].family,
-        )
+        self._model, self._mode = model, Mode(rough=rough, slopes=True)
         # With an accrual and an exponent of 1, a trade's strike is the ratio's own, less 1.
         self._flows = [
             [lay_out(scheduler, own.contract).flows[0]._replace(accrual=1.0, exponent=1.0, amount=1.0)]
@@ -59,7 +56,7 @@ class _Ratios:
 
     def _pricer(self, strikes: Array) -> Flows:
         which = np.repeat(np.arange(len(strikes)), strikes.shape[1])
-        return Flows(self._flows, which, strikes.ravel() - 1, self._mode, self._family)
+        return Flows(FlowTable.of(self._flows, which), strikes.ravel() - 1, self._mode)
 
     def at(self, strikes: Array) -> tuple[Array, Array]:
         """The time values, and the probabilities of ending below the strikes."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -12,9 +13,12 @@ from affinfl.pricing.batches import Plan
 from affinfl.pricing.book import NO_PRICE, Columns
 from affinfl.pricing.contracts import Book
 from affinfl.pricing.flows import Flows
+from affinfl.pricing.lpi.replicas import CONSTANT, FIXED_LEG
+from affinfl.pricing.lpi.swaps import LpiSwaps, Replicated
 from affinfl.pricing.periods import IndexPeriod, IndexPeriods
-from affinfl.pricing.schedules import Schedule
+from affinfl.pricing.schedules import Flow
 from affinfl.pricing.swaptions import Swaptions
+from affinfl.pricing.trade_notes import notes_of, warn_of
 
 
 class ExplainedFlow(NamedTuple):
@@ -44,15 +48,32 @@ def explain_trade(book: Book, trade: int, model: Model) -> Columns:
     plan, rows = Plan(book.select(np.array([trade])), model), []
     if plan.refusals:
         raise ContractError(plan.refusals[0])
+    warn_of(notes_of(plan), plan.book)
     for batch in plan.batches(Mode()):
-        if batch.pricer.values(model).failed.any():
+        pricer, flows = batch.pricer(model), plan.schedules[0].flows
+        values = pricer.values(model)
+        if values.failed.any() or not np.isfinite(values.pv).all():
             raise ContractError(NO_PRICE)
-        pricer = batch.pricer
-        rows += (
-            _flow_rows(plan, plan.schedules[0], pricer) if isinstance(pricer, Flows) else [_swaption_row(plan, pricer)]
-        )
+        if isinstance(batch.laid_out, LpiSwaps):
+            flows = _standing_for_lpi(flows, batch.laid_out.on(model))
+        rows += _flow_rows(plan, flows, pricer) if isinstance(pricer, Flows) else [_swaption_row(plan, pricer)]
     names = [name for name in ExplainedFlow._fields if name != "mark" or model.marks]
     return {name: [getattr(row, name) for row in rows] for name in names}
+
+
+def _standing_for_lpi(years: Sequence[Flow], swap: Replicated) -> list[Flow]:
+    flows, table = [], swap.flows.table
+    for name, (first, last), level, amount in zip(
+        swap.replicas.names.tolist(), swap.replicas.rows, table.level, table.amount, strict=True
+    ):
+        is_whole_swap = name in (CONSTANT, FIXED_LEG)
+        start, end = years[first], years[-1 if is_whole_swap else last]
+        assert isinstance(start.period, IndexPeriod) and isinstance(end.period, IndexPeriod)
+        period = end.period._replace(start=start.period.start)
+        if is_whole_swap:
+            period = period._replace(end=period.start)
+        flows.append(Flow(period, end.days._replace(start=start.days.start), level=level, amount=amount, name=name))
+    return flows
 
 
 def _swaption_row(plan: Plan, pricer: Swaptions) -> ExplainedFlow:
@@ -67,10 +88,10 @@ def _swaption_row(plan: Plan, pricer: Swaptions) -> ExplainedFlow:
     )
 
 
-def _flow_rows(plan: Plan, schedule: Schedule, pricer: Flows) -> list[ExplainedFlow]:
+def _flow_rows(plan: Plan, flows: Sequence[Flow], pricer: Flows) -> list[ExplainedFlow]:
     model, rows = plan.model, []
     values, unmarked = pricer.flow_values(model), pricer.flow_values(model.unmarked())
-    for i, flow in enumerate(schedule.flows):
+    for i, flow in enumerate(flows):
         start, end, payment = map(model.clock.label, flow.days)
         row, period = ExplainedFlow(flow.name or plan.book.types[0], start, end, payment), pricer.period[i]
         if isinstance(flow.period, IndexPeriod) and isinstance(pricer.periods, IndexPeriods):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -18,7 +19,6 @@ from affinfl.pricing.flow_table import DistinctOptions, FlowTable
 from affinfl.pricing.inversion import Inversion
 from affinfl.pricing.marked import MarkedOptions
 from affinfl.pricing.periods import RatePeriods
-from affinfl.pricing.schedules import Flow
 
 _LARGEST_CONVEXITY = 50
 """In the log forward. Beyond it the model's moments have exploded."""
@@ -53,13 +53,10 @@ class FlowValues:
 
 
 class Flows:
-    """Trade i has the flows `schedules[which[i]]` at `strikes[i]`, and takes the marks of the family `marked_as`."""
+    """The flows of `table`, for trades struck at `strikes`."""
 
-    def __init__(
-        self, schedules: Sequence[Sequence[Flow]], which: Array, strikes: Array, mode: Mode, marked_as: str = ""
-    ) -> None:
-        self._mode, self._strikes, self.marked_as, self.count = mode, strikes, marked_as, len(which)
-        self.table = table = FlowTable.of(schedules, which)
+    def __init__(self, table: FlowTable, strikes: Array, mode: Mode) -> None:
+        self.table, self._strikes, self._mode, self.count = table, strikes, mode, len(strikes)
         self.periods, self.period, self.trade = table.periods, table.period, table.trade
         self.strike = table.ratio_strikes(strikes)
         self.is_open_option = (table.sign != 0) & (self.periods.expiry[self.period] > 0)
@@ -75,6 +72,12 @@ class Flows:
     def _inversion(self) -> Inversion:
         return Inversion(self.periods, self._options.period, self._mode)
 
+    def with_amounts(self, amount: Array) -> Flows:
+        """The same flows in other amounts. It shares the laws that this one has built."""
+        other = copy(self)
+        other.table = self.table._replace(amount=amount)
+        return other
+
     def _log_adjustments(self, model: Model, marks: Marks | None) -> tuple[Array, Array]:
         """ln(forward / naive forward) by period, and its gradient: the convexity, and the marks' shift."""
         if self._dynamics is not model.dynamics:
@@ -84,22 +87,23 @@ class Flows:
         convexity, gradient = self._convexity
         if marks is None:
             return convexity, gradient
-        weights = marks.shift_weights(self.periods.expiry) * self.periods.open_years[:, None]
+        periods, layout = self.periods, marks.layout
+        weights = layout.shift_weights(periods.open_start, periods.expiry) * periods.takes_marks[:, None]
         if self._mode.marks:
-            gradient = np.hstack([gradient, np.zeros((len(weights), marks.first_slopes[-1])), weights])
+            by_marks = np.zeros((len(weights), self._mode.mark_columns(marks)))
+            by_marks[:, layout.slope_count : layout.parameter_count] = weights
+            gradient = np.hstack([gradient, by_marks])
         return convexity + weights @ marks.shifts, gradient
 
-    def _option_values(self, marks: Marks | None, log_strike: Array, columns: int) -> OptionValues:
-        if marks is None or not marks.knots:
-            values = self._inversion.values(log_strike)
-            gradient = np.pad(values.gradient, ((0, 0), (0, columns - values.gradient.shape[1])))
-            return OptionValues(values.time_value, values.failed, values.forward_slope, gradient)
-        if self._marked is None or self._marked.layout is not marks.blends:
-            self._marked = MarkedOptions(self._inversion, self.periods.expiry[self._inversion.period_of_law], marks)
-        return self._marked.values(marks, log_strike, self._mode.marks)
+    def _option_values(self, model: Model, marks: Marks | None, log_strike: Array) -> OptionValues:
+        if marks is None:
+            return self._inversion.values(log_strike)
+        if self._marked is None or self._marked.layout is not marks.layout:
+            self._marked = MarkedOptions(self._inversion, self.periods, model.dynamics, marks.layout, self._mode)
+        return self._marked.values(marks, log_strike)
 
     def flow_values(self, model: Model) -> FlowValues:
-        marks, sign, options = model.marks.get(self.marked_as), self.table.sign, self._options
+        marks, sign, options = model.marks.get(self.periods.underlying), self.table.sign, self._options
         adjustment, log_forward_gradient = self._log_adjustments(model, marks)
         naive = self.periods.naive_forward(model.curves)
         broken = ~(abs(adjustment) <= _LARGEST_CONVEXITY)
@@ -109,7 +113,7 @@ class Flows:
         payoff = delta * (forward - self.strike)
         gradient = np.zeros((0, log_forward_gradient.shape[1]))
         if len(options.flows):
-            values = self._option_values(marks, np.log(options.strike / by_period[options.period]), gradient.shape[1])
+            values = self._option_values(model, marks, np.log(options.strike / by_period[options.period]))
             payoff[options.flows] += forward[options.flows] * values.time_value[options.place]
             failed[options.flows] |= values.failed[options.place]
             delta[options.flows] += values.forward_slope[options.place]

@@ -11,9 +11,11 @@ from affinfl.affine.threads import map_in_threads
 from affinfl.market.clock import DatedClock
 from affinfl.models.base import Mode, Model
 from affinfl.pricing.batches import Batch, Plan, Progress, no_progress
-from affinfl.pricing.book import NO_PRICE, Columns, unpriceable, warn_of_doubts
+from affinfl.pricing.book import NO_PRICE, Columns, unpriceable
 from affinfl.pricing.contracts import Book
 from affinfl.pricing.flows import Flows
+from affinfl.pricing.lpi.swaps import LpiSwaps
+from affinfl.pricing.trade_notes import notes_of, warn_of
 
 
 class Payments(NamedTuple):
@@ -42,7 +44,7 @@ def payments_of(plan: Plan, progress: Progress = no_progress) -> tuple[Payments,
 
 
 def _payments(batch: Batch, plan: Plan) -> Payments:
-    pricer, model = batch.pricer, plan.model
+    pricer, model = batch.pricer(plan.model), plan.model
     if not isinstance(pricer, Flows):
         values, expiry = pricer.values(model), pricer.expiry
         pv = values.pv * plan.book.size[batch.trades]
@@ -51,7 +53,7 @@ def _payments(batch: Batch, plan: Plan) -> Payments:
         )
     flows, trade = pricer.flow_values(model), batch.trades[pricer.trade]
     time, known = pricer.periods.pay[pricer.period], pricer.periods.is_known[pricer.period]
-    if not pricer.marked_as:
+    if isinstance(batch.laid_out, LpiSwaps):
         # These flows only replicate one payment, which is known once all of them are.
         known = (pricer.total(~known) == 0)[pricer.trade]
     amount = plan.book.size[trade] * pricer.table.amount * flows.payoff
@@ -61,7 +63,7 @@ def _payments(batch: Batch, plan: Plan) -> Payments:
 def flow_table(book: Book, model: Model, until: float, progress: Progress) -> Columns:
     """A row for each trade and date, with known amounts apart from expected ones; one for a trade that failed."""
     payments, errors = payments_of(plan := Plan(book, model), progress)
-    warn_of_doubts(plan)
+    warn_of(notes_of(plan), book)
     order = np.lexsort((~payments.known, payments.time, payments.trade))
     order = order[payments.time[order] <= until + 1e-9]
     trade, time, known, amount, pv = (column[order] for column in payments[:5])

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from copy import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -43,6 +44,8 @@ Period = IndexPeriod | RatePeriod
 
 
 class RatePeriods:
+    underlying = "rates"
+
     def __init__(self, periods: Sequence[RatePeriod]) -> None:
         self.pay, self.fixing, self.start, self.end, self._known, overnight = np.array(periods, dtype=float).T
         self.overnight = bool(overnight.any())
@@ -69,10 +72,13 @@ class RatePeriods:
         return known
 
     @property
-    def open_years(self) -> Array:
-        """The length of the part of each period that has not fixed."""
-        years: Array = (self.end - self.start) * (self.expiry > 0)
-        return years
+    def open_start(self) -> Array:
+        """When the random part of each ratio begins. A rate is observed all at once."""
+        return self.expiry
+
+    @property
+    def takes_marks(self) -> Array:
+        return np.ones(len(self.pay), dtype=bool)
 
     def convexity(self, model: Model, mode: Mode) -> tuple[Array, Array]:
         """ln(expected ratio / naive forward), and its gradient. It is zero for a rate that is paid at its end."""
@@ -89,15 +95,29 @@ class RatePeriods:
 class IndexPeriods:
     """Arrays have the axes period; start or end; and, where they have a third, the two prints of a daily index."""
 
+    underlying = "index"
+
     def __init__(self, periods: Sequence[IndexPeriod]) -> None:
-        self.pay = np.array([period.pay for period in periods])
-        self.power = np.array([period.power for period in periods])
         places: dict[Reference, int] = {}
         place = np.array([[places.setdefault(own, len(places)) for own in (p.start, p.end)] for p in periods])
-        self._known, self._observed, times, weights, seasons = (
+        references = [
             np.array([getattr(reference, name) for reference in places])[place]
             for name in ("known", "time", "times", "weights", "seasons")
-        )
+        ]
+        self._lay_out(np.array([p.pay for p in periods]), np.array([p.power for p in periods]), references)
+
+    def between(self, rows: Array, sides: Array, power: Array) -> IndexPeriods:
+        """New periods between these periods' own references, each paid as the one that gives its end is.
+
+        `rows` and `sides` (0 for a start, 1 for an end) have the axes new period; start or end.
+        """
+        periods = copy(self)
+        periods._lay_out(self.pay[rows[:, _END]], power, [column[rows, sides] for column in self._references])
+        return periods
+
+    def _lay_out(self, pay: Array, power: Array, references: list[Array]) -> None:
+        self.pay, self.power, self._references = pay, power, references
+        self._known, self._observed, times, weights, seasons = references
         self._print_times, print_place = np.unique(times, return_inverse=True)
         self._print = print_place.reshape(times.shape)
         self._amounts = weights * seasons
@@ -120,10 +140,16 @@ class IndexPeriods:
         return expiries
 
     @property
-    def open_years(self) -> Array:
-        """The length of the part of each period that has not fixed."""
-        years: Array = np.maximum(self.expiry - np.maximum(self._observed[:, _START], 0), 0)
-        return years
+    def open_start(self) -> Array:
+        """When the random part of each ratio begins: zero once its start is observed."""
+        start: Array = np.maximum(self._observed[:, _START], 0)
+        return start
+
+    @property
+    def takes_marks(self) -> Array:
+        """A power of a ratio is no contract's payoff. It only serves to check paths against the unmarked law."""
+        is_plain: Array = self.power == 1
+        return is_plain
 
     def levels(self, curves: Curves) -> Array:
         """The forward reference index at each start and end."""

@@ -18,6 +18,7 @@ from affinfl.market.curves import Curves
 from affinfl.market.quotes import INFLATION_FAMILIES, PRODUCT_FAMILY, OptionQuote, Quoting
 from affinfl.models.base import Mode, Model
 from affinfl.pricing.contracts import Contract
+from affinfl.pricing.flow_table import FlowTable
 from affinfl.pricing.flows import Flows, FlowValues, Values
 from affinfl.pricing.parity_forward import PRICE_NOISE, PRICE_ROUNDING, Parity, smoothed_gaps
 from affinfl.pricing.products import lay_out
@@ -65,6 +66,7 @@ class QuoteSet:
         self.family, self.quoting, self._clock, self._mode = quotes[0].family, quoting, clock, mode
         self.product_family = PRODUCT_FAMILY.get(self.family, self.family)
         self.inflation = self.family in INFLATION_FAMILIES
+        self.underlying = "index" if self.inflation else "rates"
         self.convention = quoting.vol or INFLATION_VOL
         contracts: dict[Contract, int] = {}
         self._which = np.array([contracts.setdefault(contract_of(q, clock), len(contracts)) for q in quotes])
@@ -96,7 +98,7 @@ class QuoteSet:
             return Swaptions(
                 [s for i in self._which if (s := self._schedules[i].swaption)], strikes, self._mode, self._offsets
             )
-        return Flows([s.flows for s in self._schedules], self._which, strikes, self._mode, self.product_family)
+        return Flows(FlowTable.of([s.flows for s in self._schedules], self._which), strikes, self._mode)
 
     def _aim(self, quotes: Sequence[OptionQuote], curves: Curves) -> None:
         self.quotes, self.curves = list(quotes), curves
@@ -233,7 +235,7 @@ class QuoteSet:
         return scale
 
     def _priced(self, model: Model) -> tuple[Values, FlowValues | None]:
-        inputs = self._pricer, model.dynamics, self.curves, model.marks.get(self.product_family)
+        inputs = self._pricer, model.dynamics, self.curves, model.marks.get(self.underlying)
         if self._last is None or any(own is not last for own, last in zip(inputs, self._last[0], strict=True)):
             model = replace(model, curves=self.curves)
             flows = self._pricer.flow_values(model) if isinstance(self._pricer, Flows) else None

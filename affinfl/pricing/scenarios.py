@@ -12,6 +12,7 @@ from affinfl.errors import UsageError
 from affinfl.market.clock import DatedClock, Day, Reference
 from affinfl.models.base import Mode, Model
 from affinfl.pricing.analytics import inflation_years
+from affinfl.pricing.paths import Block, walk
 from affinfl.pricing.periods import IndexPeriod, IndexPeriods
 
 CHUNK = 2_000
@@ -81,7 +82,7 @@ class Scenarios:
     def chunks(self, paths: int, seed: int) -> Iterator[dict[str, Array]]:
         """Arrays of dates by paths. A path does not depend on how many are asked for."""
         for number, first in enumerate(range(0, paths, CHUNK)):
-            whole = self._simulate(np.random.default_rng([seed, number]))
+            whole = self._simulate(Block(seed, number, CHUNK))
             chunk = {name: values[:, : paths - first] for name, values in whole.items()}
             payoffs = {"zero bond": chunk["deflator"]}
             if self.has_index:
@@ -105,24 +106,24 @@ class Scenarios:
         names = ("asset", "time", "price", "simulated", "std_error", "z")
         return {name: [row[i] for row in rows] for i, name in enumerate(names)}
 
-    def _simulate(self, rng: np.random.Generator) -> dict[str, Array]:
+    def _simulate(self, block: Block) -> dict[str, Array]:
         discount, shape = self._model.curves.discount, (len(self.times), CHUNK)
         deflator, short, long, logs = np.empty(shape), np.full(shape, np.nan), np.full(shape, np.nan), np.zeros(shape)
-        times, expected_ends = self.times, {tenor: np.full(shape, np.nan) for tenor in self._swaps}
+        expected_ends, prints = {tenor: np.full(shape, np.nan) for tenor in self._swaps}, np.zeros(0)
         if self.has_index:
-            shock_times, weights = self._periods.shock_times[:, 1], self._periods.shock_weights[:, 1]
-            times = np.union1d(times, shock_times[weights > 0])
-        for t, state in zip(times, self._model.dynamics.paths(times, CHUNK, rng), strict=True):
-            if self.has_index and (exposure := (weights * (shock_times == t)).sum(axis=1)).any():
-                logs[exposure > 0] += exposure[exposure > 0, None] * state.index_shock()
-            for i in np.flatnonzero(self.times == t):
-                deflator[i] = discount(t) * state.bond(t)
-                for years, ends in self._swaps.items():
-                    for end in ends[i : i + 1]:
-                        expected_ends[years][i] = end.forward * state.index_growth(end.times, end.weights, end.pay)
-                for rates, tenor in ((short, 1.0), (long, 10.0)):
-                    if t + tenor <= self._last + 0.02:
-                        rates[i] = np.log(deflator[i] / (discount(t + tenor) * state.bond(t + tenor))) / tenor
+            print_times, weights = self._periods.observations(np.arange(len(self.times)))
+            prints = print_times[weights > 0]
+        for i, moment in enumerate(walk(self._model.dynamics, block, self.times, prints)):
+            t, state = moment.time, moment.state
+            if self.has_index and weights[i].any():
+                logs[i] = moment.observed_shocks(print_times[i : i + 1], weights[i : i + 1])[0]
+            deflator[i] = discount(t) * state.bond(t)
+            for years, ends in self._swaps.items():
+                for end in ends[i : i + 1]:
+                    expected_ends[years][i] = end.forward * state.index_growth(end.times, end.weights, end.pay)
+            for rates, tenor in ((short, 1.0), (long, 10.0)):
+                if t + tenor <= self._last + 0.02:
+                    rates[i] = np.log(deflator[i] / (discount(t + tenor) * state.bond(t + tenor))) / tenor
         result = {"rate_1y": short, "rate_10y": long, "deflator": deflator}
         if not self.has_index:
             return result

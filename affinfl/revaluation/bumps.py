@@ -23,7 +23,7 @@ from affinfl.calibration.stages import Calibrated, soft_swaps, stage_objective
 from affinfl.errors import ParameterError
 from affinfl.market.curves import Curves
 from affinfl.market.quotes import INFLATION_FAMILIES, CurveQuotes, Market, OptionQuote
-from affinfl.models.base import STAGES, Model
+from affinfl.models.base import STAGES, Mode, Model
 from affinfl.pricing.bootstrap import CurveBuilder, on_curves
 from affinfl.pricing.quote_sets import QuoteSet, SwapSet
 
@@ -113,8 +113,11 @@ class Bumps:
             refitted, shifts = self._refit(move, model)
         shift, mark_shifts = np.concatenate([np.zeros(0), *shifts]), {}
         for family, marks in self._marks.items():
-            if family != "cap" or move.measure.startswith("rate"):
-                targets = [self._moved(target, move, model.curves) for target in marks.targets.targets]
+            if family != "rates" or move.measure.startswith("rate"):
+                targets = [
+                    self._moved(target, move, model.curves)
+                    for target in marks.targets.options + [marks.targets.swaps] * bool(marks.targets.swaps)
+                ]
                 mark_shifts[family] = marks.shift(model, targets, shift)
         return Bump(move.measure, move.bucket, move.years, model, shift, mark_shifts)
 
@@ -176,15 +179,19 @@ class _MarkStage:
     """One family's marks. Their errors all but vanish, so a Gauss-Newton step is the whole of their response."""
 
     def __init__(self, family: str, market: Market, model: Model, stages: tuple[str, ...]) -> None:
-        targets, differentiable = (MarkTargets.of(family, market, model, own) for own in ((), stages))
+        targets, differentiable = (
+            MarkTargets.of(family, market, model, Mode(marks=True, stages=own)) for own in ((), stages)
+        )
         assert targets is not None and differentiable is not None
         self.targets, self._errors = targets, targets.errors(model).values
         jacobian, count = differentiable.errors(model).jacobian, len(model.marks[family].parameters)
         self._by_stages, by_marks = jacobian[:, :-count], jacobian[:, -count:]
-        self._response = -np.linalg.solve(by_marks.T @ by_marks + penalty_matrix(model.marks[family]), by_marks.T)
+        self._response = -np.linalg.solve(
+            by_marks.T @ by_marks + penalty_matrix(model.marks[family].layout), by_marks.T
+        )
 
     def shift(self, model: Model, targets: list[Target], stages_shift: Array) -> Array:
-        moved = replace(self.targets, targets=targets).errors(model).values
+        moved = replace(self.targets, options=targets, swaps=None).errors(model).values
         shift: Array = self._response @ (moved - self._errors + self._by_stages @ stages_shift)
         return shift
 

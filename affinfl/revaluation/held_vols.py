@@ -19,9 +19,9 @@ class AtHeldVols:
     """A batch of trades, with each optionlet's implied vol and each forward's convexity taken from the model."""
 
     def __init__(self, batch: Batch, model: Model) -> None:
-        self.trades, self._pricer, self._on_index = batch.trades, batch.pricer, batch.family in ("zc", "yoy")
+        self.trades, self._pricer, self._on_index = batch.trades, batch.pricer(model), batch.family in ("zc", "yoy")
         self._convention = INFLATION_VOL if self._on_index else model.vols.get(batch.family, NORMAL)
-        if isinstance(pricer := batch.pricer, Flows):
+        if isinstance(pricer := batch.pricer(model), Flows):
             flows = pricer.flow_values(model)
             values = pricer.totals(flows)
             self._convexity = np.divide(

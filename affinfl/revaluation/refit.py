@@ -24,7 +24,7 @@ def options_of(market: Market, inflation: bool) -> tuple[OptionQuote, ...]:
 def refit(before: Calibrated, market: Market, start: Model, holds_vols: bool, same_rates: bool) -> Model:
     """`holds_vols` keeps inflation options at the vols that `before` had. `same_rates` keeps the caps' marks."""
     builder = CurveBuilder(market, start.horizon, before.model.curves)
-    kept = {family: marks for family, marks in start.marks.items() if family == "cap" and same_rates}
+    kept = {family: marks for family, marks in start.marks.items() if family == "rates" and same_rates}
     model = on_curves(replace(start, clock=market.clock, marks={}), builder.build(market))
     model, convexity = builder.settle(market, model, np.zeros(len(market.curve_swaps)))
     market = _at_first_vols(market, model.curves, before) if holds_vols else market

@@ -85,12 +85,12 @@ def changes_in_value(plan: Plan, moves: list[Bump], stages: tuple[str, ...], pro
     same_laws = all(moved.dynamics is model.dynamics for moved in curved.values())
 
     def first_order(batch: Batch) -> tuple[Batch, Array, Array]:
-        pricer = batch.pricer
+        pricer = batch.pricer(model)
         if not isinstance(pricer, Flows):
             values = pricer.values(model)
             return batch, values.gradient @ _shifts(moves, model, ""), values.failed
         values = pricer.totals(flows := pricer.flow_values(model))
-        own = values.gradient @ _shifts(moves, model, pricer.marked_as)
+        own = values.gradient @ _shifts(moves, model, pricer.periods.underlying)
         if same_laws and curved:
             own[:, list(curved)] += pricer.curve_changes(flows, model.curves, [m.curves for m in curved.values()])
         return batch, own, values.failed
@@ -99,10 +99,10 @@ def changes_in_value(plan: Plan, moves: list[Bump], stages: tuple[str, ...], pro
     for batch, own, own_failed in map_in_threads(first_order, batches):
         changes[batch.trades], failed[batch.trades] = own, own_failed
     for batch in plan.batches(Mode(rough=True), progress, families=["swaption"] if same_laws else None):
-        base, nominal = batch.pricer.values(model), batch.family in ("cap", "swaption")
+        base, nominal = batch.pricer(model).values(model), batch.family in ("cap", "swaption")
         for i, moved in curved.items():
             if not nominal or moves[i].measure == "rate_delta":
-                values = batch.pricer.values(moved)
+                values = batch.pricer(model).values(moved)
                 changes[batch.trades, i] += values.pv - base.pv
                 failed[batch.trades] |= values.failed
     return changes, failed | ~np.isfinite(changes).all(axis=1)

@@ -20,9 +20,10 @@ from affinfl.market.curves import Curves
 from affinfl.market.quotes import CurveQuotes, Market
 from affinfl.models.base import Mode, Model
 from affinfl.pricing.batches import Plan, Progress, no_progress
-from affinfl.pricing.book import NO_PRICE, Columns, unpriceable, warn_of_doubts
+from affinfl.pricing.book import NO_PRICE, Columns, unpriceable
 from affinfl.pricing.bootstrap import CurveBuilder, on_curves
 from affinfl.pricing.contracts import Book
+from affinfl.pricing.trade_notes import notes_of, warn_of
 from affinfl.revaluation.bumps import STEP, Bumps
 from affinfl.revaluation.held_vols import AtHeldVols
 from affinfl.revaluation.refit import refit, with_vols_shifted
@@ -56,7 +57,7 @@ class _Valued:
             self.depends_on_fit[batch.trades] = batch.depends_on_fit
             self.is_bought_option[batch.trades] = batch.is_bought_option
             self.errors |= dict.fromkeys(batch.trades[batch.failed].tolist(), NO_PRICE)
-        self._path_dependent = np.flatnonzero(np.isin(book.contract, list(self.plan.standard_errors)))
+        self._path_dependent = np.flatnonzero(np.array(book.types) == "lpi")
 
     def change(self, scenario: Scenario) -> Array:
         """At held vols, plus the scenario's shifts of them."""
@@ -140,7 +141,7 @@ def _moved(market: Market, scenario: Scenario) -> Market:
 def stress_book(book: Book, calibrated: Calibrated, scenarios: Sequence[Scenario], progress: Progress) -> Columns:
     """A row for each scenario, by its place in the list, and each trade. Without a value, `message` says why."""
     stress, count = _Stress(book, calibrated, progress), len(book)
-    warn_of_doubts(stress.base.plan)
+    warn_of(notes_of(stress.base.plan), book)
     changes, messages = np.full((len(scenarios), count), np.nan), np.full((len(scenarios), count), "", dtype=object)
     for number, scenario in enumerate(scenarios):
         progress(f"revalued {number:,} of {len(scenarios):,} scenarios")

@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
+from affinfl.calibration.marking import with_shifts_refitted
+from affinfl.calibration.stages import Calibrated
 from affinfl.market.quotes import PRODUCT_FAMILY
 
 
@@ -12,6 +15,38 @@ def migrate(content: dict[str, Any]) -> None:
         _from_format_1(content)
     if content["format_version"] <= 2:
         _conventions_from_format_2(content)
+        _marks_from_format_2(content)
+
+
+def migrate_model(calibrated: Calibrated, version: int) -> Calibrated:
+    """Format 2 shifted a first year's forward too. The later years take that over, so that YoY swaps stay at par."""
+    marks = calibrated.model.marks.get("index")
+    if version > 2 or marks is None or not len(marks.shifts):
+        return calibrated
+    return replace(calibrated, model=with_shifts_refitted(calibrated.market, calibrated.model))
+
+
+def _marks_from_format_2(content: dict[str, Any]) -> None:
+    """Each family of products had its marks. The YoY maps become the index's short ones, and the others its long."""
+
+    def joined(short: dict[str, Any], long: dict[str, Any]) -> dict[str, Any]:
+        slope_count = len(short["parameters"]) - len(short["shift_spans"])
+        slopes, shifts = short["parameters"][:slope_count], short["parameters"][slope_count:]
+        return {
+            "short_spans": short["spans"],
+            "long_spans": long["spans"],
+            "knots": short["knots"] + long["knots"],
+            "shift_spans": short["shift_spans"],
+            "parameters": slopes + long["parameters"] + shifts,
+        }
+
+    by_family, marks = content["marks"], {}
+    none: dict[str, Any] = {"spans": [], "knots": [], "shift_spans": [], "parameters": []}
+    if "cap" in by_family:
+        marks["rates"] = joined(by_family["cap"], none)
+    if by_family.keys() & {"yoy", "zc"}:
+        marks["index"] = joined(by_family.get("yoy", none), by_family.get("zc", none))
+    content["marks"] = marks
 
 
 def _conventions_from_format_2(content: dict[str, Any]) -> None:
@@ -23,7 +58,7 @@ def _conventions_from_format_2(content: dict[str, Any]) -> None:
 
 def _from_format_1(content: dict[str, Any]) -> None:
     """It had one spline through the last print and the swaps, yearly fixed legs, no trend and no marks."""
-    content["marks"], content["yearly_lpi_paths"] = {}, False
+    content["marks"] = {}
     content["fit"]["settings"]["trend_vol"] = 0.0
     for quoting in content["fit"]["quoting"].values():
         quoting["parity_is_asked"] = quoting["parity_forward"]

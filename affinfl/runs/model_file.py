@@ -23,11 +23,12 @@ from affinfl.market.curves import Curves, IndexCurve, LogCurve
 from affinfl.market.fixings import month_label, month_of
 from affinfl.market.quotes import CurveQuote, CurveQuotes, Market, OptionQuote, Quoting, SwapQuote
 from affinfl.models.base import STAGES, Dynamics, Model
-from affinfl.models.marks import Marks
+from affinfl.models.left_out import left_out_quotes
+from affinfl.models.marks import MarkLayout, Marks
 from affinfl.models.paper import Paper
 from affinfl.models.paper_factors import Grid
 from affinfl.models.persistent import Persistent
-from affinfl.runs.migration import migrate
+from affinfl.runs.migration import migrate, migrate_model
 from affinfl.tables.source import Source, decode
 
 FORMAT_VERSION = 3
@@ -63,9 +64,8 @@ def dump_model(stored: StoredModel) -> bytes:
         "index": None,
         "vols": {family: asdict(convention) for family, convention in model.vols.items()},
         "fitted_to": dict(model.fitted_to),
-        "yearly_lpi_paths": model.yearly_lpi_paths,
         "fitted_strikes": {family: list(span) for family, span in model.fitted_strikes.items()},
-        "marks": {family: _marks(marks) for family, marks in model.marks.items()},
+        "marks": {underlying: _marks(marks) for underlying, marks in model.marks.items()},
         "fit": {
             "settings": asdict(calibrated.settings),
             "anchors": {stage: anchor.tolist() for stage, anchor in calibrated.anchors.items()},
@@ -107,7 +107,8 @@ def parse_model(source: Source) -> StoredModel:
         with np.errstate(all="raise", under="ignore"):
             edited = content.pop("checksum", None) != _checksum(content)
             migrate(content)
-            return StoredModel(_calibrated(content), content["accepted"] is True, int(content["max_age_days"]), edited)
+            calibrated = migrate_model(_calibrated(content), version)
+            return StoredModel(calibrated, content["accepted"] is True, int(content["max_age_days"]), edited)
     except KeyError as error:
         raise source.error(f"the model file is corrupt: {error} is missing") from None
     except (AffinflError, ArithmeticError, AttributeError, IndexError, TypeError, ValueError) as error:
@@ -124,9 +125,10 @@ def _curve(curve: LogCurve) -> Json:
 
 def _marks(marks: Marks) -> Json:
     return {
-        "spans": marks.spans.tolist(),
-        "knots": [own.tolist() for own in marks.knots],
-        "shift_spans": marks.shift_spans.tolist(),
+        "short_spans": marks.layout.short_spans.tolist(),
+        "long_spans": marks.layout.long_spans.tolist(),
+        "knots": [knots.tolist() for knots in marks.layout.knots],
+        "shift_spans": marks.layout.shift_spans.tolist(),
         "parameters": marks.parameters.tolist(),
     }
 
@@ -189,13 +191,16 @@ def _read_curves(content: Json) -> Curves:
 
 
 def _read_marks(content: Json) -> Marks:
-    spans, shift_spans = (
-        np.reshape([_numbers(own, "a span", 2) for own in content[name]], (-1, 2)) for name in ("spans", "shift_spans")
+    short, long, shifted = (
+        np.reshape([_numbers(span, "a span", 2) for span in content[name]], (-1, 2))
+        for name in ("short_spans", "long_spans", "shift_spans")
     )
-    _require(all((np.diff(own.ravel()) >= 0).all() for own in (spans, shift_spans)), "the marks' spans must increase")
-    _require(len(spans) == len(content["knots"]), "the marks' knots have the wrong length")
-    marks = Marks.neutral(spans, tuple(_times(own, "the marks' knots") for own in content["knots"]), shift_spans)
-    return marks.with_parameters(_numbers(content["parameters"], "the marks' parameters", len(marks.parameters)))
+    _require(
+        all((np.diff(spans.ravel()) >= 0).all() for spans in (short, long, shifted)), "the marks' spans must increase"
+    )
+    _require(len(short) + len(long) == len(content["knots"]), "the marks' knots have the wrong length")
+    layout = MarkLayout(short, long, tuple(_times(knots, "the marks' knots") for knots in content["knots"]), shifted)
+    return Marks(layout, _numbers(content["parameters"], "the marks' parameters", layout.parameter_count))
 
 
 def _convention(kind: Any, content: Json) -> Any:
@@ -262,9 +267,6 @@ def _calibrated(content: Json) -> Calibrated:
     fitted_to = {family: float(years) for family, years in content["fitted_to"].items()}
     strikes = {family: (float(low), float(high)) for family, (low, high) in content["fitted_strikes"].items()}
     marks = {family: _read_marks(own) for family, own in content["marks"].items()}
-    model = Model(
-        clock, curves, dynamics, horizon, vols, fitted_to, strikes, marks, content["yearly_lpi_paths"] is True
-    )
     sources = {name: CurveQuotes("", _records(CurveQuote, own)) for name, own in fit["curves"].items()}
     quoting = {
         family: Quoting(**{**own, "vol": own["vol"] and _convention(VolConvention, own["vol"])})
@@ -272,6 +274,7 @@ def _calibrated(content: Json) -> Calibrated:
     }
     swaps, options = _records(SwapQuote, fit["swaps"]), _records(OptionQuote, fit["options"])
     market = Market(clock, sources["discount"], sources.get("projection"), swaps, options, quoting)
+    model = Model(clock, curves, dynamics, horizon, vols, fitted_to, strikes, marks, left_out_quotes(market))
     anchors = {stage: _numbers(own, "anchors", len(dynamics.vector(stage))) for stage, own in fit["anchors"].items()}
     misfits = {stage: float(value) for stage, value in fit["misfits"].items()}
     return Calibrated(model, market, Settings(**fit["settings"]), anchors, misfits)

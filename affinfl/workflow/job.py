@@ -71,7 +71,8 @@ def perform(job: Job, progress: Progress = no_progress) -> Outcome:
         if config.settings.marks:
             progress("marking to the quotes")
             fitted = calibration.result
-            calibration = replace(calibration, result=replace(fitted, model=with_marks(fitted.market, fitted.model)))
+            marked = with_marks(fitted.market, fitted.model, start.model.marks if start else None)
+            calibration = replace(calibration, result=replace(fitted, model=marked))
     except ParameterError as error:
         raise InputError(Problem(str(config.path), f"model: {error}", config.model_line)) from None
     result, rows, swaps = calibration.result, fit_rows(calibration), swap_table(calibration)

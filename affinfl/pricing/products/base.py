@@ -54,10 +54,5 @@ class Product:
     """The optional cells, by column, that a sample trade needs."""
 
     @property
-    def takes_marks(self) -> bool:
-        """A mark is of one period's ratio, which a swaption or a product of many years' ratios is not."""
-        return not (self.is_path_dependent or self.family == "swaption")
-
-    @property
     def is_on_index(self) -> bool:
         return self.family in ("zc", "yoy")

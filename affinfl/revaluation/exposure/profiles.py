@@ -13,10 +13,11 @@ from affinfl.market.clock import Clock, DatedClock
 from affinfl.models.base import Model
 from affinfl.models.persistent import Persistent
 from affinfl.pricing.batches import Plan
-from affinfl.pricing.book import Columns, warn_of_doubts
+from affinfl.pricing.book import Columns
 from affinfl.pricing.contracts import Book
 from affinfl.pricing.payments import Payments, payments_of
 from affinfl.pricing.products import PRODUCTS
+from affinfl.pricing.trade_notes import notes_of, warn_of
 from affinfl.revaluation.exposure.credit import Credit
 from affinfl.revaluation.exposure.legs import legs_of
 from affinfl.revaluation.exposure.simulation import Simulation, Sums
@@ -104,7 +105,7 @@ def prepare(
         unmarked, more = payments_of(plan)
         errors = more | errors
     trades = np.setdiff1d(np.arange(len(book)), list(errors))
-    warn_of_doubts(plan)
+    warn_of(notes_of(plan), book)
     asked, dates = _dates(model.clock, float(unmarked.time.max(initial=0)), steps_per_year)
     large = _large_payments(unmarked, netting_set, np.array([own is not None for own in credits]))
     times = np.union1d(asked, np.append(large - _JUST_BEFORE, large))

@@ -1,0 +1,64 @@
+"""Draws of an LPI swap's yearly ratios, under the forward measure of its payment."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from affinfl.affine.arrays import Array
+from affinfl.models.base import Dynamics
+from affinfl.pricing.paths import Block, Moment, walk
+
+PATHS_A_BLOCK = 4_000
+SEED = 2015
+
+
+class SharedPaths:
+    """Paths that stop at the given times. Each block is drawn only as far as it is needed."""
+
+    def __init__(self, dynamics: Dynamics, times: Array) -> None:
+        self._dynamics, self._times = dynamics, times
+        self._coming: dict[int, Iterator[Moment]] = {}
+        self._seen: dict[tuple[int, float], tuple[Moment, Callable[[float], Array]]] = {}
+
+    def at(self, number: int, t: float) -> tuple[Moment, Callable[[float], Array]]:
+        """One block at one of the times, and its weights for any payment date."""
+        if number not in self._coming:
+            self._coming[number] = walk(self._dynamics, Block(SEED, number, PATHS_A_BLOCK), self._times, self._times)
+        while (number, t) not in self._seen:
+            moment = next(self._coming[number])
+            self._seen[number, moment.time] = moment, moment.state.payment_weights()
+        return self._seen[number, t]
+
+
+def share_paths(dynamics: Dynamics, times: Sequence[tuple[float, ...]]) -> list[SharedPaths]:
+    """Paths for swaps that observe the index at these times.
+
+    A swap shares those of a longer one whose times begin with its own. So it gets the very draws that it would get
+    alone, and its price does not depend on the rest of the book.
+    """
+    by_times: dict[tuple[float, ...], SharedPaths] = {}
+    for longest in sorted(set(times), key=len, reverse=True):
+        if longest not in by_times:
+            paths = SharedPaths(dynamics, np.array(longest))
+            by_times = {longest[:count]: paths for count in range(len(longest) + 1)} | by_times
+    return [by_times[swap_times] for swap_times in times]
+
+
+class YearlyRatios(NamedTuple):
+    """The years of one swap that have not fixed. `times` and `weights` have the axes year, observation."""
+
+    paths: SharedPaths
+    times: Array
+    weights: Array
+    log_means: Array
+    """Of exp(each year's shock)."""
+    pay: float
+
+    def draw(self, block: int) -> tuple[Array, Array]:
+        """ln(ratio / its unmarked forward), with the axes year, path; and each path's weight."""
+        moment, payment_weights = self.paths.at(block, float(self.times[self.weights != 0].max()))
+        logs = moment.observed_shocks(self.times, self.weights) - self.log_means[:, None]
+        return logs, payment_weights(self.pay)

@@ -1,0 +1,146 @@
+"""LPI swaps as flows that the Fourier pricer can value, on one model after another."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from affinfl.affine.arrays import Array, run_starts
+from affinfl.models.base import Mode, Model
+from affinfl.pricing.flow_table import FlowTable
+from affinfl.pricing.flows import Flows
+from affinfl.pricing.lpi.regression import LARGEST_ERROR, Amounts, Leg
+from affinfl.pricing.lpi.replicas import Replicas, Span
+from affinfl.pricing.lpi.samples import YearlyRatios, share_paths
+from affinfl.pricing.marked import ratio_maps
+from affinfl.pricing.periods import IndexPeriods
+
+
+class Replicated(NamedTuple):
+    """The swaps on one model. Arrays have an element for each swap."""
+
+    flows: Flows
+    replicas: Replicas
+    standard_errors: Array
+    accrued: Array
+    """The product of the collared years that have fixed."""
+
+
+class _Forwards(NamedTuple):
+    """By period: the years', and then each span's whole period."""
+
+    marked: Array
+    unmarked: Array
+
+
+class _Sampled(NamedTuple):
+    """What holds for as long as a model's dynamics and marks do, whatever its curves."""
+
+    model: Model
+    spans: list[Span]
+    legs: dict[int, Leg]
+    """For the swaps that need paths."""
+    replicas: Replicas
+    flows: Flows
+
+
+class LpiSwaps:
+    """`years` has a flow for each year of each swap, with the fixed leg's exponent. `collars` bound the yearly ratios."""
+
+    def __init__(self, years: FlowTable, collars: Array, strikes: Array, mode: Mode) -> None:
+        assert isinstance(years.periods, IndexPeriods)
+        self._strikes, self._mode, self._trade = strikes, mode, years.trade
+        count, first_rows = len(years.trade), run_starts(years.trade)
+        self._exponents, self._collars = years.exponent[first_rows], collars
+        rows = np.split(np.arange(count), first_rows[1:])
+        is_open = years.periods.expiry[years.period] > 0
+        self._spans = [
+            Span(swap_rows[is_open[swap_rows]], int(swap_rows[0]), low, high)
+            for swap_rows, (low, high) in zip(rows, collars.tolist(), strict=True)
+        ]
+        wholes = [span.rows[[0, -1]] if len(span.rows) else [span.first_row] * 2 for span in self._spans]
+        ends = years.period[np.vstack([np.column_stack([np.arange(count)] * 2), wholes])]
+        self.periods = years.periods.between(ends, np.array([0, 1]), np.ones(len(ends)))
+        """A row for each year of each swap, and then one for all the open years of each."""
+        self._whole_rows = count + np.arange(len(strikes))
+        every, zeros, ones = np.arange(len(ends)), np.zeros(len(ends)), np.ones(len(ends))
+        self._forwards = Flows(FlowTable(self.periods, every, every, zeros, zeros, ones, zeros, ones), zeros, Mode())
+        self._sampled: _Sampled | None = None
+        self._last: tuple[Model, Replicated] | None = None
+
+    def on(self, model: Model) -> Replicated:
+        if self._last is None or self._last[0] is not model:
+            with np.errstate(all="ignore"):
+                self._last = model, self._replicate(model)
+        return self._last[1]
+
+    def _replicate(self, model: Model) -> Replicated:
+        forwards, accrued = self._forwards_in(model), self._accrued(model)
+        sampled, worth = self._sampled_in(model, forwards), self._worth(model)
+        amounts = [
+            sampled.legs[i].amounts(*self._terms(i, span, forwards), LARGEST_ERROR / worth[i])
+            if span.needs_paths
+            else span.exact_amounts()
+            for i, span in enumerate(sampled.spans)
+        ]
+        flows = sampled.flows.with_amounts(sampled.replicas.amounts(amounts, accrued))
+        return Replicated(flows, sampled.replicas, worth * [swap.standard_error for swap in amounts], accrued)
+
+    def by_year(self, model: Model) -> list[tuple[Span, Leg, list[Amounts]] | None]:
+        """For each swap that needs paths: what stands for its leg from each of its open years on."""
+        forwards = self._forwards_in(model)
+        sampled, worth = self._sampled_in(model, forwards), self._worth(model)
+        found: list[tuple[Span, Leg, list[Amounts]] | None] = [None] * len(sampled.spans)
+        for i, leg in sampled.legs.items():
+            span = sampled.spans[i]
+            found[i] = span, leg, leg.amounts_by_year(*self._terms(i, span, forwards), LARGEST_ERROR / worth[i])
+        return found
+
+    def _forwards_in(self, model: Model) -> _Forwards:
+        marked, unmarked = (self._forwards.flow_values(either) for either in (model, model.unmarked()))
+        return _Forwards(np.where(marked.failed, np.nan, marked.forward), unmarked.forward)
+
+    def _terms(self, swap: int, span: Span, forwards: _Forwards) -> tuple[Array, Array, float]:
+        whole = forwards.marked[self._whole_rows[swap]]
+        return span.factor * forwards.marked[span.rows], forwards.unmarked[span.rows], whole
+
+    def _accrued(self, model: Model) -> Array:
+        years = slice(len(self._trade))
+        collared = np.clip(self.periods.naive_forward(model.curves)[years], *self._collars[self._trade].T)
+        return np.multiply.reduceat(np.where(self.periods.expiry[years] > 0, 1.0, collared), run_starts(self._trade))
+
+    def _worth(self, model: Model) -> Array:
+        """Today's value of a unit of each swap's open years."""
+        worth: Array = self._accrued(model) * model.curves.discount(self.periods.pay[self._whole_rows])
+        return worth
+
+    def _sampled_in(self, model: Model, forwards: _Forwards) -> _Sampled:
+        last = self._sampled
+        if last is not None and last.model.dynamics is model.dynamics and last.model.marks is model.marks:
+            return last
+        legs, spans, shifts = self._legs(model), list(self._spans), forwards.marked / forwards.unmarked
+        for i, leg in legs.items() if "index" in model.marks else ():
+            shift = shifts[self._whole_rows[i]] / shifts[spans[i].rows].prod()
+            # A factor that is not finite comes with amounts that are not, so the swap is reported as failed.
+            spans[i] = spans[i]._replace(factor=float(np.nan_to_num(leg.common_factor(shift), nan=1.0)))
+        replicas = Replicas(self.periods, spans, self._exponents)
+        self._sampled = _Sampled(model, spans, legs, replicas, Flows(replicas.table, self._strikes, self._mode))
+        return self._sampled
+
+    def _legs(self, model: Model) -> dict[int, Leg]:
+        spans = {i: span for i, span in enumerate(self._spans) if span.needs_paths}
+        if not spans:
+            return {}
+        rows = np.concatenate([span.rows for span in spans.values()])
+        years = self.periods.between(np.column_stack([rows, rows]), np.array([0, 1]), np.ones(len(rows)))
+        every = np.arange(len(rows))
+        log_means = years.laws(model.dynamics, every, Mode()).cumulant(np.ones((len(rows), 1)))[:, 0]
+        (times, weights), maps = years.observations(every), ratio_maps(years, model)
+        parts = np.split(every, np.cumsum([len(span.rows) for span in spans.values()])[:-1])
+        stops = [tuple(np.unique(times[part][weights[part] != 0]).tolist()) for part in parts]
+        legs = {}
+        for (i, span), part, paths in zip(spans.items(), parts, share_paths(model.dynamics, stops), strict=True):
+            ratios = YearlyRatios(paths, times[part], weights[part], log_means[part], float(years.pay[part[0]]))
+            legs[i] = Leg(ratios, [maps[year] for year in part], span.low, span.high)
+        return legs

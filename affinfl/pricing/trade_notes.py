@@ -1,0 +1,170 @@
+"""What is to be said of each trade, whichever command values it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from affinfl.affine.arrays import Array, expand_ranges
+from affinfl.errors import warn
+from affinfl.models.base import Model
+from affinfl.notes import Kind, Note
+from affinfl.notes.valuation import ValuationNote
+from affinfl.pricing.batches import Plan
+from affinfl.pricing.contracts import Book
+from affinfl.pricing.periods import IndexPeriod
+from affinfl.pricing.products import PRODUCTS
+from affinfl.pricing.products.indexed import collar_of
+
+TradeNotes = list[tuple[Note, Array]]
+"""Each note, with the places in the book of the trades that it is about."""
+
+_FAMILY_NAMES = {"cap": "cap or caplet", "swaption": "swaption", "yoy": "YoY option", "zc": "zero-coupon option"}
+_SIBLINGS = {"zc": "yoy", "yoy": "zc", "swaption": "cap", "cap": "swaption"}
+_FAR_STRIKE = 0.01
+"""A strike this far past the fitted ones rests on the model's tails alone."""
+_SHORT_YEARS = 0.5
+"""A ratio whose start is observed sooner has next to no convexity."""
+_SAME_MATURITY_YEARS = 0.1
+"""A standard contract ends within this of its tenor, after the settlement days and holidays."""
+_MOST_NAMED = 5
+
+
+class _Shapes(NamedTuple):
+    """By trade: what decides which quotes its value rests on."""
+
+    family: Array
+    is_option: Array
+    """By its product, and so at the trade's own strike."""
+    has_options: Array
+    """It holds options at any strike, as a collar or a linker's floor does."""
+    has_convexity: Array
+    reach: Array
+    """The maturity of the longest option quote that it needs."""
+    end: Array
+    """Zero for a trade with nothing left to value."""
+
+
+def notes_of(plan: Plan, model: Model | None = None) -> TradeNotes:
+    model, shapes = model or plan.model, _shapes(plan)
+    curve_end = min(model.curves.discount.times[-1], model.curves.projection.times[-1])
+    masks = [
+        *_unfitted_notes(shapes, plan.book.strike, model),
+        (ValuationNote.PAST_THE_CURVE.note("", curve_end), shapes.end > curve_end + _SAME_MATURITY_YEARS),
+    ]
+    return [
+        *_term_notes(plan),
+        *((note, np.flatnonzero(mask)) for note, mask in masks if mask.any()),
+        *_left_out_notes(shapes, plan.book.strike, model),
+        *_grouped((note, trade) for trade, notes in plan.book.notes.items() for note in notes),
+    ]
+
+
+def message_column(notes: TradeNotes, count: int) -> Array:
+    column = np.full(count, "", dtype=object)
+    for note, trades in notes:
+        column[trades] = np.where(column[trades] == "", "", column[trades] + "; ") + str(note)
+    return column
+
+
+def warn_of(notes: TradeNotes, book: Book) -> None:
+    """For a result with no `message` column. Many notes of one kind are told once, with a count."""
+    by_kind: dict[Kind, TradeNotes] = {}
+    for note, trades in notes:
+        by_kind.setdefault(note.kind, []).append((note, trades))
+    for alike in by_kind.values():
+        for note, trades in alike[:_MOST_NAMED]:
+            names = ", ".join(book.ids[trade] for trade in trades[:_MOST_NAMED].tolist())
+            if len(trades) > _MOST_NAMED:
+                names += f" and {len(trades) - _MOST_NAMED:,} more"
+            warn(f"{'trade' if len(trades) == 1 else 'trades'} {names}: {note}")
+        if untold := sum(len(trades) for _, trades in alike[_MOST_NAMED:]):
+            warn(f"{untold:,} more trades have a note like that one; affinfl price lists them all")
+
+
+def unfitted(family: str, model: Model) -> Note:
+    """Why the model's options of a family that it had no quotes for are in doubt."""
+    has_sibling = _SIBLINGS[family] in model.fitted_to
+    kind = model.dynamics.caveats.get(family) if has_sibling else None
+    if kind is None:
+        kind = ValuationNote.FROM_SWAPTIONS if has_sibling else ValuationNote.NEVER_FITTED
+    return kind.note(_FAMILY_NAMES[family])
+
+
+def _shapes(plan: Plan) -> _Shapes:
+    by_contract: list[tuple[str, bool, bool, bool, float, float]]
+    by_contract = [("", False, False, False, 0.0, 0.0)] * (len(plan.book.contracts) + 1)
+    for number, schedule in plan.schedules.items():
+        contract = plan.book.contracts[number]
+        if schedule.is_empty:
+            continue
+        product, last = PRODUCTS[contract.type], schedule.flows[-1].period if schedule.flows else None
+        has_options = schedule.swaption is not None or any(flow.sign for flow in reversed(schedule.flows))
+        if product.is_path_dependent:
+            low, high = collar_of(contract)
+            has_options = low < high and (low > 0 or high < np.inf)
+        has_convexity = isinstance(last, IndexPeriod) and last.start.time > _SHORT_YEARS
+        if product.is_path_dependent and isinstance(first := schedule.flows[0].period, IndexPeriod):
+            has_convexity = first.start.time > _SHORT_YEARS
+        reach = schedule.swaption.expiry if schedule.swaption else schedule.end
+        by_contract[number] = product.family, product.kind == "option", has_options, has_convexity, reach, schedule.end
+    return _Shapes(*(np.array(column)[plan.book.contract] for column in zip(*by_contract, strict=True)))
+
+
+def _term_notes(plan: Plan) -> TradeNotes:
+    by_contract = _grouped((note, number) for number, schedule in plan.schedules.items() for note in schedule.notes)
+    order = np.argsort(plan.book.contract, kind="stable")
+    edges = np.searchsorted(plan.book.contract[order], np.arange(len(plan.book.contracts) + 1))
+    return [
+        (note, np.sort(order[expand_ranges(edges[numbers], edges[numbers + 1] - edges[numbers])[0]]))
+        for note, numbers in by_contract
+    ]
+
+
+def _grouped(pairs: Iterator[tuple[Note, int]]) -> TradeNotes:
+    places: dict[Note, list[int]] = {}
+    for note, place in pairs:
+        places.setdefault(note, []).append(place)
+    return [(note, np.unique(listed)) for note, listed in places.items()]
+
+
+def _unfitted_notes(shapes: _Shapes, strikes: Array, model: Model) -> Iterator[tuple[Note, Array]]:
+    """Where no fitted quote pins down the volatility that a trade depends on. Each note comes with a mask."""
+    if "yoy" not in model.fitted_to:
+        yield ValuationNote.CONVEXITY_UNFITTED.note(_FAMILY_NAMES["yoy"]), shapes.has_convexity & ~shapes.has_options
+    for family, name in _FAMILY_NAMES.items():
+        needs_vol = (shapes.family == family) & shapes.has_options
+        if family not in model.fitted_to:
+            yield unfitted(family, model), needs_vol
+            continue
+        last = model.fitted_to[family]
+        yield ValuationNote.PAST_THE_QUOTES.note(name, last), needs_vol & (shapes.reach > last + _SAME_MATURITY_YEARS)
+        if family in model.fitted_strikes:
+            low, high = model.fitted_strikes[family]
+            is_far = (strikes < low - _FAR_STRIKE) | (strikes > high + _FAR_STRIKE)
+            yield ValuationNote.FAR_STRIKE.note(name, low, high), needs_vol & shapes.is_option & is_far
+
+
+def _left_out_notes(shapes: _Shapes, strikes: Array, model: Model) -> TradeNotes:
+    """A trade's note names the first such quote, and counts the others."""
+    first, count = np.zeros((2, len(strikes)), dtype=int)
+    for number, quote in enumerate(model.left_out):
+        if not quote.is_swap and quote.family not in model.fitted_to:
+            continue
+        shortest, longest = quote.maturities
+        near = (shapes.family == quote.family) & (shapes.reach > max(shortest + _SAME_MATURITY_YEARS, 0))
+        near &= shapes.reach < longest - _SAME_MATURITY_YEARS
+        if quote.is_swap:
+            near &= ~shapes.is_option
+        else:
+            near &= shapes.is_option & (strikes > quote.strikes[0]) & (strikes < quote.strikes[1])
+        first[near & (count == 0)] = number
+        count += near
+
+    def note(trade: int) -> Note:
+        name, more = model.left_out[first[trade]].name, int(count[trade]) - 1
+        return ValuationNote.QUOTES_LEFT_OUT.note(name, more) if more else ValuationNote.QUOTE_LEFT_OUT.note(name)
+
+    return _grouped((note(trade), trade) for trade in np.flatnonzero(count).tolist())
