@@ -25,7 +25,7 @@ from affinfl.pricing.quote_sets import Errors, QuoteSet, SwapSet
 _MARKED_FAMILIES = {"rates": ("cap", "caplet"), "index": INFLATION_FAMILIES}
 """A swaption is an option on many periods' rates, so no one period's map can give it back."""
 _SIZE_PENALTY, _CHANGE_PENALTY = 0.005, 0.03
-"""What a unit of log slope costs, in the errors' basis points: its size, and its change from one stretch to the next."""
+"""What a unit of log slope costs, in basis points of error: its size, and its change from one stretch to the next."""
 _SHIFT_PENALTY = 1.0
 _SWAP_WEIGHT = 100.0
 """A basis point of a swap's rate weighs as much as this many of an option's price, so that no option bends it."""
@@ -73,7 +73,7 @@ class MarkTargets:
 
 
 def with_marks(market: Market, model: Model, start: Mapping[str, Marks] | None = None) -> Model:
-    """The model with marks on each quoted underlying that has none yet. `start` may hold marks that are nearly right."""
+    """The model with marks on each quoted underlying that has none yet. `start` may hold a good guess."""
     marks = dict(model.marks)
     for underlying in UNDERLYINGS:
         targets = None if underlying in marks else MarkTargets.of(underlying, market, model, Mode(marks=True))

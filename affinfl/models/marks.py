@@ -23,7 +23,7 @@ import numpy as np
 from affinfl.affine.arrays import Array
 
 _LONGEST_SHORT_YEARS, _SHORTEST_LONG_YEARS = 1.02, 1.5
-"""A YoY period's prints are at most the first apart. A 2-year swap has more than the second to come, at any usual lag."""
+"""A YoY period's prints are at most the first apart. At any usual lag, a 2-year swap has over the second to come."""
 _SPOT_START_YEARS, _FORWARD_START_YEARS = 0.2, 0.5
 """A spot swap's base is observed by the first, and the start of its second year after the second."""
 _SAME_SPAN = 1e-9
@@ -53,7 +53,8 @@ def span_weights(spans: Array, expiry: Array) -> Array:
 
 
 def long_share(start: Array, expiry: Array) -> Array:
-    return np.interp(expiry - start, [_LONGEST_SHORT_YEARS, _SHORTEST_LONG_YEARS], [0.0, 1.0])
+    share: Array = np.interp(expiry - start, [_LONGEST_SHORT_YEARS, _SHORTEST_LONG_YEARS], [0.0, 1.0])
+    return share
 
 
 def _forward_share(start: Array) -> Array:

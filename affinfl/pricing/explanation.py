@@ -61,7 +61,7 @@ def explain_trade(book: Book, trade: int, model: Model) -> Columns:
     return {name: [getattr(row, name) for row in rows] for name in names}
 
 
-def _standing_for_lpi(years: Sequence[Flow], swap: Replicated) -> list[Flow]:
+def _standing_for_lpi(years: Sequence[Flow], swap: Replicated) -> tuple[Flow, ...]:
     flows, table = [], swap.flows.table
     for name, (first, last), level, amount in zip(
         swap.replicas.names.tolist(), swap.replicas.rows, table.level, table.amount, strict=True
@@ -73,7 +73,7 @@ def _standing_for_lpi(years: Sequence[Flow], swap: Replicated) -> list[Flow]:
         if is_whole_swap:
             period = period._replace(end=period.start)
         flows.append(Flow(period, end.days._replace(start=start.days.start), level=level, amount=amount, name=name))
-    return flows
+    return tuple(flows)
 
 
 def _swaption_row(plan: Plan, pricer: Swaptions) -> ExplainedFlow:

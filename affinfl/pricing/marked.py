@@ -128,7 +128,7 @@ class MarkedOptions:
             these = group.options
             exercise = _Exercise(preimage[these], stretch[these], time_value[these], above[these], strike[these] >= 1)
             time_value[these] = _time_values(group, maps, exercise)
-            failed[these] |= group.at_knots.failed.any(axis=1)[group.row]
+            failed[these] |= group.at_knots.failed[group.row].any(axis=1)
             if gradient.size:
                 self._fill_gradient(gradient, stage_columns, group, maps, exercise)
         forward_slope = time_value + strike * (above - (strike < 1))

@@ -55,7 +55,7 @@ def _payments(batch: Batch, plan: Plan) -> Payments:
     time, known = pricer.periods.pay[pricer.period], pricer.periods.is_known[pricer.period]
     if isinstance(batch.laid_out, LpiSwaps):
         # These flows only replicate one payment, which is known once all of them are.
-        known = (pricer.total(~known) == 0)[pricer.trade]
+        known = pricer.total(~known)[pricer.trade] == 0
     amount = plan.book.size[trade] * pricer.table.amount * flows.payoff
     return Payments(trade, time, known, amount, amount * flows.discount, flows.failed, time <= 0)
 

@@ -74,7 +74,8 @@ class RatePeriods:
     @property
     def open_start(self) -> Array:
         """When the random part of each ratio begins. A rate is observed all at once."""
-        return self.expiry
+        start: Array = self.expiry
+        return start
 
     @property
     def takes_marks(self) -> Array:

@@ -7,7 +7,7 @@ from support.desk import CURVES, SHARED, engine, needs_shared, rmse, trades, val
 
 import affinfl
 from affinfl.models.base import Mode
-from affinfl.models.marks import place_among
+from affinfl.models.marks import span_weights
 from affinfl.pricing.analytics import swap_rate_moves
 
 
@@ -22,7 +22,8 @@ def test_marks_give_the_quotes_back_and_gates_judge_the_model_without_them(marke
         prices = 1e4 * values(
             marked.model, *[(f"{family}_{q.type}", None, q.maturity, q.strike) for q in own.itertuples()]
         )
-        assert rmse(prices - own.adjusted_bp) < 0.02
+        # The two families' first years are one period, on which the made-up quotes differ.
+        assert rmse((prices - own.adjusted_bp)[own.maturity > 1]) < 0.02
         assert marked.summary["fits"][family]["rmse"] == pytest.approx(rmse(own.unmarked_bp - own.adjusted_bp))
 
 
@@ -69,13 +70,13 @@ def test_a_marked_price_is_the_mean_of_its_payoff_on_the_mapped_paths(desk):
     desk.write("zc_capfloor.csv", quotes.assign(price_bp=quotes.price_bp * np.where(quotes.strike == 0.03, 1.12, 1)))
     model = desk.calibrate(desk.example(horizon=5, market={"yoy_capfloor": None}, model={"marks": True})).model
     own, t = engine(model), np.array([4.0])
-    marks, law = own.marks["zc"], own.dynamics.index_laws(t[None], np.ones((1, 1)), t, Mode())
+    marks, law = own.marks["index"], own.dynamics.index_laws(t[None], np.ones((1, 1)), t, Mode())
     (state,) = own.dynamics.paths(t, 1_000_000, np.random.default_rng(5))
     ratio, weight = np.exp(state.index_shock() - law.cumulant(np.ones((1, 1)))[0]), state.bond(4.0) / 1_000_000
-    blend = marks.blends[2 * place_among(marks.spans, t)[0][0]]
+    blend = marks.layout.blend(np.flatnonzero(span_weights(marks.layout.long_spans, t)))
     levels = np.array([0, *np.exp(law.widths(1) * blend.knots), 9])
     mapped = np.interp(
-        ratio, levels, np.append(0, np.cumsum(np.exp(marks.parameters[blend.earlier]) * np.diff(levels)))
+        ratio, levels, np.append(0, np.cumsum(np.exp(marks.parameters[blend.slope_places[0]]) * np.diff(levels)))
     )
 
     def price(x):

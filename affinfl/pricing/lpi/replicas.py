@@ -92,7 +92,7 @@ class Replicas:
     def amounts(self, by_span: Sequence[Amounts], accrued: Array, fixed_leg: float = 1.0) -> Array:
         """The table's column of amounts, where each span's leg has `accrued` so much."""
         kinds = [kind for pair in zip(self._spans, by_span, strict=True) for kind in _kinds(*pair)]
-        amounts = np.concatenate([np.broadcast_to(kind.amounts, len(kind.first)) for kind in kinds])
+        amounts: Array = np.concatenate([np.broadcast_to(kind.amounts, len(kind.first)) for kind in kinds])
         amounts = amounts * accrued[self.table.trade]
         amounts[self.names == CONSTANT] -= fixed_leg
         amounts[self.names == FIXED_LEG] = fixed_leg

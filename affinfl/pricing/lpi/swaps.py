@@ -46,7 +46,7 @@ class _Sampled(NamedTuple):
 
 
 class LpiSwaps:
-    """`years` has a flow for each year of each swap, with the fixed leg's exponent. `collars` bound the yearly ratios."""
+    """`years` has a flow for each year of each swap, with the fixed leg's exponent. `collars` bound the ratios."""
 
     def __init__(self, years: FlowTable, collars: Array, strikes: Array, mode: Mode) -> None:
         assert isinstance(years.periods, IndexPeriods)
@@ -59,7 +59,7 @@ class LpiSwaps:
             Span(swap_rows[is_open[swap_rows]], int(swap_rows[0]), low, high)
             for swap_rows, (low, high) in zip(rows, collars.tolist(), strict=True)
         ]
-        wholes = [span.rows[[0, -1]] if len(span.rows) else [span.first_row] * 2 for span in self._spans]
+        wholes = np.array([span.rows[[0, -1]] if len(span.rows) else [span.first_row] * 2 for span in self._spans])
         ends = years.period[np.vstack([np.column_stack([np.arange(count)] * 2), wholes])]
         self.periods = years.periods.between(ends, np.array([0, 1]), np.ones(len(ends)))
         """A row for each year of each swap, and then one for all the open years of each."""
@@ -85,6 +85,8 @@ class LpiSwaps:
             for i, span in enumerate(sampled.spans)
         ]
         flows = sampled.flows.with_amounts(sampled.replicas.amounts(amounts, accrued))
+        # The flows that are about to be valued will hold their laws, for the next model to share.
+        self._sampled = sampled._replace(flows=flows)
         return Replicated(flows, sampled.replicas, worth * [swap.standard_error for swap in amounts], accrued)
 
     def by_year(self, model: Model) -> list[tuple[Span, Leg, list[Amounts]] | None]:
