@@ -9,12 +9,13 @@ from pandas import DataFrame
 
 from affinfl.api.books import Models, labels_wanted, open_desk
 from affinfl.api.models import stored_models
+from affinfl.errors import UsageError
 from affinfl.inputs.scenarios import read_scenarios
 from affinfl.pricing.batches import Progress, no_progress
 from affinfl.revaluation.sensitivities import book_risk
-from affinfl.revaluation.stress import stress_book
 from affinfl.tables.source import MARKET_LIMIT
 from affinfl.workflow.books import Names, TableLike, failures_in, side_form, source_of
+from affinfl.workflow.stress import stress_book
 
 
 def risk(
@@ -49,15 +50,26 @@ def stress(
     scenarios: TableLike,
     model: Models,
     *,
+    hold: Literal["vols", "model"] = "vols",
     by: Names = (),
     keep: Names = (),
+    jobs: int | None = None,
+    scheduler: str | None = None,
     progress: Progress = no_progress,
     **form: Any,
 ) -> DataFrame:
-    """Each trade's value, and its change, in each scenario. `attrs["failed_scenarios"]` lists the bad ones."""
+    """Each trade's value, and its change, in each scenario. `attrs["failed_scenarios"]` lists the bad ones.
+
+    With `hold="vols"` the model is fitted again to each scenario's quotes, at the same implied vols. With
+    `hold="model"` only its curves move. `jobs` and `scheduler` spread the scenarios over processes or a cluster.
+    """
+    if hold not in ("vols", "model"):
+        raise UsageError("hold must be 'vols' or 'model'")
     listed = read_scenarios(source_of(scenarios, "scenarios", MARKET_LIMIT), side_form(form))
     desk, stored = open_desk(trades, model, form, labels_wanted(by, keep)), stored_models(model)
-    rows = desk.by_model(lambda book, place: stress_book(book, stored[place].calibrated, listed, progress))
+    rows = desk.by_model(
+        lambda book, place: stress_book(book, stored[place].calibrated, listed, hold, jobs, scheduler, progress)
+    )
     rows = rows.sort_values(["scenario", "trade"], kind="stable", ignore_index=True)
     bad = rows["message"] != ""
     always, whole = bad.groupby(rows["trade"]).transform("all"), np.array([bool(own.error) for own in listed])

@@ -12,21 +12,33 @@ from affinfl.cli.exits import Exit
 from affinfl.cli.options import (
     PATH,
     book_options,
-    by_option,
+    label_options,
     load_models,
     models_option,
     protect,
+    worker_options,
 )
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
-_WORST, _FEWEST_FOR_VAR = 10, 100
+_WORST = 10
+_FEWEST_FOR_VAR = 100
+"""With fewer scenarios, not even one lies in the worst 1%."""
 
 
 @click.command(short_help="What a book is worth if the market moves.")
 @models_option
-@by_option
+@label_options
+@click.option(
+    "--hold",
+    type=click.Choice(["vols", "model"]),
+    default="vols",
+    show_default=True,
+    help="vols: options keep their implied vols, and the model is fitted again. "
+    "model: only the curves move, with no fit, which is much faster.",
+)
+@worker_options
 @book_options
 @click.argument("scenarios", type=PATH)
 def stress(
@@ -36,18 +48,19 @@ def stress(
     output: Path | None,
     max_age_days: int | None,
     by: list[str],
-    **form: Any,
+    **options: Any,
 ) -> Exit:
     """Revalue TRADES under SCENARIOS, a file with the columns scenario, curve, tenor and shift_bp.
     A curve is rates, inflation, rate_vol or inflation_vol. An empty tenor is a parallel shift.
 
     \b
       affinfl stress trades.csv scenarios.csv --by Book
+      affinfl stress trades.csv history.csv --hold model
     """
     protect(output, trades, scenarios, *models)
     loaded = load_models(models, max_age_days)
     with status_line() as progress:
-        rows = affinfl.stress(trades, scenarios, loaded, by=by, progress=progress, **form)
+        rows = affinfl.stress(trades, scenarios, loaded, by=by, progress=progress, **options)
     emit(rows, output, partial(_show, grouped=bool(by)))
     return max(report_failures(rows), report_failures(rows, "scenario", "failed_scenarios"))
 
@@ -63,7 +76,7 @@ def _show(frame: DataFrame, grouped: bool) -> None:
             if len(worst) < len(totals)
             else "Scenarios, worst first"
         )
-        print_table(worst, title + f", in {currency}" * bool(currency))
+        print_table(worst, f"{title}, in {currency}" if currency else title)
         if grouped:
             print_table(rows[rows["scenario"].isin(worst["scenario"].head(3))], "\nThe worst three, by group")
         if len(changes := totals["change"].dropna()) >= _FEWEST_FOR_VAR:

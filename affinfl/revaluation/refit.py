@@ -1,67 +1,115 @@
-"""A model fitted again to a moved market, from where it is: with the same quotes left out, and no limits."""
+"""A model fitted again, from where it is: with the same quotes left out, and no limits."""
 
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
+from affinfl.affine.arrays import Array
 from affinfl.calibration.marking import with_marks
-from affinfl.calibration.stages import MOST_ITERATIONS, TOLERANCE, Calibrated, stage_objective
-from affinfl.errors import warn
+from affinfl.calibration.settings import Settings
+from affinfl.calibration.stages import (
+    MOST_ITERATIONS,
+    TOLERANCE,
+    Calibrated,
+    calibrate,
+    method_of,
+    quote_sets,
+    stage_objective,
+)
 from affinfl.market.curves import Curves
 from affinfl.market.quotes import INFLATION_FAMILIES, Market, OptionQuote
-from affinfl.models.base import STAGES, Mode, Model
+from affinfl.models.base import STAGES, Model
+from affinfl.notes import Note
+from affinfl.notes.scenarios import ScenarioNote
 from affinfl.pricing.bootstrap import CurveBuilder, on_curves
-from affinfl.pricing.quote_sets import QuoteSet
-from affinfl.revaluation.scenarios import Scenario
+
+_SETTLED_CONVEXITY, _MOST_ROUNDS = 1e-9, 12
+"""Where the curve's swaps carry convexity, the curve and the fit depend on each other, and are found in turn."""
+_SAME_PARAMETER = 1e-4
+"""A fit that moves no log parameter by more was at its minimum already."""
+
+
+class Refit(NamedTuple):
+    calibrated: Calibrated
+    notes: tuple[Note, ...] = ()
 
 
 def options_of(market: Market, inflation: bool) -> tuple[OptionQuote, ...]:
     return tuple(quote for quote in market.options if (quote.family in INFLATION_FAMILIES) == inflation)
 
 
-def refit(before: Calibrated, market: Market, start: Model, holds_vols: bool, same_rates: bool) -> Model:
-    """`holds_vols` keeps inflation options at the vols that `before` had. `same_rates` keeps the caps' marks."""
-    builder = CurveBuilder(market, start.horizon, before.model.curves)
-    kept = {family: marks for family, marks in start.marks.items() if family == "rates" and same_rates}
-    model = on_curves(replace(start, clock=market.clock, marks={}), builder.build(market))
-    model, convexity = builder.settle(market, model, np.zeros(len(market.curve_swaps)))
-    market = _at_first_vols(market, model.curves, before) if holds_vols else market
-    for stage in STAGES if before.settings.polish else ():
-        if objective := stage_objective(before, market, model, stage):
-            model = objective.model_at(objective.solve(TOLERANCE, MOST_ITERATIONS).point.x)
-    model = builder.settle(market, model, convexity)[0]
-    return with_marks(market, replace(model, marks=kept)) if before.model.marks else model
+def on_market(model: Model, market: Market, builder: CurveBuilder) -> Model:
+    """The same parameters and marks, on the curves through this market's quotes."""
+    moved = on_curves(replace(model, clock=market.clock), builder.build(market, far=True))
+    return builder.settle(market, moved, np.zeros(len(market.curve_swaps)))[0]
 
 
-def _at_first_vols(market: Market, curves: Curves, before: Calibrated) -> Market:
-    options = list(options_of(market, inflation=False))
-    for family in INFLATION_FAMILIES:
-        if own := [quote for quote in market.options if quote.family == family]:
-            quoting, first = market.quoting[family], before.model
-            if quoting.vol is None:
-                held = QuoteSet(own, quoting, first.clock, first.curves, Mode())
-                own = QuoteSet(own, quoting, market.clock, curves, Mode()).at_vols_of(held)
-            options += own
-    return replace(market, options=tuple(options))
+def refitted(calibrated: Calibrated, market: Market | None = None, settings: Settings | None = None) -> Refit:
+    """Fitted to another market, or under other settings, and marked again. Raises ParameterError or InputError."""
+    has_same_rates = settings is None and market is not None and _same_rates(market, calibrated.market)
+    target = replace(calibrated, market=market or calibrated.market, settings=settings or calibrated.settings)
+    market, before = target.market, calibrated.model
+    if target.settings.polish:
+        model, notes = _fit(target, STAGES[1:] if has_same_rates else STAGES, settings is not None)
+    else:
+        # Such a fit is no minimum that could be followed, so it starts afresh.
+        model, notes = calibrate(market, target.settings).result.model, ()
+    if before.marks:
+        kept = {"rates": before.marks["rates"]} if has_same_rates and "rates" in before.marks else {}
+        model = with_marks(market, replace(model, marks=kept), before.marks)
+    return Refit(replace(target, model=model), notes)
 
 
-def with_vols_shifted(market: Market, curves: Curves, scenario: Scenario) -> Market:
-    """Each quote's implied vol moves by its maturity's shift, but keeps at least a tenth of itself."""
-    options = []
-    for family, quoting in market.quoting.items():
-        if own := [quote for quote in market.options if quote.family == family and quote.used]:
-            quotes = QuoteSet(own, quoting, market.clock, curves, Mode())
-            name = "inflation_vol" if family in INFLATION_FAMILIES else "rate_vol"
-            vol = np.nan_to_num(quotes.vol) if quoting.vol is None else np.array([quote.value for quote in own])
-            wanted = scenario.shift(name, [quote.maturity for quote in own])
-            steps = np.maximum(wanted, -0.9 * vol)
-            if floored := ((steps > wanted) & (vol > 0)).sum():
-                warn(f"scenario {scenario.name} all but wipes out {floored} {family} vols, so its fit is rough")
-            if quoting.vol is None:
-                steps = quotes.premia(curves, quotes.vol + steps) - quotes.base_premia
-            options += [
-                quote._replace(value=quote.value + step) for quote, step in zip(own, steps.tolist(), strict=True)
-            ]
-    return replace(market, options=tuple(options))
+def at_its_minimum(calibrated: Calibrated) -> Calibrated:
+    """The model itself, unless an earlier release fitted it by a method that today's would move away from."""
+    again = refitted(calibrated).calibrated
+    old, new = (_all_parameters(either.model) for either in (calibrated, again))
+    return calibrated if len(old) == len(new) and abs(new - old).max() < _SAME_PARAMETER else again
+
+
+def _all_parameters(model: Model) -> Array:
+    stages = [model.dynamics.vector(stage) for stage in STAGES]
+    return np.concatenate([*stages, *(model.marks[underlying].parameters for underlying in sorted(model.marks))])
+
+
+def _same_rates(one: Market, other: Market) -> bool:
+    return (
+        one.clock.valuation_date == other.clock.valuation_date
+        and one.curves == other.curves
+        and options_of(one, inflation=False) == options_of(other, inflation=False)
+    )
+
+
+def _fit(target: Calibrated, stages: tuple[str, ...], has_new_settings: bool) -> tuple[Model, tuple[Note, ...]]:
+    """`target` has the new market and settings, and still the old model."""
+    market, builder = target.market, CurveBuilder(target.market, target.model.horizon, target.model.curves)
+    convexity = builder.convexity(replace(target.model, clock=market.clock).unmarked())
+    model = _start(target, builder.build(market, convexity), has_new_settings)
+    converged = {}
+    for _ in range(_MOST_ROUNDS):
+        for stage in stages:
+            objective = stage_objective(target, market, model, stage)
+            if objective is not None:
+                solution = objective.solve(TOLERANCE, MOST_ITERATIONS)
+                model, converged[stage] = objective.model_at(solution.point.x), solution.converged
+        previous, stages = convexity, STAGES[1:]
+        model, convexity = builder.settle(market, model, previous)
+        if abs(convexity - previous).max(initial=0) < _SETTLED_CONVEXITY:
+            break
+    return model, tuple(ScenarioNote.NOT_CONVERGED.note(stage) for stage in converged if not converged[stage])
+
+
+def _start(target: Calibrated, curves: Curves, has_new_settings: bool) -> Model:
+    """The old parameters, unmarked, on the new curves."""
+    market, before = target.market, target.model
+    method = method_of(target.settings, before.horizon)
+    sets = {stage: quote_sets(market, curves, stage) for stage in STAGES}
+    dynamics = before.dynamics.with_curves(curves)
+    if has_new_settings:
+        dynamics = method.initial(market.clock, curves, sets)
+        for stage in (stage for stage in STAGES if sets[stage]):
+            dynamics = dynamics.with_vector(stage, dynamics.vector_from(before.dynamics, stage))
+    return replace(before, clock=market.clock, curves=curves, dynamics=dynamics, marks={})

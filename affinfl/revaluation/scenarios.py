@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -25,14 +25,6 @@ class Scenario:
         shifts: Array = np.interp(np.asarray(years), *self.points.get(name, (np.zeros(1), np.zeros(1))))
         return shifts
 
-    def largest(self, names: tuple[str, ...]) -> float:
-        return max((float(abs(self.points[name][1]).max()) for name in names if name in self.points), default=0.0)
-
-    def only(self, names: Collection[str]) -> Scenario:
-        return Scenario(self.name, {name: own for name, own in self.points.items() if name in names})
-
-    def scaled(self, curves: float, vols: float) -> Scenario:
-        factors = dict.fromkeys(CURVES, curves) | dict.fromkeys(VOLS, vols)
-        return Scenario(
-            self.name, {name: (years, shifts * factors[name]) for name, (years, shifts) in self.points.items()}
-        )
+    def moves(self, *names: str) -> bool:
+        """Whether it shifts any of these."""
+        return any(self.points[name][1].any() for name in names if name in self.points)

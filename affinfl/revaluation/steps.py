@@ -11,12 +11,14 @@ from dataclasses import replace
 import numpy as np
 
 from affinfl.calibration.stages import Calibrated
+from affinfl.errors import warn
 from affinfl.market.clock import Clock, DatedClock
 from affinfl.market.curves import Curves, LogCurve
 from affinfl.market.quotes import CurveQuote, CurveQuotes, Market, SwapQuote
 from affinfl.models.base import Mode, Model
 from affinfl.pricing.bootstrap import swap_pricer
-from affinfl.revaluation.refit import options_of, refit
+from affinfl.revaluation.moved_markets import at_same_vols
+from affinfl.revaluation.refit import options_of, refitted
 
 STEPS = ("carry", "fixings", "rates", "inflation", "rate_vol", "inflation_vol")
 
@@ -26,8 +28,9 @@ def elapsed_years(before: Clock, after: Clock) -> float:
     return before.time(after.today) if isinstance(before, DatedClock) else 0.0
 
 
-def step_models(before: Calibrated, after: Calibrated) -> dict[str, Model]:
-    old, new = before.market, after.market
+def step_models(before: Calibrated, after: Calibrated, start: Calibrated | None = None) -> dict[str, Model]:
+    """The fits go on from `start`, which is `before` at its minimum."""
+    old, new, start = before.market, after.market, start or before
     has_rolled = elapsed_years(old.clock, new.clock) > 0
     changed = {
         "carry": has_rolled or old.clock.valuation_date != new.clock.valuation_date,
@@ -37,16 +40,20 @@ def step_models(before: Calibrated, after: Calibrated) -> dict[str, Model]:
         "rate_vol": _quoted(old, inflation=False) != _quoted(new, inflation=False),
         "inflation_vol": _quoted(old, inflation=True) != _quoted(new, inflation=True),
     }
+    if any(quoting.vol is None for quoting in old.quoting.values()) and any(changed[step] for step in STEPS[:4]):
+        # Premia that stay as they were while the curves move are a change of vol.
+        changed["inflation_vol"] = True
     last = max((STEPS.index(step) for step in STEPS if changed[step]), default=len(STEPS) - 1)
-    models, model, market = {}, before.model, old
-    for number, step in enumerate(STEPS):
-        if number >= last:
-            model = after.model
-        elif changed[step]:
-            market = _rolled(before, after) if step == "carry" else _with_news(step, market, new, model.horizon)
-            model = refit(before, market, model, changed["inflation_vol"], step in ("fixings", "inflation"))
-        models[step] = model
-    return models
+    models, reached, market = {}, start, old
+    for step in STEPS[:last]:
+        if changed[step]:
+            market = _rolled(before, after) if step == "carry" else _with_news(step, market, new, start.model.horizon)
+            held, held_notes = at_same_vols(market, before.model)
+            reached, fit_notes = refitted(reached, held)
+            for note in (*held_notes, *fit_notes):
+                warn(f"in the step for {step}, {note}")
+        models[step] = reached.model
+    return models | dict.fromkeys(STEPS[last:], after.model)
 
 
 def _prints(clock: Clock) -> object:
