@@ -31,3 +31,20 @@ def expand_ranges(starts: Array, lengths: Array) -> tuple[Array, Array]:
     owner = np.repeat(np.arange(len(lengths)), lengths)
     offsets = np.cumsum(lengths) - lengths
     return starts[owner] + np.arange(len(owner)) - offsets[owner], owner
+
+
+def distinct_rows(*columns: Array) -> tuple[Array, Array]:
+    """The first row of each set of equal rows, in the order of their values; and each row's place among those."""
+    order = np.lexsort(columns[::-1])
+    is_new = np.zeros(len(order), dtype=bool)
+    for column in columns:
+        is_new[run_starts(column[order])] = True
+    place = np.empty(len(order), dtype=int)
+    place[order] = np.cumsum(is_new) - 1
+    return order[is_new], place
+
+
+def distinct_numbers(numbers: Array) -> tuple[Array, Array]:
+    """As `np.unique` with the inverse, for small whole numbers from 0, which need no sorting."""
+    occurs = np.bincount(numbers) > 0
+    return np.flatnonzero(occurs), (np.cumsum(occurs) - 1)[numbers]

@@ -127,15 +127,14 @@ def integrate(terms: Array) -> tuple[Array, Array]:
     """The trapezoid sums of weighted terms, and an estimate of their errors."""
     real = terms.real
     even, odd = real[:, ::2].sum(axis=1), real[:, 1::2].sum(axis=1)
-    return even + odd, error_of_sum(even, odd, abs(real).sum(axis=1), abs(terms[:, -1]))
+    return even + odd, error_of_sum(abs(even - odd), abs(real).sum(axis=1), abs(terms[:, -1]))
 
 
-def error_of_sum(even: Array, odd: Array, size: Array, last: Array) -> Array:
-    """From the sums of the even terms, of the odd ones and of all the terms' sizes, and from the last term's size.
+def error_of_sum(coarse: Array, size: Array, last: Array) -> Array:
+    """From the gap between the sums of the even and the odd terms, the sum of the terms' sizes, and the last one's.
 
     Doubling the step gives a far larger error. In theory halving it squares the relative error;
     the estimate credits only the power 3/2, and adds truncation and rounding.
     """
-    coarse = abs(even - odd)
     error: Array = coarse * np.sqrt(coarse / (size + 1e-300)) + 8 * last + 1e-15 * size
     return error

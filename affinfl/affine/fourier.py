@@ -13,7 +13,7 @@ from typing import Protocol, TypeVar
 
 import numpy as np
 
-from affinfl.affine.arrays import Array
+from affinfl.affine.arrays import Array, distinct_numbers
 from affinfl.affine.contour import Accuracy, Contours, integrate, lay_contours
 from affinfl.affine.laws import LawFamily
 
@@ -73,7 +73,7 @@ class Inverter:
     """
 
     def __init__(self, law: Array, accuracy: Accuracy) -> None:
-        self._laws, self._law = np.unique(law, return_inverse=True)
+        self._laws, self._law = distinct_numbers(law)
         self._accuracy = accuracy
         self._transforms: Transforms | None = None
         self._family: LawFamily | None = None

@@ -12,6 +12,9 @@ from affinfl.affine.arrays import Array, sum_by
 from affinfl.affine.dual import Dual, Num, plain
 from affinfl.affine.processes import Process
 
+NO_WIDTH = 1e-9
+"""A law this narrow is a constant, and has no time value."""
+
 
 class Part(Protocol):
     """One independent source of randomness in a batch of laws. Arrays have a row per law."""
@@ -36,7 +39,7 @@ class Laws:
 
     def widths(self, count: int) -> Array:
         """About each law's standard deviation: that of the normal law with its characteristic function's size at 1."""
-        widths: Array = np.sqrt(np.maximum(-2 * self.cumulant(np.full((count, 1), 1j)).real[:, 0], 1e-18))
+        widths: Array = np.sqrt(np.maximum(-2 * self.cumulant(np.full((count, 1), 1j)).real[:, 0], NO_WIDTH**2))
         return widths
 
     def cumulant_and_gradient(self, z: Array) -> tuple[Array, Array]:

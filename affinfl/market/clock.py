@@ -1,6 +1,7 @@
 """What a day is: a number of years on the paper's grid, or a calendar date.
 
-Products are written once against `Clock`. A `Day` is only ever compared, or handed back to it.
+Products are written once against `Clock`. A day is only ever compared, or handed back to it.
+Most methods take one day or an array of days, and answer in kind.
 """
 
 from __future__ import annotations
@@ -9,20 +10,30 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import date
-from functools import cached_property, lru_cache
-from typing import NamedTuple
+from functools import cached_property
+from typing import Any, NamedTuple, TypeVar
 
+import numpy as np
+
+from affinfl.affine.arrays import Array
 from affinfl.errors import ContractError
 from affinfl.market import calendars
-from affinfl.market.conventions import IndexConvention, RateConvention, Term, add_months, whole_months
+from affinfl.market.conventions import IndexConvention, RateConvention, Term
 from affinfl.market.fixings import NO_SEASONALITY, first_day, month_label, published, reference_months
 
-_LATEST_RELEASE = 0.1
-"""Releases do get delayed. For this many years a missing print is forecast, and said to be."""
+_LATEST_RELEASE_YEARS = 0.1
+"""Releases do get delayed. For this long a missing print is forecast, and said to be."""
 _LONGEST_GAP_MONTHS = 2
 """Fixings that end earlier than this are taken for a stale file, which no fallback should hide."""
+ISDA_FALLBACK_DAYS = 7
+"""ISDA's fallback applies five business days before a payment."""
+_ROLL_DAYS = 5
+"""A date that was rolled off a holiday lies at most this far from its anniversary."""
+_WHOLE_MONTH_TOLERANCE = 1e-4
+"""In months, so that a month may be typed as 0.083333 years."""
 
 Day = float
+Days = TypeVar("Days", float, Array)
 Convention = IndexConvention | RateConvention
 
 
@@ -31,9 +42,12 @@ class Reference(NamedTuple):
 
     known: float
     times: tuple[float, float] = (0.0, 0.0)
+    """When each of those prints is observed."""
     weights: tuple[float, float] = (0.0, 0.0)
     seasons: tuple[float, float] = (1.0, 1.0)
     label: str = ""
+    """Its months and their sources, as `--explain` shows them."""
+    uses_fallback: bool = False
 
     @property
     def overdue(self) -> bool:
@@ -53,19 +67,25 @@ class Clock(ABC):
     rates: RateConvention = field(default_factory=RateConvention)
     index: IndexConvention = field(default_factory=IndexConvention)
 
-    @abstractmethod
     def day(self, term: Term, convention: Convention) -> Day:
         """A date as it is; years counted from spot."""
+        return self.on_date(term.toordinal()) if isinstance(term, date) else self.from_spot(term, convention)
 
     @abstractmethod
-    def after(self, day: Day, years: float) -> Day: ...
+    def on_date(self, ordinal: Days) -> Days: ...
 
     @abstractmethod
-    def months(self, start: Day, end: Day) -> int | None:
-        """The whole months between two days, give or take a roll; None if they are not whole."""
+    def from_spot(self, years: Days, convention: Convention) -> Days: ...
 
     @abstractmethod
-    def time(self, day: Day) -> float:
+    def after(self, day: Days, years: Days | float) -> Days: ...
+
+    @abstractmethod
+    def months(self, start: Array, end: Array) -> Array:
+        """The whole months between days, give or take a roll; 0 where they are not whole."""
+
+    @abstractmethod
+    def time(self, day: Days) -> Days:
         """Years from the valuation date."""
 
     @abstractmethod
@@ -86,53 +106,55 @@ class Clock(ABC):
     def has_prints(self) -> bool:
         return False
 
-    def adjust(self, day: Day, convention: Convention) -> Day:
+    def adjust(self, day: Days, convention: Convention) -> Days:
         return day
 
-    def add_business_days(self, day: Day, count: int, convention: Convention) -> Day:
+    def add_business_days(self, day: Days, count: Days | int, convention: Convention) -> Days:
         return day
 
-    def accrual(self, start: Day, end: Day, day_count: str) -> float:
+    def accrual(self, start: Days, end: Days, day_count: str) -> Days:
         return self.time(end) - self.time(start)
 
-    def every(self, start: Day, months: int, count: int) -> list[Day]:
-        """So many days, so many months apart, from the start on."""
-        return [self.after(start, step * months / 12) for step in range(count)]
+    def time_of_year(self, days: Array) -> Array:
+        """A share of the year that is the same on each anniversary."""
+        shares: Array = np.round(days % 1, 9)
+        return shares
 
     def latest_time(self, years: float) -> float:
         """When the standard contracts of this maturity make their last payment."""
-        return max(self.time(self.adjust(self.day(years, c), c)) for c in (self.rates, self.index))
+        return max(self.time(self.adjust(self.day(years, rules), rules)) for rules in (self.rates, self.index))
 
 
 @dataclass(frozen=True, eq=False)
 class GridClock(Clock):
     """The paper's idealised time: exact year fractions, no lag, and an index that is 1 today."""
 
-    def day(self, term: Term, convention: Convention) -> Day:
-        if not isinstance(term, date):
-            return term
+    def on_date(self, ordinal: Days) -> Days:
         if self.valuation_date is None:
             raise ContractError("a date needs valuation_date in the config")
-        months = whole_months(self.valuation_date, term)
-        return (term - self.valuation_date).days / 365 if months is None else months / 12
+        today = self.valuation_date.toordinal()
+        months = _whole_months(today, ordinal, slack_days=0)
+        return _in_kind(ordinal, np.where(months != 0, months / 12, (ordinal - today) / 365))
 
-    def after(self, day: Day, years: float) -> Day:
-        return round(day + years, 12)
+    def from_spot(self, years: Days, convention: Convention) -> Days:
+        return years
 
-    def months(self, start: Day, end: Day) -> int | None:
-        months = round((end - start) * 12)
-        return months if abs((end - start) * 12 - months) < 1e-4 else None
+    def after(self, day: Days, years: Days | float) -> Days:
+        # Rounded, so that two ways to one day give equal numbers.
+        return _in_kind(day, np.round(day + years, 12))
 
-    def time(self, day: Day) -> float:
+    def months(self, start: Array, end: Array) -> Array:
+        months = 12 * (end - start)
+        return np.where(_is_whole(months), np.rint(months), 0).astype(int)
+
+    def time(self, day: Days) -> Days:
         return day
 
     def label(self, day: Day) -> str:
         return f"{day:.6g}"
 
     def reference(self, day: Day, convention: IndexConvention) -> Reference:
-        if day < 0:
-            raise ContractError("an index level of the past needs `index` and `fixings` in the config")
-        return Reference(1.0, label="today") if day == 0 else Reference(0.0, (day, day), (1.0, 0.0), label="forecast")
+        return _idealised_reference(day)
 
     def last_print(self) -> tuple[float, float]:
         return 0.0, 1.0
@@ -155,7 +177,8 @@ class DatedClock(Clock):
 
     @cached_property
     def _levels(self) -> Mapping[int, float]:
-        return self.prints or {reference_months(_date(self.day(0.0, self.index)), self.index)[0][0]: 1.0}
+        base_month, _ = reference_months(_date(self.day(0.0, self.index)), self.index)[0]
+        return self.prints or {base_month: 1.0}
 
     @property
     def has_prints(self) -> bool:
@@ -165,68 +188,79 @@ class DatedClock(Clock):
     def _last_month(self) -> int:
         return max(self._levels)
 
-    def day(self, term: Term, convention: Convention) -> Day:
-        if isinstance(term, date):
-            return term.toordinal()
-        return self.after(self.add_business_days(self.today, convention.settlement_days, convention), term)
+    def on_date(self, ordinal: Days) -> Days:
+        return ordinal
 
-    def after(self, day: Day, years: float) -> Day:
-        months = round(years * 12)
-        if abs(years * 12 - months) > 1e-4:
-            return day + round(years * 365)
-        return _months_later(day, months)
+    def from_spot(self, years: Days, convention: Convention) -> Days:
+        spot = self.add_business_days(self.today, convention.settlement_days, convention)
+        return _in_kind(years, self.after(np.asarray(spot), np.asarray(years)))
 
-    def every(self, start: Day, months: int, count: int) -> list[Day]:
-        first = _date(start)
-        return [add_months(first, step * months).toordinal() for step in range(count)]
+    def after(self, day: Days, years: Days | float) -> Days:
+        months = 12 * np.asarray(years)
+        by_months = calendars.add_months(day, np.rint(months))
+        return _in_kind(day, np.where(_is_whole(months), by_months, day + np.rint(365 * years)))
 
-    def months(self, start: Day, end: Day) -> int | None:
-        return whole_months(_date(start), _date(end), slack_days=5)
+    def months(self, start: Array, end: Array) -> Array:
+        return _whole_months(start, end, _ROLL_DAYS)
 
-    def time(self, day: Day) -> float:
+    def time(self, day: Days) -> Days:
         return (day - self.today) / 365
 
     def label(self, day: Day) -> str:
         return _date(day).isoformat()
 
-    def adjust(self, day: Day, convention: Convention) -> Day:
-        return calendars.adjust(int(day), convention.calendar, convention.roll)
+    def adjust(self, day: Days, convention: Convention) -> Days:
+        return _in_kind(day, calendars.adjust(day, convention.calendar, convention.roll))
 
-    def add_business_days(self, day: Day, count: int, convention: Convention) -> Day:
-        return calendars.add_business_days(int(day), count, convention.calendar)
+    def add_business_days(self, day: Days, count: Days | int, convention: Convention) -> Days:
+        return _in_kind(day, calendars.add_business_days(day, count, convention.calendar))
 
-    def accrual(self, start: Day, end: Day, day_count: str) -> float:
-        return calendars.year_fraction(int(start), int(end), day_count)
+    def accrual(self, start: Days, end: Days, day_count: str) -> Days:
+        return calendars.year_fraction(start, end, day_count)
+
+    def time_of_year(self, days: Array) -> Array:
+        month, day = calendars.month_and_day(days)
+        shares: Array = (month % 12 + day / 32) / 12
+        return shares
 
     def reference(self, day: Day, convention: IndexConvention) -> Reference:
         if convention.frequency == "continuous":
-            return GridClock().reference(self.time(day), convention)
-        known, pending, labels = 0.0, [], []
+            return _idealised_reference(self.time(day))
+        known, uses_fallback, labels = 0.0, False, []
+        to_come: list[tuple[float, float, float]] = []
         for month, weight in reference_months(_date(day), convention):
             if month <= self._last_month or self._falls_back(month, day, convention.fallback):
                 known += weight * published(self._levels, month, convention.fallback)
-                source = "print" if month in self.prints else "fallback" if self.prints else "base"
-            elif self.observed(month) < -_LATEST_RELEASE and self.prints:
+                if not self.prints:
+                    source = "base"
+                elif month in self.prints:
+                    source = "print"
+                else:
+                    source, uses_fallback = "fallback", True
+            elif self.observed(month) < -_LATEST_RELEASE_YEARS and self.prints:
                 raise ContractError(
                     f"the fixings end at {month_label(self._last_month)}, but {month_label(month)} is needed"
                 )
             else:
-                pending.append((self.observed(month), weight, self.seasonality[month % 12]))
+                to_come.append((self.observed(month), weight, self.seasonality[month % 12]))
                 source = "forecast"
             labels.append(f"{month_label(month)} {source}")
         label = " + ".join(labels)
-        if not pending:
-            return Reference(known, label=label)
-        first, second = pending[0], pending[1] if len(pending) > 1 else (pending[0][0], 0.0, 1.0)
-        return Reference(known, (first[0], second[0]), (first[1], second[1]), (first[2], second[2]), label)
+        if not to_come:
+            return Reference(known, label=label, uses_fallback=uses_fallback)
+        if len(to_come) == 1:
+            to_come.append((to_come[0][0], 0.0, 1.0))
+        times, weights, seasons = zip(*to_come, strict=True)
+        return Reference(known, times, weights, seasons, label, uses_fallback)
 
     def _falls_back(self, month: int, day: Day, fallback: str) -> bool:
         """Whether a print later than the last one is past the fallback's deadline.
 
         The Treasury waits until the end of the next month; ISDA until five business days before a payment.
         """
-        missed = self.has_prints and self.observed(month) <= 0 and month <= self._last_month + _LONGEST_GAP_MONTHS
-        return missed and (fallback == "us_treasury" or (fallback == "isda" and day <= self.today + 7))
+        is_due = fallback == "us_treasury" or (fallback == "isda" and day <= self.today + ISDA_FALLBACK_DAYS)
+        is_recent = month <= self._last_month + _LONGEST_GAP_MONTHS * (3 if self.index.frequency == "quarterly" else 1)
+        return is_due and is_recent and self.has_prints and self.observed(month) <= 0
 
     def last_print(self) -> tuple[float, float]:
         if self.index.frequency == "continuous":
@@ -239,9 +273,27 @@ class DatedClock(Clock):
         return self.time(first_day(month + 2).toordinal())
 
 
-@lru_cache(maxsize=100_000)
-def _months_later(day: Day, months: int) -> Day:
-    return add_months(_date(day), months).toordinal()
+def _idealised_reference(time: float) -> Reference:
+    if time < 0:
+        raise ContractError("an index level of the past needs `index` and `fixings` in the config")
+    if time == 0:
+        return Reference(1.0, label="today")
+    return Reference(0.0, (time, time), (1.0, 0.0), label="forecast")
+
+
+def _is_whole(months: Array) -> Array:
+    is_whole: Array = abs(months - np.rint(months)) < _WHOLE_MONTH_TOLERANCE
+    return is_whole
+
+
+def _whole_months(start: Any, end: Any, slack_days: int) -> Array:
+    months = np.rint((end - start) * 12 / 365.25).astype(int)
+    return np.where(abs(end - calendars.add_months(start, months)) <= slack_days, months, 0)
+
+
+def _in_kind(given: Days, result: Any) -> Days:
+    """An array of floats where an array was given, and else a plain number."""
+    return np.asarray(result, dtype=float) if isinstance(given, np.ndarray) else float(result)
 
 
 def _date(day: Day) -> date:

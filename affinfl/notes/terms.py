@@ -5,6 +5,7 @@ from __future__ import annotations
 from affinfl.notes import Kind
 
 _REBASE_ADVICE = "if it is on another base year, give the factor in a rebase column"
+_OLD_LAG_ADVICE = "for such a bond set lag to 8 and interpolation to monthly, and else set lag to 3"
 
 
 class TermsNote(Kind):
@@ -18,4 +19,12 @@ class TermsNote(Kind):
     PRINT_FROM_FALLBACK = "a missing print is replaced by the fallback: {subject}"
     RATE_AT_FORWARD = "the rate from {subject} is not given, and is taken at its forward"
     NEXT_FIXING_UNUSED = "the next period has not fixed, so next_fixing is not used"
-    FIRST_PERIOD_OMITTED = "it starts spot, so its first period is omitted; a fixing would include it"
+    FIRST_PERIOD_OMITTED = "it starts spot, so its first period is omitted; set first_period to yes to include it"
+    DAY_COUNT_OF_FIXED_LEG = "day_count {subject} is applied to the fixed leg of its swap"
+    STORED_ANNUAL_SWAPTION = (
+        "its fixed leg is annual, as in the affinfl that stored this model, while an irs pays {0:.0f} times a year; "
+        "give its frequency, or calibrate again"
+    )
+    EX_DIVIDEND = "it settles ex-dividend: the quoted prices leave out the next coupon, and pv includes it"
+    BASE_OF_EIGHT_MONTH_LAG = "its base_index is the print of eight months before its start; " + _OLD_LAG_ADVICE
+    AS_OLD_AS_EIGHT_MONTH_LAG = "sterling linkers from before September 2005 lag by eight months; " + _OLD_LAG_ADVICE

@@ -8,10 +8,8 @@ from affinfl.affine.arrays import Array
 from affinfl.models.base import Mode, Model
 from affinfl.pricing.book import price_book
 from affinfl.pricing.contracts import Book, Contract
-from affinfl.pricing.flow_table import FlowTable
 from affinfl.pricing.flows import Flows
-from affinfl.pricing.products import lay_out
-from affinfl.pricing.schedules import Scheduler
+from affinfl.pricing.layout import flow_table_of
 
 
 def inflation_years(model: Model) -> int:
@@ -27,14 +25,7 @@ def at_the_money_vols(model: Model, kind: str, years: list[int]) -> Array:
     """The implied vols of options that end in these years, struck at their forwards."""
     length = 1.0 if kind == "yoy_caplet" else model.clock.rates.months / 12
     contracts = [Contract(kind, None if kind == "zc_cap" else year - length, float(year)) for year in years]
-    count = len(contracts)
-
-    scheduler = Scheduler(model.clock)
-    flows = Flows(
-        FlowTable.of([lay_out(scheduler, contract).flows for contract in contracts], np.arange(count)),
-        np.zeros(count),
-        Mode(),
-    )
+    flows = Flows(flow_table_of(contracts, model.clock), np.zeros(len(contracts)), Mode())
     vols: Array = price_book(Book.of(contracts, flows.naive_par_rates(model.curves)), model)["implied_vol"]
     return vols
 
@@ -50,10 +41,9 @@ def term_structure(model: Model) -> dict[str, Array]:
         "forward_rate": projection(years - 1) / projection(years) - 1,
     }
     if count := inflation_years(model):
-        scheduler, own = Scheduler(model.clock), years[:count].tolist()
+        own = years[:count].tolist()
         contracts = [Contract("zciis", None, t) for t in own] + [Contract("yyiis", t - 1, t) for t in own]
-        schedules = [lay_out(scheduler, contract).flows for contract in contracts]
-        flows = Flows(FlowTable.of(schedules, np.arange(2 * count)), np.zeros(2 * count), Mode())
+        flows = Flows(flow_table_of(contracts, model.clock), np.zeros(2 * count), Mode())
         values, marked = flows.flow_values(model.unmarked()), flows.flow_values(model)
         index = flows.periods.levels(model.curves)[flows.period[:count], 1]  # type: ignore[union-attr]
         inflation = {

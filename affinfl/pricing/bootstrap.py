@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from affinfl.affine.arrays import Array
-from affinfl.errors import ContractError, InputError, Problem
+from affinfl.errors import InputError, Problem
 from affinfl.market.clock import Clock
 from affinfl.market.curves import Curves, IndexCurve, LogCurve
 from affinfl.market.par_curves import QuotedCurve
@@ -17,9 +17,8 @@ from affinfl.models.base import Mode, Model
 from affinfl.pricing.contracts import Contract
 from affinfl.pricing.flow_table import FlowTable
 from affinfl.pricing.flows import Flows
-from affinfl.pricing.periods import IndexPeriod
-from affinfl.pricing.products import lay_out
-from affinfl.pricing.schedules import Flow, Scheduler
+from affinfl.pricing.layout import Layout
+from affinfl.pricing.periods import IndexPeriods
 
 _ROUGH_LEVEL = 1e-6
 
@@ -27,15 +26,16 @@ _ROUGH_LEVEL = 1e-6
 class IndexBootstrap:
     """Finds the index curve, with a node for each swap, on which swaps have given naive par rates."""
 
-    def __init__(self, clock: Clock, schedules: Sequence[Sequence[Flow]], file: str, straight_start: bool) -> None:
+    def __init__(self, clock: Clock, swaps: FlowTable, file: str, straight_start: bool) -> None:
         self._file, self._straight_start, (origin, level) = file, straight_start, clock.last_print()
-        last = [period for flows in schedules if isinstance(period := flows[-1].period, IndexPeriod)]
-        self._times = np.array([origin, *(period.end.time for period in last)])
-        self._delays = np.array([period.pay for period in last]) - self._times[1:]
-        if (np.diff(self._times) < 1e-3).any() or not all(any(period.end.weights) for period in last):
+        periods, last = swaps.periods, swaps.last_periods
+        assert isinstance(periods, IndexPeriods)
+        self._times = np.append(origin, periods.end_time[last])
+        self._delays = periods.pay[last] - self._times[1:]
+        if (np.diff(self._times) < 1e-3).any() or periods.is_known[last].any():
             message = "each swap must end on a later print than the one before, and on one that is still to come"
             raise InputError(Problem(file, message))
-        self._flows = Flows(FlowTable.of(schedules, np.arange(len(last))), np.zeros(len(last)), Mode())
+        self._flows = Flows(swaps, np.zeros(len(last)), Mode())
         self._origin = np.log(level)
         self._start: tuple[Array, Array] | None = None
 
@@ -65,19 +65,16 @@ class IndexBootstrap:
         raise InputError(Problem(self._file, "no index curve goes through these rates; look for a wrong one"))
 
 
-def swap_schedules(clock: Clock, swaps: Sequence[SwapQuote]) -> list[tuple[Flow, ...]]:
-    scheduler, schedules = Scheduler(clock), []
-    for swap in swaps:
-        try:
-            schedules.append(lay_out(scheduler, Contract(swap.family, None, swap.maturity)).flows)
-        except ContractError as error:
-            raise InputError(Problem(swap.file, f"this swap cannot be laid out: {error}", swap.line)) from None
-    return schedules
+def swap_table(clock: Clock, swaps: Sequence[SwapQuote]) -> FlowTable:
+    layout = Layout([Contract(swap.family, None, swap.maturity) for swap in swaps], clock)
+    if layout.refusals:
+        number, cause = min(layout.refusals.items())
+        raise InputError(Problem(swaps[number].file, f"this swap cannot be laid out: {cause}", swaps[number].line))
+    return layout.table()
 
 
 def swap_pricer(clock: Clock, swaps: Sequence[SwapQuote], mode: Mode) -> Flows:
-    table = FlowTable.of(swap_schedules(clock, swaps), np.arange(len(swaps)))
-    return Flows(table, np.array([swap.rate for swap in swaps]), mode)
+    return Flows(swap_table(clock, swaps), np.array([swap.rate for swap in swaps]), mode)
 
 
 class CurveBuilder:
@@ -95,7 +92,7 @@ class CurveBuilder:
         self._discount = QuotedCurve(market.curve, today, rates)
         self._projection = market.projection and QuotedCurve(market.projection, today, rates, self._discount.curve)
         self._bootstrap = (
-            IndexBootstrap(market.clock, swap_schedules(market.clock, swaps), swaps[0].file, straight_start)
+            IndexBootstrap(market.clock, swap_table(market.clock, swaps), swaps[0].file, straight_start)
             if swaps
             else None
         )

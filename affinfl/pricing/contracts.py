@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -79,3 +79,8 @@ class Book:
     def located(self, trade: int, message: str) -> str:
         """The message, led by the place of the trade in its file."""
         return str(Problem(self.file, message, self.lines[trade] if self.lines else None))
+
+    def errors_of(self, refusals: Mapping[int, str]) -> dict[int, str]:
+        """From causes by contract to errors by trade."""
+        trades = np.flatnonzero(np.isin(self.contract, list(refusals))).tolist()
+        return {trade: self.located(trade, refusals[self.contract[trade]]) for trade in trades}

@@ -18,10 +18,8 @@ from affinfl.models.base import Mode, Model
 from affinfl.pricing.analytics import inflation_years
 from affinfl.pricing.book import NO_PRICE, Columns
 from affinfl.pricing.contracts import Contract
-from affinfl.pricing.flow_table import FlowTable
 from affinfl.pricing.flows import Flows
-from affinfl.pricing.products import lay_out
-from affinfl.pricing.schedules import Scheduler
+from affinfl.pricing.layout import flow_table_of
 
 QUANTILES = {"p05": 0.05, "p25": 0.25, "p50": 0.5, "p75": 0.75, "p95": 0.95}
 _PANEL_EDGES = np.array([0, 0.2, 0.45, 0.75, 1.1, 1.5, 2, 3, 4.5, 7, 10, 15, 22, 32, 48])
@@ -42,13 +40,10 @@ class _Ratios:
     """Options on each horizon's ratio. Arrays have the axes horizon, strike."""
 
     def __init__(self, horizons: list[_Horizon], model: Model, rough: bool) -> None:
-        scheduler = Scheduler(model.clock)
         self._model, self._mode = model, Mode(rough=rough, slopes=True)
         # With an accrual and an exponent of 1, a trade's strike is the ratio's own, less 1.
-        self._flows = [
-            [lay_out(scheduler, own.contract).flows[0]._replace(accrual=1.0, exponent=1.0, amount=1.0)]
-            for own in horizons
-        ]
+        table, ones = flow_table_of([horizon.contract for horizon in horizons], model.clock), np.ones(len(horizons))
+        self._table = table._replace(accrual=ones, exponent=ones, amount=ones)
         self.length = np.array([[own.length] for own in horizons], dtype=float)
         plain = self._pricer(np.ones((len(horizons), 1)))
         self.forward = plain.flow_values(model).forward[:, None]
@@ -56,7 +51,7 @@ class _Ratios:
 
     def _pricer(self, strikes: Array) -> Flows:
         which = np.repeat(np.arange(len(strikes)), strikes.shape[1])
-        return Flows(FlowTable.of(self._flows, which), strikes.ravel() - 1, self._mode)
+        return Flows(self._table.of_trades(which), strikes.ravel() - 1, self._mode)
 
     def at(self, strikes: Array) -> tuple[Array, Array]:
         """The time values, and the probabilities of ending below the strikes."""

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -15,9 +14,9 @@ from affinfl.pricing.contracts import Book
 from affinfl.pricing.flows import Flows
 from affinfl.pricing.lpi.replicas import CONSTANT, FIXED_LEG
 from affinfl.pricing.lpi.swaps import LpiSwaps, Replicated
-from affinfl.pricing.periods import IndexPeriod, IndexPeriods
-from affinfl.pricing.schedules import Flow
-from affinfl.pricing.swaptions import Swaptions
+from affinfl.pricing.periods import IndexPeriods
+from affinfl.pricing.pricer import Pricer
+from affinfl.pricing.schedules import Schedule
 from affinfl.pricing.trade_notes import notes_of, warn_of
 
 
@@ -46,69 +45,69 @@ class ExplainedFlow(NamedTuple):
 
 def explain_trade(book: Book, trade: int, model: Model) -> Columns:
     plan, rows = Plan(book.select(np.array([trade])), model), []
-    if plan.refusals:
-        raise ContractError(plan.refusals[0])
+    if plan.layout.refusals:
+        raise ContractError(plan.layout.refusals[0])
     warn_of(notes_of(plan), plan.book)
     for batch in plan.batches(Mode()):
-        pricer, flows = batch.pricer(model), plan.schedules[0].flows
+        pricer, flows = batch.pricer(model), plan.layout.section_of(0).schedule
         values = pricer.values(model)
         if values.failed.any() or not np.isfinite(values.pv).all():
             raise ContractError(NO_PRICE)
         if isinstance(batch.laid_out, LpiSwaps):
             flows = _standing_for_lpi(flows, batch.laid_out.on(model))
-        rows += _flow_rows(plan, flows, pricer) if isinstance(pricer, Flows) else [_swaption_row(plan, pricer)]
+        rows += _flow_rows(plan, flows, pricer) if isinstance(pricer, Flows) else [_whole_row(plan, flows, pricer)]
     names = [name for name in ExplainedFlow._fields if name != "mark" or model.marks]
     return {name: [getattr(row, name) for row in rows] for name in names}
 
 
-def _standing_for_lpi(years: Sequence[Flow], swap: Replicated) -> tuple[Flow, ...]:
-    flows, table = [], swap.flows.table
-    for name, (first, last), level, amount in zip(
-        swap.replicas.names.tolist(), swap.replicas.rows, table.level, table.amount, strict=True
-    ):
-        is_whole_swap = name in (CONSTANT, FIXED_LEG)
-        start, end = years[first], years[-1 if is_whole_swap else last]
-        assert isinstance(start.period, IndexPeriod) and isinstance(end.period, IndexPeriod)
-        period = end.period._replace(start=start.period.start)
-        if is_whole_swap:
-            period = period._replace(end=period.start)
-        flows.append(Flow(period, end.days._replace(start=start.days.start), level=level, amount=amount, name=name))
-    return tuple(flows)
-
-
-def _swaption_row(plan: Plan, pricer: Swaptions) -> ExplainedFlow:
-    model, swaption, size = plan.model, plan.schedules[0].swaption, float(plan.book.size[0])
-    assert swaption is not None
-    pv, discount = pricer.values(model).pv[0], float(model.curves.discount(swaption.expiry))
-    start, end, payment = map(model.clock.label, swaption.days)
-    rate = pricer.naive_par_rates(model.curves)[0]
-    row = ExplainedFlow(plan.book.types[0], start, end, payment, naive_forward=rate, forward=rate, amount=size)
-    return row._replace(
-        strike=plan.book.strike[0], expected_payoff=pv / discount, discount_factor=discount, pv=size * pv
+def _standing_for_lpi(years: Schedule, swap: Replicated) -> Schedule:
+    names, (first, last) = swap.replicas.names, swap.replicas.rows.T
+    is_whole_swap = np.isin(names, (CONSTANT, FIXED_LEG))
+    starts, ends = years[first], years[np.where(is_whole_swap, -1, last)]
+    base = starts.ratio.start
+    ratios = ends.ratio.but(start=base, end=np.where(is_whole_swap, base, ends.ratio.end))
+    table = swap.flows.table
+    return Schedule(
+        ends.spans.but(start=starts.spans.start), ratios, level=table.level, amount=table.amount, name=names
     )
 
 
-def _flow_rows(plan: Plan, flows: Sequence[Flow], pricer: Flows) -> list[ExplainedFlow]:
-    model, rows = plan.model, []
+def _whole_row(plan: Plan, flows: Schedule, pricer: Pricer) -> ExplainedFlow:
+    """One row for an option on all its flows at once, as a swaption is."""
+    model, size = plan.model, float(plan.book.size[0])
+    payoff, rate = pricer.payments(model), pricer.naive_par_rates(model.curves)[0]
+    start, end = model.clock.label(flows.spans.start[0]), model.clock.label(flows.spans.end[-1])
+    row = ExplainedFlow(plan.book.types[0], start, end, start, naive_forward=rate, forward=rate, amount=size)
+    return row._replace(
+        strike=plan.book.strike[0],
+        expected_payoff=payoff.amount[0],
+        discount_factor=float(model.curves.discount(payoff.time[0])),
+        pv=size * payoff.pv[0],
+    )
+
+
+def _flow_rows(plan: Plan, flows: Schedule, pricer: Flows) -> list[ExplainedFlow]:
+    model, clock, spans, rows = plan.model, plan.model.clock, flows.spans, []
     values, unmarked = pricer.flow_values(model), pricer.flow_values(model.unmarked())
-    for i, flow in enumerate(flows):
-        start, end, payment = map(model.clock.label, flow.days)
-        row, period = ExplainedFlow(flow.name or plan.book.types[0], start, end, payment), pricer.period[i]
-        if isinstance(flow.period, IndexPeriod) and isinstance(pricer.periods, IndexPeriods):
+    references = plan.layout.setting.references.listed
+    for i, period in enumerate(pricer.period):
+        start, end, payment = (clock.label(days[i]) for days in (spans.start, spans.end, spans.payment))
+        row = ExplainedFlow(str(flows.name[i]) or plan.book.types[0], start, end, payment)
+        if isinstance(pricer.periods, IndexPeriods):
             unit, (start_index, end_index) = 1.0, pricer.periods.levels(model.curves)[period]
-            row = row._replace(start_index=start_index, start_source=flow.period.start.label)
-            row = row._replace(end_index=end_index, end_source=flow.period.end.label)
+            row = row._replace(start_index=start_index, start_source=references[flows.ratio.start[i]].label)
+            row = row._replace(end_index=end_index, end_source=references[flows.ratio.end[i]].label)
         else:
-            unit = flow.accrual or model.clock.accrual(flow.days.start, flow.days.end, model.clock.rates.day_count)
+            unit = flows.accrual[i] or clock.accrual(spans.start[i], spans.end[i], clock.rates.day_count)
             row = row._replace(end_source="" if pricer.periods.expiry[period] else "fixed")
         naive, forward = (values.naive_forward[i] - 1) / unit, (values.forward[i] - 1) / unit
-        amount = float(plan.book.size[0]) * flow.amount
+        amount = float(plan.book.size[0]) * flows.amount[i]
         rows.append(
             row._replace(
                 naive_forward=naive,
                 convexity=forward - naive,
                 forward=forward,
-                strike=(pricer.strike[i] - 1) / unit if flow.level else np.nan,
+                strike=(pricer.strike[i] - 1) / unit if flows.level[i] else np.nan,
                 amount=amount,
                 expected_payoff=values.payoff[i],
                 discount_factor=values.discount[i],

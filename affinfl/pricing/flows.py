@@ -19,20 +19,11 @@ from affinfl.pricing.flow_table import DistinctOptions, FlowTable
 from affinfl.pricing.inversion import Inversion
 from affinfl.pricing.marked import MarkedOptions
 from affinfl.pricing.periods import RatePeriods
+from affinfl.pricing.pricer import Payments, Quotation, Values
 
 _LARGEST_CONVEXITY = 50
 """In the log forward. Beyond it the model's moments have exploded."""
 _DENSE_CELLS_A_FLOW = 80
-
-
-@dataclass(frozen=True)
-class Values:
-    """Per unit of notional, by trade. Where `failed` is set they mean nothing."""
-
-    pv: Array
-    failed: Array
-    gradient: Array
-    """Axes: trade, parameter."""
 
 
 @dataclass(frozen=True)
@@ -53,7 +44,7 @@ class FlowValues:
 
 
 class Flows:
-    """The flows of `table`, for trades struck at `strikes`."""
+    """A `Pricer` of the flows of `table`, for trades struck at `strikes`."""
 
     def __init__(self, table: FlowTable, strikes: Array, mode: Mode) -> None:
         self.table, self._strikes, self._mode, self.count = table, strikes, mode, len(strikes)
@@ -71,6 +62,9 @@ class Flows:
     @cached_property
     def _inversion(self) -> Inversion:
         return Inversion(self.periods, self._options.period, self._mode)
+
+    def with_strikes(self, strikes: Array) -> Flows:
+        return Flows(self.table, strikes, self._mode)
 
     def with_amounts(self, amount: Array) -> Flows:
         """The same flows in other amounts. It shares the laws that this one has built."""
@@ -123,6 +117,17 @@ class Flows:
 
     def values(self, model: Model) -> Values:
         return self.totals(self.flow_values(model))
+
+    def quotation(self, model: Model) -> Quotation:
+        flows = self.flow_values(model)
+        return Quotation(
+            self.totals(flows), self.par_rates(flows), self.total(self.is_open_option & ~self.in_strips) == 0
+        )
+
+    def payments(self, model: Model) -> Payments:
+        flows, time = self.flow_values(model), self.periods.pay[self.period]
+        amount, known = self.table.amount * flows.payoff, self.periods.is_known[self.period]
+        return Payments(self.trade, time, known, amount, amount * flows.discount, flows.failed, time <= 0)
 
     def totals(self, flows: FlowValues) -> Values:
         weight, options = self.table.amount * flows.discount, self._options

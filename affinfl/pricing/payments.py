@@ -2,37 +2,22 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
 import numpy as np
 
-from affinfl.affine.arrays import Array, run_starts
+from affinfl.affine.arrays import run_starts
 from affinfl.affine.threads import map_in_threads
 from affinfl.market.clock import DatedClock
 from affinfl.models.base import Mode, Model
 from affinfl.pricing.batches import Batch, Plan, Progress, no_progress
 from affinfl.pricing.book import NO_PRICE, Columns, unpriceable
 from affinfl.pricing.contracts import Book
-from affinfl.pricing.flows import Flows
 from affinfl.pricing.lpi.swaps import LpiSwaps
+from affinfl.pricing.pricer import Payments as Payments
 from affinfl.pricing.trade_notes import notes_of, warn_of
 
 
-class Payments(NamedTuple):
-    """In currency. `amount` is the expectation under the payment's forward measure, unless it is `known`."""
-
-    trade: Array
-    time: Array
-    known: Array
-    amount: Array
-    pv: Array
-    failed: Array
-    is_paid: Array
-    """It fell due by today, and so is no part of the price."""
-
-
 def payments_of(plan: Plan, progress: Progress = no_progress) -> tuple[Payments, dict[int, str]]:
-    """Each flow of the trades that have a price, and the causes of the others."""
+    """Each flow, in currency, of the trades that have a price; and the causes of the others."""
     parts = list(map_in_threads(lambda batch: _payments(batch, plan), plan.batches(Mode(), progress)))
     kinds = (int, float, bool, float, float, bool, bool)
     every = Payments(
@@ -44,20 +29,13 @@ def payments_of(plan: Plan, progress: Progress = no_progress) -> tuple[Payments,
 
 
 def _payments(batch: Batch, plan: Plan) -> Payments:
-    pricer, model = batch.pricer(plan.model), plan.model
-    if not isinstance(pricer, Flows):
-        values, expiry = pricer.values(model), pricer.expiry
-        pv = values.pv * plan.book.size[batch.trades]
-        return Payments(
-            batch.trades, expiry, expiry <= 0, pv / model.curves.discount(expiry), pv, values.failed, expiry < 0
-        )
-    flows, trade = pricer.flow_values(model), batch.trades[pricer.trade]
-    time, known = pricer.periods.pay[pricer.period], pricer.periods.is_known[pricer.period]
+    payments = batch.pricer(plan.model).payments(plan.model)
+    trade, known = batch.trades[payments.trade], payments.known
     if isinstance(batch.laid_out, LpiSwaps):
         # These flows only replicate one payment, which is known once all of them are.
-        known = pricer.total(~known)[pricer.trade] == 0
-    amount = plan.book.size[trade] * pricer.table.amount * flows.payoff
-    return Payments(trade, time, known, amount, amount * flows.discount, flows.failed, time <= 0)
+        known = np.bincount(payments.trade, ~known)[payments.trade] == 0
+    size = plan.book.size[trade]
+    return payments._replace(trade=trade, known=known, amount=size * payments.amount, pv=size * payments.pv)
 
 
 def flow_table(book: Book, model: Model, until: float, progress: Progress) -> Columns:

@@ -4,51 +4,32 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from copy import copy
-from typing import NamedTuple
 
 import numpy as np
 
-from affinfl.affine.arrays import Array
+from affinfl.affine.arrays import Array, distinct_numbers, distinct_rows
 from affinfl.affine.laws import Laws
 from affinfl.market.clock import Reference
 from affinfl.market.curves import Curves
 from affinfl.models.base import Dynamics, Mode, Model
 from affinfl.pricing.anchors import Anchors
+from affinfl.pricing.schedules import IndexRatio, RateRatio
 
 _START, _END = 0, 1
 _FEWEST_FOR_ANCHORS = 100
 _LEGS = np.array([-1.0, 1.0])
 
 
-class IndexPeriod(NamedTuple):
-    """(end / start) ** power, paid at `pay`."""
-
-    pay: float
-    start: Reference
-    end: Reference
-    power: float = 1.0
-
-
-class RatePeriod(NamedTuple):
-    """`known` times the growth at the floating rate from `start` to `end`, paid at `pay`."""
-
-    pay: float
-    fixing: float
-    start: float
-    end: float
-    known: float = 1.0
-    overnight: bool = False
-
-
-Period = IndexPeriod | RatePeriod
-
-
 class RatePeriods:
     underlying = "rates"
 
-    def __init__(self, periods: Sequence[RatePeriod]) -> None:
-        self.pay, self.fixing, self.start, self.end, self._known, overnight = np.array(periods, dtype=float).T
-        self.overnight = bool(overnight.any())
+    def __init__(self, ratios: RateRatio) -> None:
+        self.pay: Array = ratios.pay
+        self.fixing: Array = ratios.fixing
+        self.start: Array = ratios.start
+        self.end: Array = ratios.end
+        self._known: Array = ratios.known
+        self.overnight = bool(ratios.overnight.any())
         self.expiry = self.start + (self.end - self.start) / 3 if self.overnight else self.fixing
         self.expiry = np.where(self.start < self.end, np.maximum(self.expiry, 0), 0.0)
 
@@ -98,14 +79,19 @@ class IndexPeriods:
 
     underlying = "index"
 
-    def __init__(self, periods: Sequence[IndexPeriod]) -> None:
-        places: dict[Reference, int] = {}
-        place = np.array([[places.setdefault(own, len(places)) for own in (p.start, p.end)] for p in periods])
-        references = [
-            np.array([getattr(reference, name) for reference in places])[place]
+    def __init__(self, ratios: IndexRatio, references: Sequence[Reference]) -> None:
+        used, place = distinct_numbers(np.column_stack([ratios.start, ratios.end]).ravel())
+        listed = [references[number] for number in used.tolist()]
+        columns = [
+            np.array([getattr(reference, name) for reference in listed])[place.reshape(-1, 2)]
             for name in ("known", "time", "times", "weights", "seasons")
         ]
-        self._lay_out(np.array([p.pay for p in periods]), np.array([p.power for p in periods]), references)
+        self._lay_out(ratios.pay, ratios.power, columns)
+
+    @staticmethod
+    def of_levels(pay: Array, references: Sequence[Reference]) -> IndexPeriods:
+        """Each reference index over a base of 1."""
+        return IndexPeriods(IndexRatio(pay, 0, 1 + np.arange(len(pay))), [Reference(1.0), *references])
 
     def between(self, rows: Array, sides: Array, power: Array) -> IndexPeriods:
         """New periods between these periods' own references, each paid as the one that gives its end is.
@@ -128,7 +114,7 @@ class IndexPeriods:
         if not self.shock_weights[..., 1].any():
             self.shock_times, self.shock_weights = self.shock_times[..., :1], self.shock_weights[..., :1]
         self.expiry = self._expiries()
-        self.is_known = ~weights.any(axis=(1, 2))
+        self.is_known: Array = ~np.asarray(weights.any(axis=(1, 2)))
         """A print that is overdue is neither random nor known."""
 
     def _expiries(self) -> Array:
@@ -145,6 +131,11 @@ class IndexPeriods:
         """When the random part of each ratio begins: zero once its start is observed."""
         start: Array = np.maximum(self._observed[:, _START], 0)
         return start
+
+    @property
+    def end_time(self) -> Array:
+        """When the prints of each ratio's end are observed; zero if they are all out."""
+        return self._observed[:, _END]
 
     @property
     def takes_marks(self) -> Array:
@@ -168,8 +159,8 @@ class IndexPeriods:
 
     def first_siblings(self, rows: Array) -> Array:
         """For each of the rows, the first of them that observes the same prints, and so differs only in its payment."""
-        _, first, place = np.unique(np.hstack(self.observations(rows)), axis=0, return_index=True, return_inverse=True)
-        siblings: Array = first[place.ravel()]
+        first, place = distinct_rows(*np.hstack(self.observations(rows)).T)
+        siblings: Array = first[place]
         return siblings
 
     def anchors(self, dynamics: Dynamics, rows: Array) -> Anchors | None:
@@ -214,12 +205,16 @@ class IndexPeriods:
         width = self.shock_times.shape[2]
         times, weights = self.shock_times[rows].reshape(-1, width), self.shock_weights[rows].reshape(-1, width)
         pay = np.maximum(model.curves.index.payment_time(self._observed[rows].ravel()), times.max(axis=1))
-        distinct, place = np.unique(np.column_stack([times, weights, pay]), axis=0, return_inverse=True)
-        laws = model.dynamics.index_laws(distinct[:, :width], distinct[:, width:-1], distinct[:, -1], mode)
-        value, gradient = _log_mean(laws, len(distinct))
+        first, place = distinct_rows(*times.T, *weights.T, pay)
+        value, gradient = _log_mean(
+            model.dynamics.index_laws(times[first], weights[first], pay[first], mode), len(first)
+        )
         start, end = place.reshape(-1, 2).T
         power = self.power[rows]
         return power * (value[end] - value[start]), power[:, None] * (gradient[end] - gradient[start])
+
+
+Periods = IndexPeriods | RatePeriods
 
 
 def _log_mean(laws: Laws, count: int) -> tuple[Array, Array]:

@@ -17,13 +17,12 @@ from affinfl.market.clock import Clock
 from affinfl.market.curves import Curves
 from affinfl.market.quotes import INFLATION_FAMILIES, PRODUCT_FAMILY, OptionQuote, Quoting
 from affinfl.models.base import Mode, Model
+from affinfl.pricing.batches import pricer_for
 from affinfl.pricing.contracts import Contract
-from affinfl.pricing.flow_table import FlowTable
-from affinfl.pricing.flows import Flows, FlowValues, Values
+from affinfl.pricing.flows import Flows, FlowValues
+from affinfl.pricing.layout import flow_table_of
 from affinfl.pricing.parity_forward import PRICE_NOISE, PRICE_ROUNDING, Parity, smoothed_gaps
-from affinfl.pricing.products import lay_out
-from affinfl.pricing.schedules import Scheduler
-from affinfl.pricing.swaptions import Swaptions
+from affinfl.pricing.pricer import Values
 
 WING_VEGA = 0.05
 """A quote with less than this share of the at-the-money vega is a wing, and counts for less."""
@@ -69,15 +68,12 @@ class QuoteSet:
         self.underlying = "index" if self.inflation else "rates"
         self.convention = quoting.vol or INFLATION_VOL
         contracts: dict[Contract, int] = {}
-        self._which = np.array([contracts.setdefault(contract_of(q, clock), len(contracts)) for q in quotes])
-        scheduler = Scheduler(clock)
-        self._schedules = [lay_out(scheduler, contract) for contract in contracts]
+        which = np.array([contracts.setdefault(contract_of(q, clock), len(contracts)) for q in quotes])
+        table = flow_table_of(list(contracts), clock).of_trades(which)
         self._quoted_strikes = np.array([np.nan if q.strike is None else q.strike for q in quotes])
         self._offsets = np.array([q.offset for q in quotes])
         self.maturities = np.array([q.maturity for q in quotes])
-        self._pricer = self._build_pricer(
-            np.nan_to_num(self._quoted_strikes) if self.family != "swaption" else self._quoted_strikes
-        )
+        self._pricer = pricer_for(self.product_family, table, np.nan_to_num(self._quoted_strikes), mode)
         self._last: tuple[tuple[object, ...], Values, FlowValues | None] | None = None
         self._aim(quotes, curves)
 
@@ -93,21 +89,14 @@ class QuoteSet:
         quotes = [quote for quote, wanted in zip(self.quotes, keep.tolist(), strict=True) if wanted]
         return QuoteSet(quotes, self.quoting, self._clock, self.curves, mode or self._mode) if quotes else None
 
-    def _build_pricer(self, strikes: Array) -> Flows | Swaptions:
-        if self.family == "swaption":
-            return Swaptions(
-                [s for i in self._which if (s := self._schedules[i].swaption)], strikes, self._mode, self._offsets
-            )
-        return Flows(FlowTable.of([s.flows for s in self._schedules], self._which), strikes, self._mode)
-
     def _aim(self, quotes: Sequence[OptionQuote], curves: Curves) -> None:
         self.quotes, self.curves = list(quotes), curves
         self.gaps: Array | None = None
         self.forward = self._pricer.naive_par_rates(curves)
         at_the_money = np.isnan(self._quoted_strikes)
         self.strikes = np.where(at_the_money, self.forward + self._offsets, self._quoted_strikes)
-        if at_the_money.any() and self.family != "swaption":
-            self._pricer = self._build_pricer(self.strikes)
+        if at_the_money.any():
+            self._pricer = self._pricer.with_strikes(self.strikes)
         self.strips, fixed = self._pricer.strips(curves)
         self.intrinsic = self.strips.intrinsic() + fixed
         values = np.array([quote.value for quote in quotes])
@@ -129,7 +118,8 @@ class QuoteSet:
 
     @property
     def last_discount(self) -> Array:
-        return self.curves.discount(np.array([s.flows[-1].period.pay for s in self._schedules])[self._which])
+        table = self._pricer.table
+        return self.curves.discount(table.periods.pay[table.last_periods])
 
     @property
     def expiries(self) -> Array:

@@ -9,11 +9,11 @@ import numpy as np
 
 from affinfl.affine.arrays import Array
 from affinfl.errors import UsageError
-from affinfl.market.clock import DatedClock, Day, Reference
+from affinfl.market.clock import DatedClock, Day
 from affinfl.models.base import Mode, Model
 from affinfl.pricing.analytics import inflation_years
 from affinfl.pricing.paths import Block, walk
-from affinfl.pricing.periods import IndexPeriod, IndexPeriods
+from affinfl.pricing.periods import IndexPeriods
 
 CHUNK = 2_000
 _FAN_PATHS = 20_000
@@ -44,12 +44,10 @@ class Scenarios:
         if self.has_index:
             base = clock.reference(clock.day(0.0, clock.index), clock.index)
             ends = [clock.reference(day, clock.index) for day in days]
-            self._periods = IndexPeriods(
-                [IndexPeriod(t, Reference(1.0), end) for t, end in zip(self.times, ends, strict=True)]
-            )
+            self._periods = IndexPeriods.of_levels(self.times, ends)
             forward = self._periods.naive_forward(model.curves)
             self._log_index = np.log(forward) - self._periods.drift(model, np.arange(len(ends)), Mode())[0]
-            self._base = float(IndexPeriods([IndexPeriod(0.0, base, base)]).levels(model.curves)[0, 0])
+            self._base = float(IndexPeriods.of_levels(np.zeros(1), [base]).naive_forward(model.curves)[0])
             convexity = np.exp(self._periods.convexity(model, Mode())[0])
             self.expected["linked bond"] = self.expected["zero bond"] * forward * convexity / self._base
         if swaps and not self.has_index:
@@ -68,14 +66,8 @@ class Scenarios:
         ]
         if not ends:
             return []
-        periods = IndexPeriods(
-            [
-                IndexPeriod(
-                    clock.time(clock.adjust(end, clock.index)), Reference(1.0), clock.reference(end, clock.index)
-                )
-                for end in ends
-            ]
-        )
+        pay = clock.time(clock.adjust(np.array(ends), clock.index))
+        periods = IndexPeriods.of_levels(pay, [clock.reference(end, clock.index) for end in ends])
         forwards = periods.naive_forward(model.curves) * np.exp(periods.convexity(model, Mode())[0])
         return list(map(_SwapEnd, forwards, *periods.observations(np.arange(len(ends))), periods.pay))
 

@@ -1,151 +1,104 @@
-"""Flows, and the date rules that all products lay them out by."""
+"""What a product lays out: the flows of many contracts, as columns with an element for each flow."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import replace
-from datetime import date
-from functools import cache
-from typing import NamedTuple
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
-from affinfl.errors import ContractError
-from affinfl.market.clock import Clock, Convention, DatedClock, Day, Reference
-from affinfl.market.conventions import IndexConvention, RateConvention
-from affinfl.notes import Note
-from affinfl.pricing.contracts import Contract
-from affinfl.pricing.periods import Period
+import numpy as np
 
-_SHORTEST_STUB_YEARS = 0.015
-"""A first period shorter than about five days is a rolled date, and joins the next."""
-_WHOLE_YEAR_DAY_COUNTS = ("30/360", "30E/360", "ACT/ACT")
-Overrides = tuple[tuple[str, int | str], ...]
+from affinfl.affine.arrays import Array
+
+CALL, PUT, LINEAR = 1, -1, 0
+Column = Any
+"""An array. When a table is made, one value may stand for a whole column."""
 
 
-class Days(NamedTuple):
-    start: Day
-    end: Day
-    payment: Day
+@dataclass(frozen=True)
+class Table:
+    """Columns of equal length, the first of which is given in full. A column may be a table itself."""
+
+    def __post_init__(self) -> None:
+        for name, column in vars(self).items():
+            if not isinstance(column, np.ndarray | Table):
+                object.__setattr__(self, name, np.full(len(self), column, object if isinstance(column, str) else None))
+
+    def __len__(self) -> int:
+        return len(next(iter(vars(self).values())))
+
+    def __getitem__(self, rows: Array) -> Self:
+        return type(self)(*(column[rows] for column in vars(self).values()))
+
+    def but(self, **columns: Column) -> Self:
+        return replace(self, **columns)
+
+    @classmethod
+    def join(cls, tables: Sequence[Self]) -> Self:
+        columns = zip(*(vars(table).values() for table in tables), strict=True)
+        return cls(
+            *(parts[0].join(parts) if isinstance(parts[0], Table) else np.concatenate(parts) for parts in columns)
+        )
 
 
-class Flow(NamedTuple):
-    """amount * (ratio - X), or the call or put on it, with X = (level + accrual * strike) ** exponent."""
+@dataclass(frozen=True)
+class Spans(Table):
+    """Accrual periods. The last three columns are days of the clock."""
 
-    period: Period
-    days: Days
-    sign: int = 0
-    """1 for the call, -1 for the put, 0 for the difference itself."""
-    accrual: float = 0.0
-    exponent: float = 1.0
-    level: float = 1.0
-    amount: float = 1.0
-    name: str = ""
+    contract: Array
+    start: Array
+    end: Array
+    payment: Array
 
 
-class Swaption(NamedTuple):
-    expiry: float
-    sign: int
-    floating: tuple[float, ...]
-    """The times that bound the floating periods."""
-    fixed: tuple[float, ...]
-    accruals: tuple[float, ...]
-    days: Days
+@dataclass(frozen=True)
+class IndexRatio(Table):
+    """(end / start) ** power, paid at the time `pay`. `start` and `end` are places in a list of reference indices."""
+
+    pay: Array
+    start: Column
+    end: Column
+    power: Column = 1.0
 
 
-class Schedule(NamedTuple):
-    flows: tuple[Flow, ...] = ()
-    """In the order of their payment."""
-    swaption: Swaption | None = None
-    notes: tuple[Note, ...] = ()
+@dataclass(frozen=True)
+class RateRatio(Table):
+    """`known` times the growth at the floating rate from `start` to `end`, paid at `pay`. The first four are times."""
 
-    @property
-    def end(self) -> float:
-        """The time of the last payment."""
-        return self.swaption.fixed[-1] if self.swaption else self.flows[-1].period.pay if self.flows else 0.0
-
-    @property
-    def is_empty(self) -> bool:
-        return not self.flows and self.swaption is None
+    pay: Array
+    fixing: Column
+    start: Column
+    end: Column
+    known: Column = 1.0
+    overnight: Column = False
 
 
-class IndexDates:
-    """Observations and payments under one index convention. A book meets the same days often, so each is kept."""
+@dataclass(frozen=True)
+class Schedule(Table):
+    """Each flow pays amount * (ratio - X), or the call or the put on that.
 
-    def __init__(self, clock: Clock, rules: IndexConvention) -> None:
-        self.clock, self.rules = clock, rules
-        self.reference: Callable[[Day], Reference] = cache(self._reference)
-        self._by_month: dict[object, Reference] = {}
-        self.payment: Callable[[Day], Day] = cache(lambda day: clock.adjust(day, rules))
-        self.flows: dict[object, Flow | None] = {}
-        """Flows that products have laid out and that other contracts may share, under keys of their own."""
-
-    def _reference(self, day: Day) -> Reference:
-        """Past the days on which a fallback may apply, a monthly index is the same all month."""
-        if (
-            self.rules.interpolation != "monthly"
-            or not isinstance(self.clock, DatedClock)
-            or self.clock.time(day) < 0.1
-        ):
-            return self.clock.reference(day, self.rules)
-        if (month := date.fromordinal(int(day)).replace(day=1)) not in self._by_month:
-            self._by_month[month] = self.clock.reference(day, self.rules)
-        return self._by_month[month]
-
-    def years_between(self, start: Day, end: Day) -> float:
-        if self.rules.day_count in _WHOLE_YEAR_DAY_COUNTS:
-            if end - start in (365, 366):
-                return 1.0
-            months = self.clock.months(start, end)
-            if months and months % 12 == 0:
-                return months / 12
-        return self.clock.accrual(start, end, self.rules.day_count)
-
-
-class Scheduler:
-    """The date rules of one clock.
-
-    Flows paid at or before the time `since` are gone. `past_rate(start, end)` stands in for a floating rate that
-    has fixed and that a trade does not give; its arguments are times.
+    X = (level + accrual * K) ** exponent, where K is the trade's strike. So one schedule serves every strike.
     """
 
-    def __init__(
-        self, clock: Clock, since: float = 0.0, past_rate: Callable[[float, float], float] | None = None
-    ) -> None:
-        self.clock, self.since, self.past_rate = clock, since, past_rate
-        self.index_dates: Callable[[Overrides], IndexDates] = cache(
-            lambda overrides: IndexDates(clock, replace(clock.index, **dict(overrides)))
+    spans: Spans
+    ratio: IndexRatio | RateRatio
+    sign: Column = LINEAR
+    accrual: Column = 0.0
+    exponent: Column = 1.0
+    level: Column = 1.0
+    amount: Column = 1.0
+    name: Column = ""
+    """What `--explain` calls the flow, if not by the trade's type."""
+
+    def geared(self, gearing: Array, spread: Array) -> Schedule:
+        """With gearing * (ratio - 1) + spread in place of ratio - 1, for flows whose exponent is 1.
+
+        That is the gearing times a flow with another X. A negative gearing turns a call into a put.
+        """
+        turn = np.where(self.sign == LINEAR, 1, np.sign(gearing)).astype(int)
+        return self.but(
+            sign=self.sign * turn,
+            amount=self.amount * gearing * turn,
+            level=np.where((gearing == 1) & (spread == 0), self.level, 1 + (self.level - 1 - spread) / gearing),
+            accrual=self.accrual / gearing,
         )
-        self.rate_rules: Callable[[Overrides], RateConvention] = cache(
-            lambda overrides: replace(clock.rates, **dict(overrides))
-        )
-
-    def is_gone(self, payment: Day) -> bool:
-        return self.clock.time(payment) <= self.since
-
-    def payment(self, end: Day, contract: Contract, rules: Convention) -> Day:
-        lag = contract.detail("payment_lag", 0)
-        if lag and not isinstance(self.clock, DatedClock):
-            raise ContractError("payment_lag needs real dates; calibrate with valuation_date and an index or rates")
-        return self.clock.add_business_days(end, lag, rules) if lag else self.clock.adjust(end, rules)
-
-    def term(self, contract: Contract, rules: Convention) -> tuple[Day, Day]:
-        """The unadjusted start and end."""
-        start = self.clock.day(contract.start or 0.0, rules)
-        if isinstance(contract.start, date) and not isinstance(contract.maturity, date):
-            end = self.clock.after(start, contract.maturity)
-        else:
-            end = self.clock.day(contract.maturity, rules)
-        if end <= start:
-            raise ContractError(
-                "the maturity must come after the start; both are counted from spot, and a tenor column from the start"
-            )
-        return start, end
-
-    def rolls(self, start: Day, end: Day, months: int) -> list[Day]:
-        """Unadjusted period ends, with a short first period where the term needs one."""
-        clock, whole = self.clock, self.clock.months(start, end)
-        if whole and whole % months == 0:
-            return [*clock.every(start, months, whole // months), end]
-        days, earliest = [end], clock.time(start) + _SHORTEST_STUB_YEARS
-        while clock.time(day := clock.after(end, -len(days) * months / 12)) > earliest:
-            days.append(day)
-        return [start, *reversed(days)]

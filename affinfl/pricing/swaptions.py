@@ -1,80 +1,93 @@
-"""Swaptions, as options on a basket of zero bonds."""
+"""Swaptions, as options on a basket of zero bonds. See `affine/basket.py` for the formula.
+
+A swap's flow pays amount * (ratio - X) at its end. For a floating rate, the ratio is worth a bond at its start times
+the basis between the projection and the discount curve, which is taken as fixed. A fixed coupon's ratio is 1.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from copy import copy
+from typing import Self
 
 import numpy as np
 
-from affinfl.affine.arrays import Array
+from affinfl.affine.arrays import Array, distinct_rows
 from affinfl.affine.basket import Baskets, basket_time_values
 from affinfl.affine.fourier import Inverter
 from affinfl.market.black import Strips
 from affinfl.market.curves import Curves
-from affinfl.models.base import Mode, Model
-from affinfl.pricing.flows import Values
-from affinfl.pricing.schedules import Swaption
+from affinfl.models.base import Dynamics, Mode, Model
+from affinfl.pricing.flow_table import FlowTable
+from affinfl.pricing.periods import RatePeriods
+from affinfl.pricing.pricer import Payments, Quotation, Values
 
 
 class Swaptions:
-    """A strike of NaN is at the money plus its offset, wherever the curves are."""
+    """A `Pricer`. Its table holds the swaps' flows, with each option's sign, and with its expiry as their fixing."""
 
-    def __init__(self, swaptions: Sequence[Swaption], strikes: Array, mode: Mode, offsets: Array | float = 0.0) -> None:
-        self._offsets = offsets
-        self._mode, self._strikes, self.count = mode, strikes, len(swaptions)
-        self.expiry = np.array([swaption.expiry for swaption in swaptions])
-        self.sign = np.array([swaption.sign for swaption in swaptions])
-        dates = [np.union1d(swaption.floating, swaption.fixed) for swaption in swaptions]
-        width = max(map(len, dates))
-        self.times = np.array([np.pad(row, (0, width - len(row)), "edge") for row in dates])
-        self._accruals = np.zeros(self.times.shape)
-        for i, swaption in enumerate(swaptions):
-            self._accruals[i, np.searchsorted(dates[i], swaption.fixed)] = swaption.accruals
+    def __init__(self, table: FlowTable, strikes: Array, mode: Mode) -> None:
+        assert isinstance(table.periods, RatePeriods)
+        self.table, self._periods, self._strikes, self._mode = table, table.periods, strikes, mode
+        self.count = len(strikes)
+        first_flow = np.searchsorted(table.trade, np.arange(self.count))
+        self.expiry, self.sign = self._periods.fixing[table.period[first_flow]], table.sign[first_flow]
+        self._lay_out_bonds()
         self._live = np.flatnonzero(self.expiry > 0)
         self._inverter = Inverter(np.arange(len(self._live)), mode.accuracy)
-        self._seen: tuple[object, Baskets] | None = None
+        self._seen: tuple[Dynamics, Baskets] | None = None
+
+    def _lay_out_bonds(self) -> None:
+        """`times` has the axes swaption, bond. A shorter row repeats its last time, with no amount."""
+        period = self.table.period
+        trade = np.tile(self.table.trade, 2)
+        time = np.concatenate([self._periods.start[period], self._periods.pay[period]])
+        first, place = distinct_rows(trade, time)
+        column = np.arange(len(first)) - np.searchsorted(trade[first], trade[first])
+        times = np.full((self.count, column.max() + 1), -np.inf)
+        times[trade[first], column] = time[first]
+        self.times: Array = np.maximum.accumulate(times, axis=1)
+        self._bond_at_start, self._bond_at_end = np.split(trade * times.shape[1] + column[place], 2)
+
+    def with_strikes(self, strikes: Array) -> Self:
+        other = copy(self)
+        other._strikes = strikes
+        return other
+
+    def _by_bond(self, bond: Array, amounts: Array) -> Array:
+        return np.bincount(bond, amounts, self.times.size).reshape(self.times.shape)
 
     def _legs(self, curves: Curves) -> tuple[Array, Array]:
-        """Today's value of each date's part of the floating leg, and of the annuity.
-
-        A floating coupon is a bond at its start, scaled by the fixed basis, less one at its end.
-        """
+        """Today's value of each bond's part of the floating leg, and of the annuity. Axes: swaption, bond."""
+        table, periods = self.table, self._periods
+        basis = periods.naive_forward(curves) * (curves.discount(periods.pay) / curves.discount(periods.start))
+        floating = self._by_bond(self._bond_at_start, table.amount * basis[table.period])
+        floating -= self._by_bond(self._bond_at_end, table.amount * table.level)
         bonds = curves.discount(self.times)
-        basis = np.exp(np.diff(curves.discount.log(self.times) - curves.projection.log(self.times), axis=1))
-        floating = np.zeros(bonds.shape)
-        exists = np.diff(self.times, axis=1) > 0
-        floating[:, :-1] += basis * exists
-        floating[:, 1:] -= exists
-        return floating * bonds, self._accruals * bonds
+        return floating * bonds, self._by_bond(self._bond_at_end, table.amount * table.accrual) * bonds
 
     def naive_par_rates(self, curves: Curves) -> Array:
         floating, annuity = self._legs(curves)
         rates: Array = floating.sum(axis=1) / annuity.sum(axis=1)
         return rates
 
-    def par_rates_in(self, model: Model) -> Array:
-        return self.naive_par_rates(model.curves)
-
     def strips(self, curves: Curves) -> tuple[Strips, Array]:
-        forward, annuity = self.naive_par_rates(curves), self._legs(curves)[1].sum(axis=1)
-        strike = np.where(np.isnan(self._strikes), forward + self._offsets, self._strikes)
-        strips = Strips(self.count, np.arange(self.count), annuity, forward, strike, self.expiry, self.sign)
+        floating, annuity = (leg.sum(axis=1) for leg in self._legs(curves))
+        every = np.arange(self.count)
+        strips = Strips(self.count, every, annuity, floating / annuity, self._strikes, self.expiry, self.sign)
         return strips.select(self._live), strips.intrinsic() * (self.expiry <= 0)
 
     def receiver_values(self, curves: Curves) -> Array:
-        """Today's value of each date's part of the receiver's swap. Axes: swaption, date."""
+        """Today's value of each bond's part of the receiver's swap. Axes: swaption, bond."""
         floating, annuity = self._legs(curves)
-        forward = floating.sum(axis=1) / annuity.sum(axis=1)
-        strike = np.where(np.isnan(self._strikes), forward + self._offsets, self._strikes)
-        values: Array = strike[:, None] * annuity - floating
+        values: Array = self._strikes[:, None] * annuity - floating
         return values
 
     def values(self, model: Model) -> Values:
-        receiver = self.receiver_values(model.curves)
+        receiver, live = self.receiver_values(model.curves), self._live
         pv = np.maximum(-self.sign * receiver.sum(axis=1), 0)
         failed = np.zeros(self.count, dtype=bool)
         gradient = np.zeros((self.count, self._mode.columns(model.dynamics)[1]))
-        if len(live := self._live):
+        if len(live):
             discount = model.curves.discount(self.expiry[live])
             amounts = receiver[live] / discount[:, None]
             if self._seen is None or self._seen[0] is not model.dynamics:
@@ -84,3 +97,12 @@ class Swaptions:
             pv[live] += discount * values.time_value
             failed[live], gradient[live] = values.failed, discount[:, None] * values.gradient
         return Values(pv, failed, gradient)
+
+    def quotation(self, model: Model) -> Quotation:
+        return Quotation(self.values(model), self.naive_par_rates(model.curves), np.ones(self.count, dtype=bool))
+
+    def payments(self, model: Model) -> Payments:
+        """A swaption counts as settled in cash at its expiry."""
+        values, expiry = self.values(model), self.expiry
+        amount = values.pv / model.curves.discount(expiry)
+        return Payments(np.arange(self.count), expiry, expiry <= 0, amount, values.pv, values.failed, expiry < 0)

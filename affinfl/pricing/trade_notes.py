@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -14,9 +14,9 @@ from affinfl.notes import Kind, Note
 from affinfl.notes.valuation import ValuationNote
 from affinfl.pricing.batches import Plan
 from affinfl.pricing.contracts import Book
-from affinfl.pricing.periods import IndexPeriod
 from affinfl.pricing.products import PRODUCTS
 from affinfl.pricing.products.indexed import collar_of
+from affinfl.pricing.schedules import IndexRatio
 
 TradeNotes = list[tuple[Note, Array]]
 """Each note, with the places in the book of the trades that it is about."""
@@ -49,15 +49,16 @@ class _Shapes(NamedTuple):
 
 def notes_of(plan: Plan, model: Model | None = None) -> TradeNotes:
     model, shapes = model or plan.model, _shapes(plan)
+    strikes = _strikes_on_the_plain_rate(plan.book)
     curve_end = min(model.curves.discount.times[-1], model.curves.projection.times[-1])
     masks = [
-        *_unfitted_notes(shapes, plan.book.strike, model),
+        *_unfitted_notes(shapes, strikes, model),
         (ValuationNote.PAST_THE_CURVE.note("", curve_end), shapes.end > curve_end + _SAME_MATURITY_YEARS),
     ]
     return [
-        *_term_notes(plan),
+        *by_note(plan.layout.notes, plan.book),
         *((note, np.flatnonzero(mask)) for note, mask in masks if mask.any()),
-        *_left_out_notes(shapes, plan.book.strike, model),
+        *_left_out_notes(shapes, strikes, model),
         *_grouped((note, trade) for trade, notes in plan.book.notes.items() for note in notes),
     ]
 
@@ -94,29 +95,45 @@ def unfitted(family: str, model: Model) -> Note:
 
 
 def _shapes(plan: Plan) -> _Shapes:
-    by_contract: list[tuple[str, bool, bool, bool, float, float]]
-    by_contract = [("", False, False, False, 0.0, 0.0)] * (len(plan.book.contracts) + 1)
-    for number, schedule in plan.schedules.items():
-        contract = plan.book.contracts[number]
-        if schedule.is_empty:
+    layout, count = plan.layout, len(plan.book.contracts)
+    family = np.full(count, "", dtype="U8")
+    is_option, has_options, has_convexity = np.zeros((3, count), dtype=bool)
+    reach = layout.end.copy()
+    observed = np.array([reference.time for reference in layout.setting.references.listed])
+    for group in layout.groups:
+        numbers = group[layout.has_flows[group]]
+        if not len(numbers):
             continue
-        product, last = PRODUCTS[contract.type], schedule.flows[-1].period if schedule.flows else None
-        has_options = schedule.swaption is not None or any(flow.sign for flow in reversed(schedule.flows))
+        product, section = PRODUCTS[layout.contracts[numbers[0]].type], layout.section_of(numbers[0])
+        flows, first = section.schedule, section.first[numbers]
+        last = first + section.count[numbers] - 1
+        family[numbers], is_option[numbers] = product.family, product.kind == "option"
+        has_options[numbers] = np.bincount(flows.spans.contract, flows.sign != 0, count)[numbers] > 0
         if product.is_path_dependent:
-            low, high = collar_of(contract)
-            has_options = low < high and (low > 0 or high < np.inf)
-        has_convexity = isinstance(last, IndexPeriod) and last.start.time > _SHORT_YEARS
-        if product.is_path_dependent and isinstance(first := schedule.flows[0].period, IndexPeriod):
-            has_convexity = first.start.time > _SHORT_YEARS
-        reach = schedule.swaption.expiry if schedule.swaption else schedule.end
-        by_contract[number] = product.family, product.kind == "option", has_options, has_convexity, reach, schedule.end
-    return _Shapes(*(np.array(column)[plan.book.contract] for column in zip(*by_contract, strict=True)))
+            low, high = collar_of(layout.terms(numbers))
+            has_options[numbers] = (low < high) & ((low > 0) | (high < np.inf))
+        if isinstance(flows.ratio, IndexRatio):
+            start = flows.ratio.start[first if product.is_path_dependent else last]
+            has_convexity[numbers] = observed[start] > _SHORT_YEARS
+        elif product.family == "swaption":
+            reach[numbers] = flows.ratio.fixing[first]
+    columns = family, is_option, has_options, has_convexity, reach * layout.has_flows, layout.end * layout.has_flows
+    return _Shapes(*map(plan.by_trade, columns))
 
 
-def _term_notes(plan: Plan) -> TradeNotes:
-    by_contract = _grouped((note, number) for number, schedule in plan.schedules.items() for note in schedule.notes)
-    order = np.argsort(plan.book.contract, kind="stable")
-    edges = np.searchsorted(plan.book.contract[order], np.arange(len(plan.book.contracts) + 1))
+def _strikes_on_the_plain_rate(book: Book) -> Array:
+    """An option on gearing * rate + spread is struck where the rate itself is (strike - spread) / gearing."""
+    spreads = np.array([*(contract.detail("spread", 0.0) for contract in book.contracts), 0.0])
+    gearings = np.array([*(contract.detail("gearing") or 1.0 for contract in book.contracts), 1.0])
+    strikes: Array = (book.strike - spreads[book.contract]) / gearings[book.contract]
+    return strikes
+
+
+def by_note(notes: Mapping[int, tuple[Note, ...]], book: Book) -> TradeNotes:
+    """From each contract's notes to each note's trades."""
+    by_contract = _grouped((note, number) for number, said in notes.items() for note in said)
+    order = np.argsort(book.contract, kind="stable")
+    edges = np.searchsorted(book.contract[order], np.arange(len(book.contracts) + 1))
     return [
         (note, np.sort(order[expand_ranges(edges[numbers], edges[numbers + 1] - edges[numbers])[0]]))
         for note, numbers in by_contract

@@ -15,8 +15,7 @@ from affinfl.pricing.book import Columns
 from affinfl.pricing.contracts import Book, Contract
 from affinfl.pricing.payments import payments_of
 from affinfl.pricing.products import PRODUCTS
-from affinfl.pricing.products.rates import OMITS_FIRST_PERIOD, omits_first_period
-from affinfl.pricing.schedules import Scheduler
+from affinfl.pricing.products.rates import FIRST_PERIOD, has_first_period
 from affinfl.revaluation.steps import STEPS, elapsed_years, step_models
 
 AMOUNTS = ("pv_from", "pv_to", "cash", *STEPS)
@@ -44,20 +43,11 @@ def explain_pnl(book: Book, before: Calibrated, after: Calibrated, progress: Pro
     table = {name: column + 0.0 for name, column in {"pv_from": pv_from, "pv_to": pv, "cash": cash, **parts}.items()}
     for column in table.values():
         column[list(errors)] = np.nan
-    notes = {number: "; ".join(_notes(plan, number)) for number in plan.schedules}
+    notes = {number: "; ".join(map(str, said)) for number, said in plan.layout.notes.items()}
     return table | {
         "status": ["error" if trade in errors else "ok" for trade in range(len(book))],
         "message": [errors.get(trade) or notes.get(number, "") for trade, number in enumerate(book.contract.tolist())],
     }
-
-
-def _notes(plan: Plan, number: int) -> list[str]:
-    schedule = plan.schedules[number]
-    has_expired = schedule.swaption is not None and bool(schedule.swaption.expiry < 0)
-    return [
-        *map(str, schedule.notes),
-        *["it expired, and is taken as settled in cash on the later curves"] * has_expired,
-    ]
 
 
 def _value(plan: Plan) -> tuple[Array, Array, dict[int, str]]:
@@ -71,23 +61,23 @@ def _struck_on_first_day(plan: Plan) -> Book:
     """Tenors become dates and ATM a strike, so that the second day values the same trades."""
     if not isinstance(plan.model.clock, DatedClock):
         return plan.book
-    contracts = [
-        _with_dates(contract, plan.scheduler) if number in plan.schedules else contract
-        for number, contract in enumerate(plan.book.contracts)
-    ]
+    contracts, layout = list(plan.book.contracts), plan.layout
+    for numbers in layout.groups:
+        terms = layout.terms(numbers)
+        takes_first_period = FIRST_PERIOD in PRODUCTS[terms.contracts[0].type].details
+        first_periods = has_first_period(terms).tolist() if takes_first_period else None
+        for place, number in enumerate(numbers.tolist()):
+            contract = contracts[number]
+            if number in layout.refusals or _is_bond_without_start(contract):
+                continue
+            details = dict(contract.details)
+            if first_periods is not None:
+                details[FIRST_PERIOD.name] = first_periods[place]
+            start, end = (date.fromordinal(int(days[place])) for days in (terms.start, terms.end))
+            contracts[number] = contract._replace(start=start, maturity=end, details=tuple(details.items()))
     return replace(plan.book, contracts=contracts)
 
 
-def _with_dates(contract: Contract, scheduler: Scheduler) -> Contract:
-    product, overrides = PRODUCTS[contract.type], contract.overrides
-    if (
-        product.kind == "bond"
-        and contract.start is None
-        and contract.detail("base_index")
-        and isinstance(contract.maturity, date)
-    ):
-        return contract
-    rules = scheduler.index_dates(overrides).rules if product.is_on_index else scheduler.rate_rules(overrides)
-    start, end = (date.fromordinal(int(day)) for day in scheduler.term(contract, rules))
-    details = (*contract.details, (OMITS_FIRST_PERIOD, omits_first_period(scheduler, contract)))
-    return contract._replace(start=start, maturity=end, details=details)
+def _is_bond_without_start(contract: Contract) -> bool:
+    is_given_by_base = contract.detail("base_index") is not None and isinstance(contract.maturity, date)
+    return PRODUCTS[contract.type].kind == "bond" and contract.start is None and is_given_by_base

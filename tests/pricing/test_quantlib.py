@@ -1,56 +1,17 @@
 """Seasoned trades beside QuantLib's, on the same curves."""
 
-from datetime import date
 
 import numpy as np
 import pytest
 import QuantLib as ql
-from support.desk import CURVES, DATED, ROOT, engine, trades
+from support.desk import ROOT, engine, trades
+from support.quantlib import LAG, TODAY, day, flows_of
 
 import affinfl
 from affinfl.inputs.book.reader import read_trades
 from affinfl.pricing.explanation import explain_trade as explain
 from affinfl.tables.form import Form
 from affinfl.tables.source import Source
-
-TODAY = ql.Date(22, 6, 2026)
-LAG, ACT_365 = ql.Period(3, ql.Months), ql.Actual365Fixed()
-
-
-def day(text):
-    return ql.DateParser.parseISO(text)
-
-
-def flows_of(model, book):
-    return explain(
-        read_trades(Source("", book.to_csv(index=False).encode()), Form(), [engine(model)]).book, 0, engine(model)
-    )
-
-
-@pytest.fixture
-def both(desk):
-    """The model, and its curves in QuantLib. Without correlation a payment delay adds no convexity."""
-    market = {**CURVES, "fixings": "fixings.csv", "seasonality": "seasonality.csv"}
-    model = desk.calibrate(desk.config(market, {"structure": "persistent", "correlation": 0}, **DATED)).model
-    own, ql.Settings.instance().evaluationDate = engine(model), TODAY
-    days = np.arange(0, 4_000)
-    discount = ql.DiscountCurve([TODAY + int(d) for d in days], own.curves.discount(days / 365).tolist(), ACT_365)
-    fixings = desk.read("fixings.csv")
-    base, level = day(fixings.month.iloc[-1] + "-01"), fixings.value.iloc[-1]
-    months = [base + ql.Period(m, ql.Months) for m in range(125)]
-
-    def zero_rate(month):
-        observed = own.clock.reference(date.fromisoformat((month + LAG).ISO()).toordinal(), own.clock.index)
-        forward = own.curves.index.trend(observed.time) * observed.seasons[0]
-        return float((forward / level) ** (1 / ACT_365.yearFraction(base, month)) - 1)
-
-    curve = ql.ZeroInflationCurve(TODAY, months, [0.0, *map(zero_rate, months[1:])], ql.Monthly, ACT_365)
-    index = ql.EUHICPXT(ql.ZeroInflationTermStructureHandle(curve))
-    index.clearFixings()
-    for month, value in fixings.to_numpy():
-        index.addFixing(day(month + "-01"), value)
-    yield model, ql.YieldTermStructureHandle(discount), index
-    ql.IndexManager.instance().clearHistories()
 
 
 @pytest.mark.parametrize("interpolation", ["monthly", "daily"])

@@ -6,8 +6,11 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from itertools import pairwise, zip_longest
+from datetime import date
+from itertools import zip_longest
+from typing import Any
 
+from affinfl.affine.arrays import Array
 from affinfl.inputs.ore_portfolio.legs import LONGEST_ROLL_DAYS, Leg, Period
 from affinfl.inputs.ore_portfolio.values import as_date
 from affinfl.inputs.ore_portfolio.xml_tree import Element, Refusal
@@ -16,7 +19,10 @@ from affinfl.market.clock import Clock, DatedClock
 from affinfl.market.names import Underlyings
 from affinfl.notes import Note
 from affinfl.notes.ore import OreNote
-from affinfl.pricing.schedules import IndexDates, Scheduler
+from affinfl.pricing.contracts import Contract
+from affinfl.pricing.products.indexed import years_in
+from affinfl.pricing.schedules import Spans
+from affinfl.pricing.terms import Setting, Terms
 
 _LONGEST_ROLL_YEARS = 2 * LONGEST_ROLL_DAYS / 360
 """Both ends of a period may roll, in opposite directions."""
@@ -61,29 +67,28 @@ class Row:
 
     def rate_periods(self, months: int, day_count: str) -> list[Period]:
         """Interest accrues between business days."""
-        days = [adjust(day, self.calendar, self.roll) for day in self._bounds(months)]
-        return [
-            Period(start, end, self._payment(end), year_fraction(start, end, day_count))
-            for start, end in pairwise(days)
-        ]
+        spans = self._spans(months)[1]
+        starts, ends = (adjust(days, self.calendar, self.roll) for days in (spans.start, spans.end))
+        return self._periods(starts, ends, year_fraction(starts, ends, day_count))
 
     def index_periods(self, months: int) -> list[Period]:
         """Inflation accrues between the dates as they are written, and only its payment rolls."""
-        dates = IndexDates(self.clock, replace(self.clock.index, day_count=self.day_count))
-        return [
-            Period(start, end, self._payment(end), dates.years_between(start, end))
-            for start, end in pairwise(self._bounds(months))
-        ]
+        terms, spans = self._spans(months)
+        return self._periods(spans.start, spans.end, years_in(terms, spans))
 
-    def _bounds(self, months: int) -> list[int]:
-        if not months:
-            return [self.start, self.end]
-        return [int(day) for day in Scheduler(self.clock).rolls(self.start, self.end, months)]
+    def _spans(self, months: int) -> tuple[Terms, Spans]:
+        contract = Contract("", date.fromordinal(self.start), date.fromordinal(self.end))
+        terms = Terms([contract], replace(self.clock.index, day_count=self.day_count), Setting(self.clock))
+        return terms, terms.periods(months) if months else terms.whole()
 
-    def _payment(self, end: int) -> int:
+    def _periods(self, starts: Array, ends: Array, years: Array) -> list[Period]:
+        days = (column.astype(int).tolist() for column in (starts, ends, self._payments(ends)))
+        return list(map(Period, *days, years.tolist()))
+
+    def _payments(self, ends: Array) -> Any:
         if self.payment_lag:
-            return add_business_days(end, self.payment_lag, self.calendar)
-        return adjust(end, self.calendar, self.roll)
+            return add_business_days(ends, self.payment_lag, self.calendar)
+        return adjust(ends, self.calendar, self.roll)
 
     def compare(self, leg: Leg, in_ore: list[Period], priced: list[Period]) -> list[tuple[Period, Period]]:
         """The periods still to be paid, as ORE has each and as it is priced, in order."""

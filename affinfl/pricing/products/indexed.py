@@ -1,86 +1,131 @@
-"""What products on the index share: the base index, and notes on doubtful prints."""
+"""What products on the index share: their ratios, the base index, and notes on doubtful prints."""
 
 from __future__ import annotations
 
 import math
 
-from affinfl.errors import ContractError
-from affinfl.market.clock import Day, Reference
-from affinfl.notes import Note
+import numpy as np
+
+from affinfl.affine.arrays import Array
+from affinfl.market.clock import Reference
 from affinfl.notes.terms import TermsNote
-from affinfl.pricing.contracts import Contract
-from affinfl.pricing.periods import IndexPeriod
 from affinfl.pricing.products.base import Detail
-from affinfl.pricing.schedules import Flow, IndexDates, Schedule
+from affinfl.pricing.schedules import IndexRatio, Spans
+from affinfl.pricing.terms import Terms
 
 BASE = (
     Detail("base_index", "level", ("basecpi", "basefixing", "baserpi", "baserefcpi", "initialindex", "initialfixing")),
     Detail("rebase", "level", ("rebasingfactor", "rebasefactor")),
 )
 COLLAR = tuple(Detail(name, "rate", (f"lpi{name}", f"{name}strike", f"{name}rate")) for name in ("floor", "cap"))
+
+_WHOLE_YEAR_DAY_COUNTS = ("30/360", "30E/360", "ACT/ACT")
+"""Under these, a year between anniversaries counts as exactly 1, whatever the roll or a leap day does."""
 _SAME_LEVEL = 0.02
 """A base index this close to the fixings' is another month's or a rounded one, not another base year's."""
-_LEAST_GROWTH, _MOST_GROWTH = (-0.04, 0.008), (0.06, 0.1)
-"""Bounds on the log index's growth since a trade began: at once, and for each year of its age."""
+_LARGEST_FALL_AT_ONCE, _LEAST_GROWTH_A_YEAR = 0.04, 0.008
+_LARGEST_RISE_AT_ONCE, _MOST_GROWTH_A_YEAR = 0.06, 0.1
+"""Bounds on the log index's growth since a trade began, outside which its base index is pointed out."""
 _OLDEST_YEARS = 40.0
+"""The age allowed for a trade that does not give its start."""
 _LARGEST_RELATIVE_LEVEL = 5.0
 """Without prints the index starts at 1, so a larger base is a real print."""
 
 
-def base_reference(contract: Contract, dates: IndexDates, start: Day) -> Reference:
-    if (level := contract.detail("base_index")) is not None:
-        return Reference(level * contract.detail("rebase", 1.0), label="base_index")
-    if contract.detail("rebase") is not None:
-        raise ContractError("a rebasing factor applies to a base_index, and there is none")
-    return dates.reference(start)
+def years_in(terms: Terms, spans: Spans) -> Array:
+    """The length of each span under the index's day count."""
+    years = terms.clock.accrual(spans.start, spans.end, terms.index.day_count)
+    if terms.index.day_count not in _WHOLE_YEAR_DAY_COUNTS:
+        return years
+    months = terms.clock.months(spans.start, spans.end)
+    return np.where((months > 0) & (months % 12 == 0), months / 12, years)
 
 
-def collar_of(contract: Contract) -> tuple[float, float]:
-    """The lowest and the highest yearly ratio that counts."""
-    low, high = 1 + contract.detail("floor", -1.0), 1 + contract.detail("cap", math.inf)
-    if low > high:
-        raise ContractError("the cap is below the floor")
+def collar_of(terms: Terms) -> tuple[Array, Array]:
+    """The lowest and the highest yearly ratio that counts. Without a floor it is 0, and without a cap infinite."""
+    low, high = 1 + terms.detail("floor", -1.0), 1 + terms.detail("cap", math.inf)
+    terms.refuse(low > high, "the cap is below the floor")
     return low, high
 
 
-def indexed_schedule(flows: list[Flow], contract: Contract, dates: IndexDates, start: Day | None) -> Schedule:
-    """`start` is None where the trade does not tell when its base index was set."""
-    return Schedule(tuple(flows), notes=(*_base_notes(contract, dates, start), *_print_notes(flows)))
+def base_levels(terms: Terms) -> Array:
+    """Each contract's base index on the fixings' base year; NaN where it gives none."""
+    levels: Array = terms.detail("base_index") * terms.detail("rebase", 1.0)
+    return levels
 
 
-def _base_notes(contract: Contract, dates: IndexDates, start: Day | None) -> tuple[Note, ...]:
-    if contract.detail("base_index") is None:
-        return ()
-    given, latest = base_reference(contract, dates, 0.0).known, dates.clock.last_print()[1]
-    if given > _LARGEST_RELATIVE_LEVEL and not dates.clock.has_prints:
-        raise ContractError("the model has no prints to set base_index against; calibrate with index and fixings")
-    if start is not None and (printed := _printed(dates, start)) is not None:
-        if abs(printed / given - 1) < _SAME_LEVEL:
-            return ()
-        return (TermsNote.BASE_DIFFERS.note("", given, printed),)
-    youngest, oldest = (0.0, _OLDEST_YEARS) if start is None else [-min(dates.clock.time(start), 0)] * 2
-    low, high = _LEAST_GROWTH[0] + _LEAST_GROWTH[1] * youngest, _MOST_GROWTH[0] + _MOST_GROWTH[1] * oldest
-    if low < math.log(latest / given) < high:
-        return ()
-    return (TermsNote.BASE_IMPLAUSIBLE.note("", given, latest),)
+def index_ratios(terms: Terms, spans: Spans, since: Array | None = None) -> IndexRatio:
+    """The growth of the index over each span, or from the days `since` to its end.
+
+    A contract's `base_index` stands for the index on its start date.
+    """
+    references, contract = terms.setting.references, spans.contract
+    since = spans.start if since is None else since
+    start, end = references.on(since, terms.index), references.on(spans.end, terms.index)
+    from_start = since == terms.start[contract]
+    begun = np.unique(contract[from_start])
+    terms.refuse(
+        begun[(terms.has("rebase") & ~terms.has("base_index"))[begun]],
+        "a rebasing factor applies to a base_index, and there is none",
+    )
+    given, levels = np.full(len(terms.every), -1), base_levels(terms)
+    for number in np.flatnonzero(terms.has("base_index")).tolist():
+        given[number] = references.place(Reference(float(levels[number]), label="base_index"))
+    start = np.where(from_start & (given[contract] >= 0), given[contract], start)
+    _check_base_levels(terms)
+    _check_prints(terms, np.repeat(contract, 2), np.column_stack([start, end]).ravel())
+    return IndexRatio(terms.clock.time(spans.payment), start, end)
 
 
-def _printed(dates: IndexDates, day: Day) -> float | None:
-    try:
-        reference = dates.reference(day)
-    except ContractError:
-        return None
-    return None if any(reference.weights) else reference.known
+def refuse_missing_prints(terms: Terms, contract: Array, place: Array) -> None:
+    """`contract[i]` observes the reference at `place[i]`."""
+    missing = terms.setting.references.missing
+    for row in np.flatnonzero(np.isin(place, list(missing))).tolist():
+        terms.refuse(contract[[row]], missing[place[row]])
 
 
-def _print_notes(flows: list[Flow]) -> tuple[Note, ...]:
-    for flow in flows:
-        assert isinstance(flow.period, IndexPeriod)
-        for reference in (flow.period.start, flow.period.end):
-            if reference.overdue:
-                return (TermsNote.PRINT_OVERDUE.note(reference.label),)
-            if "fallback" in reference.label:
-                return (TermsNote.PRINT_FROM_FALLBACK.note(reference.label),)
-        if flow.period.end.weights[0]:
-            break
-    return ()
+def _check_prints(terms: Terms, contract: Array, place: Array) -> None:
+    """Refuse a contract for a print that is missing, and note its first print that is in doubt."""
+    refuse_missing_prints(terms, contract, place)
+    listed = terms.setting.references.listed
+    doubtful = [used for used in np.unique(place).tolist() if listed[used].overdue or listed[used].uses_fallback]
+    rows = np.flatnonzero(np.isin(place, doubtful))
+    _, first = np.unique(contract[rows], return_index=True)
+    for row in rows[first].tolist():
+        reference = listed[place[row]]
+        kind = TermsNote.PRINT_OVERDUE if reference.overdue else TermsNote.PRINT_FROM_FALLBACK
+        terms.note(contract[[row]], kind.note(reference.label))
+
+
+def printed_levels(terms: Terms, places: Array) -> Array:
+    """The levels of these references; NaN where the fixings do not settle them."""
+    references = terms.setting.references
+    return np.array(
+        [
+            np.nan
+            if place in references.missing or any(references.listed[place].weights)
+            else references.listed[place].known
+            for place in places.tolist()
+        ]
+    )
+
+
+def _check_base_levels(terms: Terms) -> None:
+    """Point out a base index that the fixings contradict or, if they do not go back so far, make implausible."""
+    if not terms.has("base_index").any():
+        return
+    clock, given = terms.clock, base_levels(terms)
+    if not clock.has_prints:
+        cause = "the model has no prints to set base_index against; calibrate with index and fixings"
+        terms.refuse(given > _LARGEST_RELATIVE_LEVEL, cause)
+    printed = printed_levels(terms, terms.setting.references.on(terms.start, terms.index))
+    printed[terms.start_is_unknown] = np.nan
+    for number in np.flatnonzero(abs(printed / given - 1) >= _SAME_LEVEL):
+        terms.note(terms.every[[number]], TermsNote.BASE_DIFFERS.note("", given[number], printed[number]))
+
+    _, latest = clock.last_print()
+    age, growth = np.maximum(-clock.time(terms.start), 0), np.log(latest / given)
+    least = _LEAST_GROWTH_A_YEAR * np.where(terms.start_is_unknown, 0, age) - _LARGEST_FALL_AT_ONCE
+    most = _MOST_GROWTH_A_YEAR * np.where(terms.start_is_unknown, _OLDEST_YEARS, age) + _LARGEST_RISE_AT_ONCE
+    for number in np.flatnonzero(np.isnan(printed) & ((growth <= least) | (growth >= most))):
+        terms.note(terms.every[[number]], TermsNote.BASE_IMPLAUSIBLE.note("", given[number], latest))

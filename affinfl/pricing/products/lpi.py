@@ -2,36 +2,28 @@
 
 from __future__ import annotations
 
-from itertools import pairwise
+import numpy as np
 
-from affinfl.errors import ContractError
 from affinfl.notes.terms import TermsNote
-from affinfl.pricing.contracts import Contract
-from affinfl.pricing.periods import IndexPeriod
 from affinfl.pricing.products.base import INDEX_OVERRIDES, PAYMENT_LAG, Product
-from affinfl.pricing.products.indexed import BASE, COLLAR, base_reference, collar_of, indexed_schedule
-from affinfl.pricing.schedules import Days, Flow, Schedule, Scheduler
+from affinfl.pricing.products.indexed import BASE, COLLAR, collar_of, index_ratios, years_in
+from affinfl.pricing.schedules import Schedule
+from affinfl.pricing.terms import Terms
 
 
-def _lay_out(scheduler: Scheduler, contract: Contract) -> Schedule:
+def _lay_out(terms: Terms) -> Schedule:
     """Each year's ratio, paid at the end. Each carries the exponent of the fixed leg."""
-    dates = scheduler.index_dates(contract.overrides)
-    start, end = scheduler.term(contract, dates.rules)
-    months = dates.clock.months(start, end)
-    if not months or months % 12:
-        raise ContractError("an lpi runs for a whole number of years; check its start and maturity")
-    if scheduler.is_gone(pay := scheduler.payment(end, contract, dates.rules)):
-        return Schedule()
-    days, years = scheduler.rolls(start, end, 12), dates.years_between(start, end)
-    levels = [base_reference(contract, dates, start), *map(dates.reference, days[1:])]
-    flows = [
-        Flow(IndexPeriod(dates.clock.time(pay), *pair), Days(*span, pay), exponent=years, level=0.0)
-        for pair, span in zip(pairwise(levels), pairwise(days), strict=True)
-    ]
-    schedule = indexed_schedule(flows, contract, dates, start)
-    if collar_of(contract) == (0.0, float("inf")):
-        return schedule._replace(notes=(*schedule.notes, TermsNote.NO_COLLAR.note()))
-    return schedule
+    months = terms.clock.months(terms.start, terms.end)
+    cause = "an lpi runs for a whole number of years; check its start and maturity"
+    terms.refuse((months == 0) | (months % 12 != 0), cause)
+    whole, years = terms.unpaid(terms.whole()), terms.periods(12)
+    years = years[np.isin(years.contract, whole.contract)]
+    swap = np.searchsorted(whole.contract, years.contract)
+    years = years.but(payment=whole.payment[swap])
+    flows = Schedule(years, index_ratios(terms, years), exponent=years_in(terms, whole)[swap], level=0.0)
+    low, high = collar_of(terms)
+    terms.note((low == 0) & (high == np.inf), TermsNote.NO_COLLAR.note())
+    return flows
 
 
 PRODUCTS = (

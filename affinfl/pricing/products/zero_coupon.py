@@ -4,22 +4,16 @@ from __future__ import annotations
 
 from functools import partial
 
-from affinfl.pricing.contracts import Contract
-from affinfl.pricing.periods import IndexPeriod
-from affinfl.pricing.products.base import CALL, INDEX_OVERRIDES, LINEAR, PAYMENT_LAG, PUT, Product
-from affinfl.pricing.products.indexed import BASE, base_reference, indexed_schedule
-from affinfl.pricing.schedules import Days, Flow, Schedule, Scheduler
+from affinfl.pricing.products.base import INDEX_OVERRIDES, PAYMENT_LAG, Product
+from affinfl.pricing.products.indexed import BASE, index_ratios, years_in
+from affinfl.pricing.schedules import CALL, LINEAR, PUT, Schedule
+from affinfl.pricing.terms import Terms
 
 
-def _lay_out(signs: tuple[int, ...], scheduler: Scheduler, contract: Contract) -> Schedule:
-    dates = scheduler.index_dates(contract.overrides)
-    start, end = scheduler.term(contract, dates.rules)
-    if scheduler.is_gone(pay := scheduler.payment(end, contract, dates.rules)):
-        return Schedule()
-    period = IndexPeriod(dates.clock.time(pay), base_reference(contract, dates, start), dates.reference(end))
-    years = dates.years_between(start, end)
-    flows = [Flow(period, Days(start, end, pay), sign, accrual=1.0, exponent=years) for sign in signs]
-    return indexed_schedule(flows, contract, dates, start)
+def _lay_out(signs: tuple[int, ...], terms: Terms) -> Schedule:
+    spans = terms.unpaid(terms.whole())
+    swap = Schedule(spans, index_ratios(terms, spans), accrual=1.0, exponent=years_in(terms, spans))
+    return Schedule.join([swap.but(sign=sign) for sign in signs])
 
 
 def _names(*endings: str) -> tuple[str, ...]:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -32,26 +31,20 @@ class Legs:
 
 def legs_of(plan: Plan, trades: Array, netting_set: Array) -> list[Legs]:
     """`netting_set` has an element for each trade of the book. Only `trades` count."""
-    kinds: dict[type, list[int]] = {}
-    for trade in trades.tolist():
-        if not (schedule := plan.schedules[plan.book.contract[trade]]).is_empty:
-            kinds.setdefault(type(schedule.swaption or schedule.flows[0].period), []).append(trade)
-    return list(_legs(plan, [np.array(own) for own in kinds.values()], netting_set))
-
-
-def _legs(plan: Plan, kinds: list[Array], netting_set: Array) -> Iterator[Legs]:
-    book = plan.book
-    for trades in kinds:
-        numbers, which = np.unique(book.contract[trades], return_inverse=True)
-        schedules = [plan.schedules[number] for number in numbers.tolist()]
-        if schedules[0].swaption:
-            swaptions = Swaptions([own for i in which if (own := schedules[i].swaption)], book.strike[trades], Mode())
-            yield _swaption_legs(swaptions, plan.model, netting_set[trades], book.size[trades])
+    book, legs = plan.book, []
+    for kind, section in plan.layout.sections.items():
+        chosen = trades[(section.count * plan.layout.has_flows)[book.contract[trades]] > 0]
+        if not len(chosen):
             continue
-        table = FlowTable.of([schedule.flows for schedule in schedules], which)
-        owner, strike = trades[table.trade], table.ratio_strikes(book.strike[trades])
-        ratios = _ratios(table, plan.model)
-        yield Legs(ratios, table.period, netting_set[owner], table.sign, strike, table.amount * book.size[owner])
+        table, strikes = section.table(book.contract[chosen]), book.strike[chosen]
+        if kind.family == "swaption":
+            swaptions = Swaptions(table, strikes, Mode())
+            legs.append(_swaption_legs(swaptions, plan.model, netting_set[chosen], book.size[chosen]))
+            continue
+        owner, ratios = chosen[table.trade], _ratios(table, plan.model)
+        amounts = table.amount * book.size[owner]
+        legs.append(Legs(ratios, table.period, netting_set[owner], table.sign, table.ratio_strikes(strikes), amounts))
+    return legs
 
 
 def _ratios(table: FlowTable, model: Model) -> Ratios:
