@@ -1,6 +1,5 @@
 """Seasoned trades beside QuantLib's, on the same curves."""
 
-
 import numpy as np
 import pytest
 import QuantLib as ql
