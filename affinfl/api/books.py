@@ -25,6 +25,7 @@ from affinfl.tables.cells import CellError
 from affinfl.tables.rows import typed_text
 from affinfl.tables.terms import parse_term
 from affinfl.workflow.books import Desk, Names, TableLike, failures_in
+from affinfl.workflow.price_range import RangedPrices
 
 Models = Model | Sequence[Model]
 
@@ -41,16 +42,29 @@ def labels_wanted(by: Names, keep: Names) -> Names:
 
 
 def price(
-    trades: TableLike, model: Models, *, by: Names = (), keep: Names = (), progress: Progress = no_progress, **form: Any
+    trades: TableLike,
+    model: Models,
+    *,
+    by: Names = (),
+    keep: Names = (),
+    range: bool = False,
+    progress: Progress = no_progress,
+    **form: Any,
 ) -> DataFrame:
     """A row for each trade, in order. One that cannot be priced has the status `error` and its cause.
 
-    `by` sums over columns of the trades instead; `keep` copies columns to the result.
+    `by` sums over columns of the trades instead; `keep` copies columns to the result. `range` adds `pv_low`,
+    `pv_high` and `rests_on`, and lists the alternative models that were tried in `attrs["alternatives"]`.
     """
     desk = open_desk(trades, model, form, labels_wanted(by, keep))
     rows = desk.by_model(lambda book, place: price_book(book, desk.models[place], progress))
     failed = failures_in(rows)
-    result = desk.totals(rows, by, ["pv"], failed) if by else desk.indexed(desk.labelled(rows, keep))
+    if range:
+        ranged = RangedPrices(desk, [stored.calibrated for stored in stored_models(model)], rows, progress)
+        result = ranged.by_group(by, failed) if by else desk.indexed(desk.labelled(ranged.by_trade(), keep))
+        result.attrs["alternatives"] = tuple(ranged.alternatives)
+    else:
+        result = desk.totals(rows, by, ["pv"], failed) if by else desk.indexed(desk.labelled(rows, keep))
     return desk.with_failures(result, failed)
 
 

@@ -1,5 +1,6 @@
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -7,17 +8,18 @@ from typing import Any
 import click
 
 import affinfl
-from affinfl.cli.console import emit, print_table, report_failures, status_line
+from affinfl.cli.console import emit, print_table, report_failures, say, status_line
 from affinfl.cli.exits import Exit
 from affinfl.cli.options import book_options, label_options, load_models, models_option, protect
 
-_PRICES = ("id", "type", "currency", "pv", "par_rate", "implied_vol", "status")
+_PRICES = ("id", "type", "currency", "pv", "pv_low", "pv_high", "rests_on", "par_rate", "implied_vol", "status")
 _FLOWS = ("flow", "payment", "forward", "strike", "pv", "mark", "start", "end", "expected_payoff", "discount_factor")
 
 
 @click.command(short_help="Price a book of trades.")
 @models_option
 @label_options
+@click.option("--range", "with_range", is_flag=True, help="Add how far each price rests on judgement, not on quotes.")
 @click.option("--explain", "trade_id", metavar="ID", help="List this trade's flows instead.")
 @book_options
 def price(
@@ -27,6 +29,7 @@ def price(
     max_age_days: int | None,
     by: list[str],
     keep: list[str],
+    with_range: bool,
     trade_id: str | None,
     **form: Any,
 ) -> Exit:
@@ -42,6 +45,8 @@ def price(
     """
     if sum(map(bool, (by, keep, trade_id))) > 1:
         raise click.UsageError("give only one of --by, --keep and --explain")
+    if with_range and trade_id:
+        raise click.UsageError("give only one of --range and --explain")
     protect(output, trades, *models)
     loaded = load_models(models, max_age_days)
     if trade_id is not None:
@@ -49,7 +54,18 @@ def price(
         emit(flows, output, partial(print_table, leading=_FLOWS, totals=["pv", "mark"]))
         return Exit.DONE
     with status_line() as progress:
-        prices = affinfl.price(trades, loaded, by=by, keep=keep, progress=progress, **form)
+        prices = affinfl.price(trades, loaded, by=by, keep=keep, range=with_range, progress=progress, **form)
     kept = list(prices.columns[len(prices.columns) - len(keep) :])
     emit(prices, output, partial(print_table, leading=None if by else [*_PRICES, *kept], totals=["pv"]))
+    _say_what_is_ruled_out(prices.attrs.get("alternatives", ()))
     return report_failures(prices)
+
+
+def _say_what_is_ruled_out(alternatives: Sequence[dict[str, Any]]) -> None:
+    for tried in alternatives:
+        if tried["outcome"] == "ruled out":
+            errors = f"from {tried['calibrated_error_bp']:.2f} to {tried['error_bp']:.2f} bp"
+            setting = f"{tried['index']} {tried['setting']}".strip()
+            say(
+                f"The quotes rule out {setting} at {tried['value']:.3g}: the {tried['family']} fit error goes {errors}."
+            )

@@ -11,7 +11,7 @@ FORMATS = {
     **dict.fromkeys(
         ("pv_from", "pv_to", "cash", "carry", "fixings", "rates", "inflation", "rate_vol", "inflation_vol"), _MONEY
     ),
-    **dict.fromkeys(("change", "known", "expected", "price_bp"), _MONEY),
+    **dict.fromkeys(("pv_low", "pv_high", "change", "known", "expected", "price_bp"), _MONEY),
     **dict.fromkeys(("pv", "mark", "amount", "value", "floor_value", "std_error"), _MONEY),
     **dict.fromkeys(
         ("par_rate", "implied_vol", "real_yield", "naive_forward", "convexity", "forward", "strike"), _RATE

@@ -1,0 +1,160 @@
+"""Models that fit the same quotes as well as the calibrated one does, on another judgement of one setting.
+
+Each setting in turn is held at a low and at a high value, and everything else is fitted again. An alternative counts
+only if it still fits: otherwise the quotes determine that setting, in that direction. A setting that the config holds
+under `fixed` is moved like any other, since it is the user's judgement and not the market's.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+from enum import StrEnum
+from typing import NamedTuple
+
+import numpy as np
+
+from affinfl.calibration.persistent_fit import PersistentFit
+from affinfl.calibration.settings import FIXABLE
+from affinfl.calibration.stages import Calibrated, quote_sets
+from affinfl.errors import ContractError, ParameterError
+from affinfl.models.base import STAGES, Dynamics, Model
+from affinfl.models.paper import Paper
+from affinfl.models.persistent import Persistent
+from affinfl.pricing.batches import Progress
+from affinfl.revaluation.refit import refit
+
+_SPEED_FACTOR = 2.0
+"""Speeds and loadings are halved and doubled."""
+_VOL_FACTOR = 1.5
+"""For the usual `trend_vol` of 30 bp this gives 20 and 45 bp."""
+_LEAST_HIGH_TREND = 0.002
+"""A model with no trend, or hardly any, is still tried with this much."""
+_CORRELATION_STEP, _LARGEST_CORRELATION = 0.3, 0.9
+_LEAST_LOADING_STEP = 0.001
+"""A model whose `inflation_loading` is zero is still tried with this much, either way."""
+_LOWER_BOUND_STEP = 0.01
+"""The bound is only lowered: the fit has already put it just under the lowest forward and strike."""
+_WORSE_FIT_FACTOR, _WORSE_FIT_BP = 1.5, 0.25
+"""An alternative counts if no family's fit error grows by more than this factor, plus this much. Quotes are not
+sharp enough to choose between such fits."""
+
+
+class Outcome(StrEnum):
+    COUNTS = "counts"
+    RULED_OUT = "ruled out"
+    FAILED = "failed"
+
+
+class Alternative(NamedTuple):
+    setting: str
+    calibrated_value: float
+    value: float
+    outcome: Outcome
+    model: Model | None = None
+    """Only if it counts."""
+    family: str = ""
+    """The family of quotes whose fit suffers most."""
+    calibrated_error_bp: float = np.nan
+    error_bp: float = np.nan
+    """That family's RMS error, weighted as in the fit, without the smile adjustment."""
+    cause: str = ""
+    """Of a failure."""
+
+
+def alternatives_to(calibrated: Calibrated, progress: Progress) -> list[Alternative]:
+    trials = [
+        (setting, present, value)
+        for setting, present, values in _settings_to_try(calibrated.model)
+        for value in values
+        if value != present
+    ]
+    errors, found = _fit_errors(calibrated), []
+    for number, (setting, present, value) in enumerate(trials, 1):
+        progress(f"fitting alternative {number} of {len(trials)}: {setting} {value:.3g}")
+        try:
+            moved = _with_setting(calibrated, setting, value)
+            moved = replace(moved, model=refit(moved, moved.market, moved.model, False, False))
+            found.append(_judged(Alternative(setting, present, value, Outcome.COUNTS), moved, errors))
+        except (ParameterError, ContractError) as error:
+            found.append(Alternative(setting, present, value, Outcome.FAILED, cause=str(error)))
+    return found
+
+
+def _settings_to_try(model: Model) -> Iterator[tuple[str, float, tuple[float, ...]]]:
+    """Each setting's name, its present value and the values to try."""
+    dynamics, has_inflation = model.dynamics, model.curves.index is not None
+    if isinstance(dynamics, Persistent):
+        yield "mean_reversion", dynamics.mean_reversion, _either_side(dynamics.mean_reversion, _SPEED_FACTOR)
+        if has_inflation:
+            yield "gamma", dynamics.gamma, _either_side(dynamics.gamma, _SPEED_FACTOR)
+            yield "kappa", dynamics.kappa, _either_side(dynamics.kappa, _SPEED_FACTOR)
+            trend = float(dynamics.trend.vols[0]) if dynamics.trend else 0.0
+            yield "trend_vol", trend, (trend / _VOL_FACTOR, max(trend * _VOL_FACTOR, _LEAST_HIGH_TREND))
+            correlation, largest = dynamics.correlation, max(_LARGEST_CORRELATION, abs(dynamics.correlation))
+            low, high = max(correlation - _CORRELATION_STEP, -largest), min(correlation + _CORRELATION_STEP, largest)
+            yield "correlation", correlation, (low, high)
+    if isinstance(dynamics, Paper):
+        speed, vol = (float(dynamics.values["common"][name][0]) for name in ("lambda", "eta"))
+        yield "common.lambda", speed, _either_side(speed, _SPEED_FACTOR)
+        yield "common.eta", vol, _either_side(vol, _VOL_FACTOR)
+        yield "lower_bound", dynamics.lower_bound, (dynamics.lower_bound - _LOWER_BOUND_STEP,)
+        if has_inflation:
+            loading = dynamics.inflation_loading
+            step = abs(loading) or _LEAST_LOADING_STEP
+            yield "inflation_loading", loading, (loading - step, loading + step)
+
+
+def _either_side(value: float, factor: float) -> tuple[float, float]:
+    return value / factor, value * factor
+
+
+def _with_setting(calibrated: Calibrated, setting: str, value: float) -> Calibrated:
+    """Not yet fitted. The setting has this value, and a fit will leave it there."""
+    settings, model, anchors = calibrated.settings, calibrated.model, calibrated.anchors
+    dynamics: Dynamics = model.dynamics
+    changed: dict[str, object] = {setting: value}
+    if isinstance(dynamics, Paper) and setting.startswith("common."):
+        common = {**dynamics.values["common"], setting.removeprefix("common."): np.array([value])}
+        dynamics = replace(dynamics, values={**dynamics.values, "common": common})
+        return replace(calibrated, model=replace(model, dynamics=dynamics))
+    settings = replace(settings, **changed)  # type: ignore[arg-type]
+    if setting in FIXABLE:
+        settings = replace(settings, fixed=(*settings.fixed, setting))
+    if isinstance(dynamics, Persistent) and setting == "trend_vol":
+        if dynamics.trend is None:
+            fresh = PersistentFit(settings, model.horizon).initial(model.clock, model.curves, dict.fromkeys(STAGES, ()))
+            assert isinstance(fresh, Persistent)
+            # The pull towards the previous run has no entries for a trend.
+            changed, anchors = {"trend": fresh.trend}, {}
+        else:
+            changed = {"trend": dynamics.trend.scaled(value / dynamics.trend.vols[0])}
+    dynamics = replace(dynamics, **changed)  # type: ignore[type-var]
+    return replace(calibrated, settings=settings, anchors=anchors, model=replace(model, dynamics=dynamics))
+
+
+def _fit_errors(calibrated: Calibrated) -> dict[str, float]:
+    """The RMS error of each family of option quotes."""
+    model, errors = calibrated.model.unmarked(), {}
+    for stage in STAGES:
+        for quotes in quote_sets(calibrated.market, model.curves, stage):
+            misses = quotes.errors(model)
+            errors[quotes.family] = np.nan if misses.failed else float(np.sqrt(np.mean(misses.values**2)))
+    return errors
+
+
+def _judged(trial: Alternative, fitted: Calibrated, calibrated_errors: dict[str, float]) -> Alternative:
+    errors = _fit_errors(fitted)
+    if not np.isfinite(list(errors.values())).all():
+        return trial._replace(outcome=Outcome.FAILED, cause="some quotes have no price under it")
+    if not errors:
+        return trial._replace(model=fitted.model)
+
+    def share_of_limit(family: str) -> float:
+        return errors[family] / (_WORSE_FIT_FACTOR * calibrated_errors[family] + _WORSE_FIT_BP)
+
+    worst = max(errors, key=lambda family: (share_of_limit(family) > 1, errors[family] - calibrated_errors[family]))
+    trial = trial._replace(family=worst, calibrated_error_bp=calibrated_errors[worst], error_bp=errors[worst])
+    if share_of_limit(worst) > 1:
+        return trial._replace(outcome=Outcome.RULED_OUT)
+    return trial._replace(model=fitted.model)
