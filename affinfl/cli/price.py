@@ -57,15 +57,17 @@ def price(
         prices = affinfl.price(trades, loaded, by=by, keep=keep, range=with_range, progress=progress, **form)
     kept = list(prices.columns[len(prices.columns) - len(keep) :])
     emit(prices, output, partial(print_table, leading=None if by else [*_PRICES, *kept], totals=["pv"]))
-    _say_what_is_ruled_out(prices.attrs.get("alternatives", ()))
+    _say_what_quotes_limit(prices.attrs.get("alternatives", ()))
     return report_failures(prices)
 
 
-def _say_what_is_ruled_out(alternatives: Sequence[dict[str, Any]]) -> None:
+def _say_what_quotes_limit(alternatives: Sequence[dict[str, Any]]) -> None:
     for tried in alternatives:
-        if tried["outcome"] == "ruled out":
-            errors = f"from {tried['calibrated_error_bp']:.2f} to {tried['error_bp']:.2f} bp"
-            setting = f"{tried['index']} {tried['setting']}".strip()
-            say(
-                f"The quotes rule out {setting} at {tried['value']:.3g}: the {tried['family']} fit error goes {errors}."
-            )
+        setting, quotes = (
+            f"{tried['setting']} from {tried['calibrated_value']:.3g}",
+            f"{tried['index']} {tried['family']}",
+        )
+        if tried["outcome"] == "shortened":
+            say(f"The {quotes.strip()} quotes let the range move {setting} only to {tried['value']:.3g}.")
+        elif tried["outcome"] == "ruled out":
+            say(f"The {quotes.strip()} quotes do not let the range move {setting} to {tried['value']:.3g}.")

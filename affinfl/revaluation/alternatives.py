@@ -1,8 +1,8 @@
 """Models that fit the same quotes as well as the calibrated one does, on another judgement of one setting.
 
-Each setting in turn is held at a low and at a high value, and everything else is fitted again. An alternative counts
-only if it still fits: otherwise the quotes determine that setting, in that direction. A setting that the config holds
-under `fixed` is moved like any other, since it is the user's judgement and not the market's.
+Each setting in turn is held at a low and at a high value, and everything else is fitted again. If that fit is clearly
+worse, the quotes have a view, and the step is shortened to what they allow. A setting that the config holds under
+`fixed` is moved like any other, since it is the user's judgement and not the market's.
 """
 
 from __future__ import annotations
@@ -14,15 +14,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from affinfl.calibration.marking import with_marks
 from affinfl.calibration.persistent_fit import PersistentFit
 from affinfl.calibration.settings import FIXABLE
 from affinfl.calibration.stages import Calibrated, quote_sets
-from affinfl.errors import ContractError, ParameterError
+from affinfl.errors import ContractError, InputError, ParameterError
 from affinfl.models.base import STAGES, Dynamics, Model
 from affinfl.models.paper import Paper
 from affinfl.models.persistent import Persistent
 from affinfl.pricing.batches import Progress
-from affinfl.revaluation.refit import refit
+from affinfl.revaluation.refit import refitted
 
 _SPEED_FACTOR = 2.0
 """Speeds and loadings are halved and doubled."""
@@ -38,10 +39,16 @@ _LOWER_BOUND_STEP = 0.01
 _WORSE_FIT_FACTOR, _WORSE_FIT_BP = 1.5, 0.25
 """An alternative counts if no family's fit error grows by more than this factor, plus this much. Quotes are not
 sharp enough to choose between such fits."""
+_MOST_FITS, _STEP_MARGIN = 3, 0.9
+"""For one alternative. A shortened step aims a little inside the limit, so that one more fit is usually enough."""
+_INFLATION_SETTINGS = ("gamma", "kappa", "trend_vol", "correlation", "inflation_loading")
+"""These leave the fit to the rates options as it is."""
 
 
 class Outcome(StrEnum):
     COUNTS = "counts"
+    SHORTENED = "shortened"
+    """It counts, but the quotes allow only a part of the usual step."""
     RULED_OUT = "ruled out"
     FAILED = "failed"
 
@@ -52,7 +59,7 @@ class Alternative(NamedTuple):
     value: float
     outcome: Outcome
     model: Model | None = None
-    """Only if it counts."""
+    """None if it is ruled out, or failed."""
     family: str = ""
     """The family of quotes whose fit suffers most."""
     calibrated_error_bp: float = np.nan
@@ -72,13 +79,46 @@ def alternatives_to(calibrated: Calibrated, progress: Progress) -> list[Alternat
     errors, found = _fit_errors(calibrated), []
     for number, (setting, present, value) in enumerate(trials, 1):
         progress(f"fitting alternative {number} of {len(trials)}: {setting} {value:.3g}")
+        trial = Alternative(setting, present, value, Outcome.COUNTS)
         try:
-            moved = _with_setting(calibrated, setting, value)
-            moved = replace(moved, model=refit(moved, moved.market, moved.model, False, False))
-            found.append(_judged(Alternative(setting, present, value, Outcome.COUNTS), moved, errors))
-        except (ParameterError, ContractError) as error:
-            found.append(Alternative(setting, present, value, Outcome.FAILED, cause=str(error)))
+            found.append(_as_far_as_quotes_allow(trial, calibrated, errors))
+        except (ParameterError, ContractError, InputError) as error:
+            found.append(trial._replace(outcome=Outcome.FAILED, cause=str(error)))
     return found
+
+
+def _as_far_as_quotes_allow(trial: Alternative, calibrated: Calibrated, base_errors: dict[str, float]) -> Alternative:
+    """A squared error grows about as the square of the step, which tells how far to shorten it."""
+    limits = {family: _WORSE_FIT_FACTOR * error + _WORSE_FIT_BP for family, error in base_errors.items()}
+    keeps_rates, value = trial.setting in _INFLATION_SETTINGS, trial.value
+    for _ in range(_MOST_FITS):
+        start = _with_setting(replace(calibrated, model=calibrated.model.unmarked()), trial.setting, value)
+        fitted = refitted(start, start.market if keeps_rates else None).calibrated
+        errors = _fit_errors(fitted)
+        if not np.isfinite(list(errors.values())).all():
+            raise ParameterError("some quotes have no price under it")
+        excess = {
+            family: (errors[family] ** 2 - base**2) / (limits[family] ** 2 - base**2)
+            for family, base in base_errors.items()
+        }
+        trial = trial._replace(value=value)
+        if excess:
+            worst = max(excess, key=excess.__getitem__)
+            trial = trial._replace(family=worst, calibrated_error_bp=base_errors[worst], error_bp=errors[worst])
+        if max(excess.values(), default=0.0) <= 1:
+            return trial._replace(model=_marked_like(calibrated, fitted.model, keeps_rates))
+        share = _STEP_MARGIN / np.sqrt(max(excess.values()))
+        value = trial.calibrated_value + float(share) * (value - trial.calibrated_value)
+        trial = trial._replace(outcome=Outcome.SHORTENED)
+    return trial._replace(outcome=Outcome.RULED_OUT)
+
+
+def _marked_like(calibrated: Calibrated, model: Model, keeps_rates: bool) -> Model:
+    marks = calibrated.model.marks
+    if not marks:
+        return model
+    kept = {"rates": marks["rates"]} if keeps_rates and "rates" in marks else {}
+    return with_marks(calibrated.market, replace(model, marks=kept), marks)
 
 
 def _settings_to_try(model: Model) -> Iterator[tuple[str, float, tuple[float, ...]]]:
@@ -141,20 +181,3 @@ def _fit_errors(calibrated: Calibrated) -> dict[str, float]:
             misses = quotes.errors(model)
             errors[quotes.family] = np.nan if misses.failed else float(np.sqrt(np.mean(misses.values**2)))
     return errors
-
-
-def _judged(trial: Alternative, fitted: Calibrated, calibrated_errors: dict[str, float]) -> Alternative:
-    errors = _fit_errors(fitted)
-    if not np.isfinite(list(errors.values())).all():
-        return trial._replace(outcome=Outcome.FAILED, cause="some quotes have no price under it")
-    if not errors:
-        return trial._replace(model=fitted.model)
-
-    def share_of_limit(family: str) -> float:
-        return errors[family] / (_WORSE_FIT_FACTOR * calibrated_errors[family] + _WORSE_FIT_BP)
-
-    worst = max(errors, key=lambda family: (share_of_limit(family) > 1, errors[family] - calibrated_errors[family]))
-    trial = trial._replace(family=worst, calibrated_error_bp=calibrated_errors[worst], error_bp=errors[worst])
-    if share_of_limit(worst) > 1:
-        return trial._replace(outcome=Outcome.RULED_OUT)
-    return trial._replace(model=fitted.model)

@@ -20,7 +20,7 @@ from affinfl.models.base import Model
 from affinfl.notes import Note
 from affinfl.notes.price_range import RangeNote
 from affinfl.pricing.batches import Plan, Progress
-from affinfl.pricing.book import price_book
+from affinfl.pricing.book import value_book
 from affinfl.pricing.contracts import Book
 from affinfl.revaluation.alternatives import Alternative, Outcome
 
@@ -37,14 +37,13 @@ class Moves(NamedTuple):
 
 def moves_of(book: Book, model: Model, pv: Array, alternatives: Sequence[Alternative], progress: Progress) -> Moves:
     """An ATM strike stays where the calibrated model puts it."""
-    struck, has_price = Plan(book, model).book, np.isfinite(pv)
-    moves = Moves({}, {})
+    models = [alternative.model for alternative in alternatives if alternative.model is not None]
+    values = iter(value_book(Plan(book, model), models, progress))
+    moves, has_price = Moves({}, {}), np.isfinite(pv)
     for alternative in alternatives:
         if alternative.outcome is Outcome.RULED_OUT:
             continue
-        change = np.full(len(book), np.nan)
-        if alternative.model is not None:
-            change = price_book(struck, alternative.model, progress)["pv"] - pv
+        change = np.full(len(book), np.nan) if alternative.model is None else next(values).pv - pv
         for trade in np.flatnonzero(has_price & np.isnan(change)).tolist():
             moves.notes.setdefault(trade, []).append(RangeNote.INCOMPLETE.note(alternative.setting, alternative.value))
         moves.changes[alternative.setting, alternative.value] = np.nan_to_num(change)
