@@ -46,5 +46,5 @@ def distinct_rows(*columns: Array) -> tuple[Array, Array]:
 
 def distinct_numbers(numbers: Array) -> tuple[Array, Array]:
     """As `np.unique` with the inverse, for small whole numbers from 0, which need no sorting."""
-    occurs = np.bincount(numbers) > 0
+    occurs = np.bincount(numbers.ravel()) > 0
     return np.flatnonzero(occurs), (np.cumsum(occurs) - 1)[numbers]

@@ -32,6 +32,9 @@ class BasketValues:
     time_value: Array
     failed: Array
     gradient: Array
+    """Axes: basket, parameter."""
+    exercise_chances: Array
+    """The derivative of the positive part in each a_i: the chance that Y > k, under the measure of that term."""
 
 
 def basket_time_values(inverter: Inverter, baskets: Baskets, amounts: Array) -> BasketValues:
@@ -45,7 +48,8 @@ def basket_time_values(inverter: Inverter, baskets: Baskets, amounts: Array) -> 
     tilted_mean = raw[:, 1:].imag / _COMPLEX_STEP - at_one
     norm_gradient = raw_gradient[:, :, 1:].real - powers[:, None] * raw_gradient[:, :, :1].real
     level, crosses = exercise_level(scaled, powers)
-    at_level = np.where(crosses[:, None], scaled * np.exp(powers * level[:, None]), 0.0)
+    unit_at_level = np.where(crosses[:, None], np.exp(powers * (at_one + level[:, None]) - raw[:, 1:].real), 0.0)
+    at_level = amounts * unit_at_level
 
     def payoff(transforms: Transforms) -> BasketValues:
         contours = transforms.contours
@@ -57,15 +61,18 @@ def basket_time_values(inverter: Inverter, baskets: Baskets, amounts: Array) -> 
         intrinsic = np.maximum(np.where(contours.right[row], 1, -1) * amounts.sum(axis=1), 0) * crosses
         tolerance = contours.tolerance[row] * np.maximum(abs(amounts).sum(axis=1), 1)
         passed = transforms.valid[row] & (error <= tolerance) & (value - intrinsic >= -tolerance)
+        # A contour that passes to the left of a term's pole gives its chance less one.
+        digitals = unit_at_level * np.einsum("on,ofn->of", base, poles).real
+        chances = np.where(crosses[:, None], digitals + ~contours.right[row, None], amounts.sum(axis=1)[:, None] > 0)
         gradient = np.zeros((len(value), transforms.gradient.shape[1]))
         if gradient.size:
             # The level is optimal, so it may stay put while amounts and powers move.
-            exercised = at_level * np.einsum("on,ofn->of", base, poles).real
+            exercised = amounts * digitals
             by_power = at_level * np.einsum("on,ofn->of", base, poles * poles).real
             by_power += exercised * (level[:, None] - tilted_mean)
             gradient = parameter_slopes(transforms, terms) - np.einsum("of,opf->op", exercised, norm_gradient)
             gradient += np.einsum("of,opf->op", by_power, baskets.power_gradient)
-        return BasketValues(np.maximum(value - intrinsic, 0), ~passed, gradient)
+        return BasketValues(np.maximum(value - intrinsic, 0), ~passed, gradient, chances)
 
     return inverter.invert(baskets.family, level, payoff)
 

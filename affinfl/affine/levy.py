@@ -146,6 +146,8 @@ class LevyPart:
 
     def cumulant(self, z: Array, gradient: Array | None) -> Array:
         law = self.panels.law
+        if gradient is None and z.shape[1] == 1:
+            return sum_by(law, self._exponent_less_origin(z[law, 0]), len(z))[:, None]
         with_origin = np.column_stack([np.zeros(len(z), dtype=z.dtype), z])
         own = gradient is not None and self.first_column is not None
         changes = self.changes if gradient is not None else ()
@@ -164,6 +166,20 @@ class LevyPart:
                 starts = run_starts(law * gradient.shape[1] + column)
                 gradient[law[starts], column[starts]] += np.add.reduceat(term, starts, axis=0)
         return sum_by(law, terms[0], len(z))
+
+    def _exponent_less_origin(self, z: Array) -> Array:
+        """By panel, at one z for each. NumPy is several times quicker without an axis for z."""
+        diffusion, up, down, up_size, down_size = self.driver.coefficients.of(self._piece)
+
+        def twice_exponent(u: Array) -> Array:
+            exponent: Array = u * u * (diffusion + up / (1 - up_size * u) + down / (1 + down_size * u))
+            return exponent
+
+        terms = twice_exponent(self.tilt + self.slope * z)
+        if self.tilt.any():
+            terms -= twice_exponent(self.tilt)
+        integrals: Array = (self.panels.weights * terms).sum(axis=0) / 2
+        return integrals
 
     def _integrate(self, rows: slice, z: Array, own: bool, changes: Sequence[KernelChange], out: Array) -> None:
         """Fill `out` with the exponent, its four jump terms if `own`, and each kernel change. Axes: term, panel, z."""

@@ -13,13 +13,14 @@ Every price has an error estimate. One that fails it is left to the reference ro
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
 
-from affinfl.affine.arrays import Array
+from affinfl.affine.arrays import Array, distinct_numbers
 from affinfl.affine.contour import APEX_WIDTHS, SCALE_OVER_APEX, Accuracy, sinh_contours
 from affinfl.affine.fourier import Inverter, OptionValues
 from affinfl.affine.laws import NO_WIDTH, LawFamily, Laws
@@ -40,6 +41,18 @@ _GAUSSIAN_DECAY = np.cos(np.pi / 4) / 2
 """Along a contour's bend, a normal law's integrand falls as exp(-this * variance * |z|^2)."""
 _RADIUS_MARGIN = 4.0
 """The bend begins only past the apex."""
+
+
+class Mixture(NamedTuple):
+    """Law i is sum_j weights[i, j] * the law place[i, j] of another list."""
+
+    place: Array
+    weights: Array
+
+    def of(self, values: Array) -> Array:
+        """From a row for each of the other list's laws to a row for each of these."""
+        mixed: Array = np.einsum("ij,ij...->i...", self.weights, values[self.place])
+        return mixed
 
 
 class _Streams(NamedTuple):
@@ -63,6 +76,8 @@ class Spectra:
     """The sums of variance * (size - centre) ** power. Axes: law, power, bin."""
     centres: Array
     accuracy: Accuracy
+    mixture: Mixture | None = None
+    """If it is given, `moments` has a row for each law that is mixed."""
     _contours_by_side: dict[bool, list[SharedContour]] = field(default_factory=dict)
 
     @staticmethod
@@ -88,12 +103,11 @@ class Spectra:
                 np.maximum.at(largest[:, 1], law, size.max(axis=0))
             return Spectra(widths, log_mean, diffusion / widths**2, largest, *_binned(scaled, count), accuracy)
 
-    def between(self, blend: Callable[[Array], Array]) -> Spectra:
-        """Laws that lie between these. `blend` interpolates any array that has a row for each law."""
-        widths, log_mean, diffusion = blend(self.widths), blend(self.log_mean), blend(self.diffusion)
-        return Spectra(
-            widths, log_mean, diffusion, blend(self.largest_jumps), blend(self.moments), self.centres, self.accuracy
-        )
+    def mixed(self, mixture: Mixture) -> Spectra:
+        """Laws that lie between these."""
+        by_law = map(mixture.of, (self.widths, self.log_mean, self.diffusion, self.largest_jumps))
+        widths, log_mean, diffusion, largest_jumps = by_law
+        return Spectra(widths, log_mean, diffusion, largest_jumps, self.moments, self.centres, self.accuracy, mixture)
 
     def vanilla(self, law: Array, log_strike: Array) -> OptionValues:
         """As `Inverter.vanilla`, without gradients."""
@@ -150,10 +164,15 @@ class Spectra:
     def _cumulants(self, laws: Array, z: Array) -> Array:
         """Of Y - ln E[exp(Y)], in units of each law's width. Axes: law, node."""
         pole = 1 / (1 - self.centres[:, None] * z)
-        series = np.cumprod([pole, *[pole * z] * (_TERMS - 1)], axis=0).reshape(-1, len(z))
-        jumps = (self.moments[laws].reshape(len(laws), -1) @ series.view(float)).view(complex)
+        series = np.concatenate(list(accumulate([pole, *[pole * z] * (_TERMS - 1)], np.multiply))).view(float)
+        if self.mixture is None:
+            jumps = self.moments[laws].reshape(len(laws), -1) @ series
+        else:
+            mixed, place = distinct_numbers(self.mixture.place[laws])
+            of_mixed = self.moments[mixed].reshape(len(mixed), -1) @ series
+            jumps = Mixture(place, self.mixture.weights[laws]).of(of_mixed)
         drift = (self.log_mean / self.widths)[laws, None]
-        cumulants: Array = z * (z / 2 * (self.diffusion[laws, None] + jumps) - drift)
+        cumulants: Array = z * (z / 2 * (self.diffusion[laws, None] + jumps.view(complex)) - drift)
         return cumulants
 
 

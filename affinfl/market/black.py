@@ -1,10 +1,18 @@
-"""Black, shifted Black and Bachelier time values of option strips, and their flat volatilities."""
+"""Black, shifted Black and Bachelier time values of option strips, and their flat volatilities.
+
+With the deviation s = vol * sqrt(expiry), the normal density n and its upper tail Q, an optionlet's time value is
+
+    Bachelier:  s (n(d) - d Q(d)),            d = |F - K| / s
+    Black:      low Q(d) - high Q(d + s),     d = ln(high / low) / s - s / 2
+
+where low and high are the lesser and the greater of F + shift and K + shift. These are the usual formulae for the
+option that is out of the money, so a cheap one keeps its digits.
+"""
 
 from __future__ import annotations
 
 import math
 from dataclasses import dataclass, fields
-from functools import cache
 
 import numpy as np
 
@@ -13,7 +21,17 @@ from affinfl.affine.arrays import Array
 SMALLEST_TIME_VALUE = 1e-13
 """Per unit of notional. Below it a Fourier price has no digits left to imply a volatility from."""
 
-_TAIL_END, _TAIL_STEPS = 37, 128
+_TINY = 1e-150
+"""It stands for zero under a division or a logarithm, and its square is still a number."""
+_LARGEST_D = 40.0
+"""Beyond it the density and the tail are zero in double precision."""
+_HIGHEST_LOG_VOL = 6.0
+_MOST_STEPS = 80
+"""Enough for bisection alone to exhaust double precision."""
+_LAST_STEP, _LAST_MISS = 3e-5, 1e-2
+"""In the log vol and the log price. Halley's method cubes the error, so such a step leaves about 1e-13."""
+_SCIPY_FROM = 60_000
+"""SciPy's tail is three times as quick as `math.erfc`, but importing it takes as long as four million of those."""
 
 
 @dataclass(frozen=True)
@@ -68,55 +86,67 @@ class Strips:
 
     def time_value(self, vol: Array, convention: VolConvention) -> tuple[Array, Array]:
         """Each option's time value and vega at its flat volatility."""
+        value, vega, _ = self._with_derivatives(vol, convention)
+        return value, vega
+
+    def _with_derivatives(self, vol: Array, convention: VolConvention) -> tuple[Array, Array, Array]:
+        """The time value, its derivative in the vol, and the vol times its second derivative."""
         root = np.sqrt(self.expiry)
-        deviation = np.maximum(vol[self.owner] * root, 1e-150)
+        deviation = np.maximum(vol[self.owner] * root, _TINY)
         if convention.quote == "normal":
-            d = np.minimum(abs(self.forward - self.strike) / deviation, 40)
+            d = np.minimum(abs(self.forward - self.strike) / deviation, _LARGEST_D)
             density = _density(d)
-            return self.total(deviation * (density - d * _tail(d))), self.total(density * root)
-        low = np.maximum(np.minimum(self.forward, self.strike) + convention.shift, 1e-150)
-        high = np.maximum(np.maximum(self.forward, self.strike) + convention.shift, 1e-150)
-        d = np.minimum(np.log(high / low) / deviation - deviation / 2, 40)
-        return self.total(low * _tail(d) - high * _tail(d + deviation)), self.total(low * _density(d) * root)
+            value, vega, bend = deviation * (density - d * _tail(d)), density * root, d * d
+        else:
+            low = np.maximum(np.minimum(self.forward, self.strike) + convention.shift, _TINY)
+            high = np.maximum(np.maximum(self.forward, self.strike) + convention.shift, _TINY)
+            d = np.minimum(np.log(high / low) / deviation - deviation / 2, _LARGEST_D)
+            value = low * _tail(d) - high * _tail(d + deviation)
+            vega, bend = low * _density(d) * root, d * (d + deviation)
+        return self.total(value), self.total(vega), self.total(vega * bend)
 
     def deltas(self, vol: Array, convention: VolConvention) -> Array:
         """Each optionlet's derivative in its forward, per unit of its annuity."""
-        deviation = np.maximum(vol[self.owner] * np.sqrt(self.expiry), 1e-150)
+        deviation = np.maximum(vol[self.owner] * np.sqrt(self.expiry), _TINY)
         d = (self.forward - self.strike) / deviation
         if convention.quote != "normal":
-            levels = np.maximum(np.array([self.forward, self.strike]) + convention.shift, 1e-150)
-            d = np.log(levels[0] / levels[1]) / deviation + deviation / 2
-        deltas: Array = self.sign * _tail(np.clip(-self.sign * d, -_TAIL_END, _TAIL_END))
+            forward, strike = (np.maximum(rate + convention.shift, _TINY) for rate in (self.forward, self.strike))
+            d = np.log(forward / strike) / deviation + deviation / 2
+        deltas: Array = self.sign * _tail(-self.sign * d)
         return deltas
 
     def implied_vol(self, time_value: Array, convention: VolConvention) -> Array:
-        """Flat volatilities; NaN where there is none, for the reason that `why_no_vol` gives."""
-        scale = self.at_the_money_vega()
-        if convention.quote != "normal":
-            scale = self.total(np.sqrt(self.expiry / (2 * np.pi)) * abs(self.forward + convention.shift))
-        active = (time_value > 0) & (scale > 0) & ~self.outside(convention)
+        """Flat volatilities; NaN where there is none, for the reason that `why_no_vol` gives.
+
+        Halley's method finds the log vol from the log time value, and bisection takes over where it would overshoot.
+        """
+        unit = 1.0 if convention.quote == "normal" else abs(self.forward + convention.shift) + _TINY
+        vega_at_the_money = self.total(np.sqrt(self.expiry / (2 * np.pi)) * unit)
+        active = (time_value > 0) & (vega_at_the_money > 0) & ~self.outside(convention)
         target = np.log(np.where(active, time_value, 1.0))
-        floor = target - np.log(np.where(active, scale, 1.0))
-        level = np.abs(self.forward + convention.shift) + 1e-12 if convention.quote != "normal" else 1.0
-        distance = self.total(abs(self.forward - self.strike) / level) / (self.total(np.sqrt(self.expiry)) + 1e-300)
-        guess = np.log(np.exp(floor) + 0.4 * distance)
-        low, high = floor - 3, np.full(self.count, 6.0)
-        result = np.full(self.count, np.nan)
-        strips = self
-        for _ in range(80):
+        # An option at the money would need this vol. One away from it needs more, by a share of its distance.
+        at_the_money = target - np.log(np.where(active, vega_at_the_money, 1.0))
+        distance = self.total(abs(self.forward - self.strike) / unit) / (self.total(np.sqrt(self.expiry)) + _TINY)
+        log_vol = np.minimum(np.log(np.exp(at_the_money) + 0.4 * distance), _HIGHEST_LOG_VOL)
+        low, high = at_the_money - 3, np.full(self.count, _HIGHEST_LOG_VOL)
+        result, strips = np.full(self.count, np.nan), self
+        for _ in range(_MOST_STEPS):
             if not active.any():
                 break
-            strips = strips.select(active[strips.owner])
-            vol = np.exp(guess)
-            value, vega = strips.time_value(vol, convention)
-            miss = np.log(np.maximum(value, 1e-300)) - target
-            low, high = np.where(miss < 0, guess, low), np.where(miss > 0, guess, high)
-            step = miss * value / np.maximum(vega * vol, 1e-300)
-            done = active & (abs(step) < 1e-7) & (abs(miss) < 1e-4)
-            result[done] = np.exp((guess - step)[done])
+            is_wanted = active[strips.owner]
+            strips = strips if is_wanted.all() else strips.select(np.flatnonzero(is_wanted))
+            vol = np.exp(log_vol)
+            value, vega, bend = strips._with_derivatives(vol, convention)
+            miss = np.log(np.maximum(value, _TINY**2)) - target
+            low, high = np.where(miss < 0, log_vol, low), np.where(miss > 0, log_vol, high)
+            with np.errstate(all="ignore"):
+                slope = vega * vol / value
+                step = miss / slope / np.clip(1 - miss / slope * (1 + bend / vega - slope) / 2, 0.5, 2)
+                following = log_vol - step
+                done = active & (abs(step) < _LAST_STEP) & (abs(miss) < _LAST_MISS)
+            result[done] = np.exp(following[done])
             active &= ~done
-            inside = (guess - step > low) & (guess - step < high) & (value > 0)
-            guess = np.where(inside, guess - step, (low + high) / 2)
+            log_vol = np.where((following > low) & (following < high), following, (low + high) / 2)
         return result
 
 
@@ -136,25 +166,11 @@ def _density(d: Array) -> Array:
 
 
 def _tail(d: Array) -> Array:
-    """The normal law's upper tail. SciPy has it, but takes longer to import than a whole fit spends here."""
-    if len(d) < 2_000:
-        return np.fromiter((math.erfc(x) / 2 for x in (d / math.sqrt(2)).tolist()), float, len(d))
-    place = np.minimum(abs(d), _TAIL_END) * _TAIL_STEPS
-    node = (place + 0.5).astype(np.intp)
-    offset, (mills, *lower) = (place - node) / _TAIL_STEPS, (row[node] for row in _mills_series())
-    for coefficient in lower:
-        mills *= offset
-        mills += coefficient
-    mills *= _density(d)
-    return np.where(d < 0, 1 - mills, mills) if d.min() < 0 else mills  # type: ignore[no-any-return, unused-ignore]
+    """The normal law's upper tail."""
+    if len(d) < _SCIPY_FROM:
+        twice: Array = np.fromiter(map(math.erfc, (d / math.sqrt(2)).tolist()), float, len(d))
+        return twice / 2
+    from scipy.special import ndtr
 
-
-@cache
-def _mills_series() -> list[Array]:
-    """Taylor coefficients of m = tail / density on a fine grid, highest first. They follow from m' = d m - 1."""
-    d = np.arange(_TAIL_END * _TAIL_STEPS + 1) / _TAIL_STEPS
-    rows = [np.array([0.5 * math.erfc(x / math.sqrt(2)) for x in d.tolist()]) / _density(d)]
-    rows.append(d * rows[0] - 1)
-    for order in range(2, 6):
-        rows.append((d * rows[-1] + rows[-2]) / order)
-    return rows[::-1]
+    tail: Array = ndtr(-d)
+    return tail

@@ -204,7 +204,8 @@ class DatedClock(Clock):
         return _whole_months(start, end, _ROLL_DAYS)
 
     def time(self, day: Days) -> Days:
-        return (day - self.today) / 365
+        time: Days = (day - self.today) / 365
+        return time
 
     def label(self, day: Day) -> str:
         return _date(day).isoformat()

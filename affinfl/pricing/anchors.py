@@ -1,6 +1,7 @@
 """Periods that observe the same prints differ only in the day that they pay, and a law is smooth in that day.
 
-So a few laws, at Chebyshev points among those days, stand for them all.
+So the cumulant of each such period is interpolated, by a cubic in the payment time, between those of four anchors:
+laws that pay at Chebyshev points among those days.
 """
 
 from __future__ import annotations
@@ -9,40 +10,40 @@ from typing import NamedTuple
 
 import numpy as np
 
-from affinfl.affine.arrays import Array, run_starts
+from affinfl.affine.arrays import Array
+from affinfl.affine.spectrum import Mixture
 
 _POINTS = (1 - np.cos(np.pi * np.arange(4) / 3)) / 2
-_LONGEST_SPAN = 0.1
-"""In years. At the highest mean reversion, the cubic's error over it is below 1e-11 of notional."""
+_LONGEST_SPAN_YEARS = 0.1
+"""At the highest mean reversion, the cubic's error over this is below 1e-11 of notional."""
 
 
 class Anchors(NamedTuple):
-    """Law i is sum_j weights[i, j] * anchor[place[i, j]]. An anchor observes what the law `source` does."""
+    """Anchor j observes what the period `source[j]` does, and pays at `pay[j]`."""
 
     source: Array
     pay: Array
-    place: Array
-    weights: Array
+    mixture: Mixture
+    """The periods, from the anchors."""
 
     @staticmethod
-    def of(siblings: Array, pay: Array) -> Anchors | None:
-        """`siblings` gives each law the first that shares its prints. None where anchors would save too little."""
-        first, group = np.unique(siblings, return_inverse=True)
-        low, high = np.full(len(first), np.inf), np.full(len(first), -np.inf)
-        np.minimum.at(low, group, pay)
-        np.maximum.at(high, group, pay)
-        if 2 * len(_POINTS) * len(first) > len(pay) or (span := high - low).max() > _LONGEST_SPAN:
-            return None
-        share = (pay - low[group]) / np.maximum(span, 1e-12)[group]
-        weights = np.vander(share, len(_POINTS)) @ np.linalg.inv(np.vander(_POINTS))
-        place = len(_POINTS) * group[:, None] + np.arange(len(_POINTS))
-        return Anchors(np.repeat(first, len(_POINTS)), (low[:, None] + span[:, None] * _POINTS).ravel(), place, weights)
+    def of(siblings: Array, pay: Array) -> Anchors:
+        """`siblings` gives each period the first that shares its prints.
 
-    def blend(self, values: Array) -> Array:
-        """From a row for each anchor to a row for each law."""
-        blended = np.empty((len(self.place), *values.shape[1:]))
-        order = np.argsort(self.place[:, 0], kind="stable")
-        for laws in np.split(order, run_starts(self.place[order, 0])[1:]):
-            own = values[self.place[laws[0]]]
-            blended[laws] = (self.weights[laws] @ own.reshape(len(own), -1)).reshape(len(laws), *own.shape[1:])
-        return blended
+        A period is its own anchor if it has too few siblings for interpolation to save work, or if they pay far apart.
+        """
+        earliest, latest = np.full(len(pay), np.inf), np.full(len(pay), -np.inf)
+        np.minimum.at(earliest, siblings, pay)
+        np.maximum.at(latest, siblings, pay)
+        span = latest - earliest
+        has_anchors = (np.bincount(siblings, minlength=len(pay)) > len(_POINTS)) & (span <= _LONGEST_SPAN_YEARS)
+        groups, alone = np.flatnonzero(has_anchors), np.flatnonzero(~has_anchors[siblings])
+        anchor_pay = earliest[groups, None] + span[groups, None] * _POINTS
+
+        share = (pay - earliest[siblings]) / np.maximum(span[siblings], 1e-12)
+        weights = np.vander(share, len(_POINTS)) @ np.linalg.inv(np.vander(_POINTS))
+        place = len(_POINTS) * np.searchsorted(groups, siblings)[:, None] + np.arange(len(_POINTS))
+        place[alone] = anchor_pay.size + np.arange(len(alone))[:, None]
+        weights[alone] = np.eye(len(_POINTS))[0]
+        source = np.concatenate([np.repeat(groups, len(_POINTS)), alone])
+        return Anchors(source, np.concatenate([anchor_pay.ravel(), pay[alone]]), Mixture(place, weights))

@@ -15,7 +15,7 @@ from affinfl.models.base import Mode, Model
 from affinfl.notes.valuation import ValuationNote
 from affinfl.pricing.batches import Batch, Plan, Progress, no_progress
 from affinfl.pricing.contracts import Book
-from affinfl.pricing.figures import product_figures
+from affinfl.pricing.figures import Figures
 from affinfl.pricing.lpi.regression import LARGEST_ERROR
 from affinfl.pricing.lpi.swaps import LpiSwaps
 from affinfl.pricing.pricer import Quotation, Values
@@ -70,17 +70,18 @@ def price_plan(plan: Plan, progress: Progress = no_progress) -> Columns:
     book, count = plan.book, len(plan.book)
     unit_values = np.zeros(count)
     par, vol, standard_errors = np.full((3, count), np.nan)
-    notes, no_vol = notes_of(plan), dict[int, str]()
+    notes, figures, no_vol = notes_of(plan), Figures(plan), dict[int, str]()
     for priced in map_in_threads(partial(_price_batch, model=plan.model), plan.batches(Mode(), progress)):
         trades = priced.trades
         unit_values[trades], par[trades], vol[trades] = priced.pv, priced.par, priced.vol
         standard_errors[trades] = priced.standard_errors
         no_vol |= priced.why_no_vol
+        figures.add(trades, priced.flow_pv)
     unsure = np.flatnonzero(standard_errors > LARGEST_ERROR)
     if len(unsure):
         notes.append((ValuationNote.LPI_UNSURE.note("", 1e4 * LARGEST_ERROR), unsure))
-    figures = product_figures(plan)
-    messages = message_column([*notes, *figures.notes], count)
+    notes += [(note, np.array(trades)) for note, trades in figures.trades_by_note.items()]
+    messages = message_column(notes, count)
     for trade, cause in no_vol.items():
         messages[trade] = f"{messages[trade]}; {cause}" if messages[trade] else cause
 
@@ -102,6 +103,7 @@ class _Priced(NamedTuple):
 
     trades: Array
     pv: Array
+    flow_pv: Array
     par: Array
     standard_errors: Array | float
     vol: Array
@@ -112,7 +114,9 @@ def _price_batch(batch: Batch, model: Model) -> _Priced:
     quotation = batch.pricer(model).quotation(model)
     errors = batch.laid_out.on(model).standard_errors if isinstance(batch.laid_out, LpiSwaps) else np.nan
     vol, causes = _implied_vols(batch, quotation, model)
-    return _Priced(batch.trades, _unit_values(quotation.values), quotation.par_rate, errors, vol, causes)
+    return _Priced(
+        batch.trades, _unit_values(quotation.values), quotation.flow_pv, quotation.par_rate, errors, vol, causes
+    )
 
 
 def unpriceable(plan: Plan) -> dict[int, str]:

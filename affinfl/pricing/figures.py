@@ -2,52 +2,45 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
 import numpy as np
 
 from affinfl.affine.arrays import Array
-from affinfl.models.base import Mode
 from affinfl.notes import Note
 from affinfl.pricing.batches import Plan
-from affinfl.pricing.flows import Flows
 from affinfl.pricing.products import PRODUCTS
-from affinfl.pricing.trade_notes import TradeNotes, by_note
 
 _IN_CURRENCY = ("floor_value",)
 """The other figures do not depend on the trade's size."""
-_CONTRACTS_AT_ONCE = 500
 
 
-class Figures(NamedTuple):
-    """By trade. `errors` has those whose figures could not be worked out."""
+class Figures:
+    """They are filled in batch by batch. `errors` has the trades whose figures could not be worked out."""
 
-    columns: dict[str, Array]
-    notes: TradeNotes
-    errors: dict[int, str]
+    def __init__(self, plan: Plan) -> None:
+        self._plan = plan
+        products = [(PRODUCTS[plan.book.contracts[group[0]].type], group) for group in plan.layout.groups]
+        self._groups = [(product, group) for product, group in products if product.figures]
+        names = [name for product, _ in self._groups for name in product.figure_names]
+        self.columns = {name: np.full(len(plan.book), np.nan) for name in names}
+        self.trades_by_note: dict[Note, list[int]] = {}
+        self.errors: dict[int, str] = {}
 
-
-def product_figures(plan: Plan) -> Figures:
-    layout, model = plan.layout, plan.model
-    by_contract: dict[str, Array] = {}
-    notes: dict[int, tuple[Note, ...]] = {}
-    refusals: dict[int, str] = {}
-    for group in layout.groups:
-        product, section = PRODUCTS[layout.contracts[group[0]].type], layout.section_of(group[0])
-        if product.figures is None:
-            continue
-        for name in product.figure_names:
-            by_contract.setdefault(name, np.full(len(layout.contracts), np.nan))
-        live = group[layout.has_flows[group]]
-        for first in range(0, len(live), _CONTRACTS_AT_ONCE):
-            numbers = live[first : first + _CONTRACTS_AT_ONCE]
-            terms, flows = layout.terms(numbers), section.flows_of(numbers)
-            flow_pv = Flows(section.table(numbers), np.zeros(len(numbers)), Mode()).payments(model).pv
-            for name, values in product.figures(terms, flows, flow_pv, model.curves).items():
-                by_contract[name][numbers] = values
-            notes |= {int(numbers[place]): said for place, said in terms.notes.items()}
-            refusals |= {int(numbers[place]): cause for place, cause in terms.refusals.items()}
-    columns = {name: plan.by_trade(values, np.nan) for name, values in by_contract.items()}
-    for name in columns.keys() & _IN_CURRENCY:
-        columns[name] *= plan.book.size
-    return Figures(columns, by_note(notes, plan.book), plan.book.errors_of(refusals))
+    def add(self, trades: Array, flow_pv: Array) -> None:
+        """`flow_pv` has the value of each flow of these trades, per unit of notional."""
+        book, layout = self._plan.book, self._plan.layout
+        for product, group in self._groups:
+            is_member = np.isin(book.contract[trades], group)
+            if product.figures is None or not is_member.any():
+                continue
+            members, section = trades[is_member], layout.section_of(group[0])
+            terms, flows = layout.terms(book.contract[members]), section.flows_of(book.contract[members])
+            values = flow_pv[np.repeat(is_member, section.count[book.contract[trades]])]
+            for name, figure in product.figures(terms, flows, values, self._plan.model.curves).items():
+                self.columns[name][members] = figure * book.size[members] if name in _IN_CURRENCY else figure
+            listed = members.tolist()
+            for place, notes in terms.notes.items():
+                for note in notes:
+                    self.trades_by_note.setdefault(note, []).append(listed[place])
+            self.errors |= {
+                listed[place]: book.located(listed[place], cause) for place, cause in terms.refusals.items()
+            }

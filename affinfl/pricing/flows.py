@@ -120,9 +120,14 @@ class Flows:
 
     def quotation(self, model: Model) -> Quotation:
         flows = self.flow_values(model)
-        return Quotation(
-            self.totals(flows), self.par_rates(flows), self.total(self.is_open_option & ~self.in_strips) == 0
-        )
+        has_one_vol = self.total(self.is_open_option & ~self.in_strips) == 0
+        flow_pv = self.table.amount * flows.discount * flows.payoff
+        return Quotation(self.totals(flows), self.par_rates(flows), has_one_vol, flow_pv)
+
+    def first_order(self, model: Model, moved: Sequence[Curves]) -> tuple[Values, Array]:
+        flows = self.flow_values(model)
+        changes = self.curve_changes(flows, model.curves, moved) if moved else np.zeros((self.count, 0))
+        return self.totals(flows), changes
 
     def payments(self, model: Model) -> Payments:
         flows, time = self.flow_values(model), self.periods.pay[self.period]

@@ -43,7 +43,7 @@ class _LawsOfDynamics:
         if anchors is None:
             return Spectra.of(self(np.arange(len(self._rows))), len(self._rows), self._mode.accuracy)
         spectra = Spectra.of(self(anchors.source, anchors.pay), len(anchors.pay), self._mode.accuracy)
-        return spectra and spectra.between(anchors.blend)
+        return spectra and spectra.mixed(anchors.mixture)
 
     @cached_property
     def widths(self) -> Array:

@@ -16,7 +16,7 @@ from affinfl.pricing.anchors import Anchors
 from affinfl.pricing.schedules import IndexRatio, RateRatio
 
 _START, _END = 0, 1
-_FEWEST_FOR_ANCHORS = 100
+FEWEST_FOR_ANCHORS = 100
 _LEGS = np.array([-1.0, 1.0])
 
 
@@ -164,8 +164,8 @@ class IndexPeriods:
         return siblings
 
     def anchors(self, dynamics: Dynamics, rows: Array) -> Anchors | None:
-        is_worth_trying = dynamics.is_smooth_in_payment and len(rows) > _FEWEST_FOR_ANCHORS
-        return Anchors.of(self.first_siblings(rows), self.pay[rows]) if is_worth_trying else None
+        is_worth_it = dynamics.is_smooth_in_payment and len(rows) > FEWEST_FOR_ANCHORS
+        return Anchors.of(self.first_siblings(rows), self.pay[rows]) if is_worth_it else None
 
     def observations(self, rows: Array) -> tuple[Array, Array]:
         """The times and weights of the shocks that make up each log ratio. Axes: period, observation."""
@@ -192,7 +192,7 @@ class IndexPeriods:
         if len(rows):
             if anchors := self.anchors(model.dynamics, rows):
                 laws = self.laws(model.dynamics, rows[anchors.source], mode, anchors.pay)
-                joint, joint_gradient = map(anchors.blend, _log_mean(laws, len(anchors.pay)))
+                joint, joint_gradient = map(anchors.mixture.of, _log_mean(laws, len(anchors.pay)))
             else:
                 joint, joint_gradient = _log_mean(self.laws(model.dynamics, rows, mode), len(rows))
             drift, drift_gradient = self.drift(model, rows, mode)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
@@ -29,6 +30,8 @@ class Quotation(NamedTuple):
     par_rate: Array
     has_one_vol: Array
     """False for a trade that also has options at other strikes than its own, as a collared swap has."""
+    flow_pv: Array
+    """By payment, in the order of `Pricer.payments`."""
 
 
 class Payments(NamedTuple):
@@ -54,6 +57,9 @@ class Pricer(Protocol):
     def values(self, model: Model) -> Values: ...
 
     def quotation(self, model: Model) -> Quotation: ...
+
+    def first_order(self, model: Model, moved: Sequence[Curves]) -> tuple[Values, Array]:
+        """The values, and their changes to first order on other curves with the same laws. Axes: trade, curves."""
 
     def payments(self, model: Model) -> Payments: ...
 

@@ -6,6 +6,7 @@ the basis between the projection and the discount curve, which is taken as fixed
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from copy import copy
 from typing import Self
 
@@ -83,10 +84,14 @@ class Swaptions:
         return values
 
     def values(self, model: Model) -> Values:
+        return self.first_order(model, ())[0]
+
+    def first_order(self, model: Model, moved: Sequence[Curves]) -> tuple[Values, Array]:
         receiver, live = self.receiver_values(model.curves), self._live
-        pv = np.maximum(-self.sign * receiver.sum(axis=1), 0)
-        failed = np.zeros(self.count, dtype=bool)
+        swap = -self.sign * receiver.sum(axis=1)
+        pv, failed = np.maximum(swap, 0), np.zeros(self.count, dtype=bool)
         gradient = np.zeros((self.count, self._mode.columns(model.dynamics)[1]))
+        by_bond = np.outer(-self.sign * (swap > 0), np.ones(receiver.shape[1]))
         if len(live):
             discount = model.curves.discount(self.expiry[live])
             amounts = receiver[live] / discount[:, None]
@@ -96,10 +101,15 @@ class Swaptions:
             values = basket_time_values(self._inverter, self._seen[1], amounts)
             pv[live] += discount * values.time_value
             failed[live], gradient[live] = values.failed, discount[:, None] * values.gradient
-        return Values(pv, failed, gradient)
+            by_bond[live] = values.exercise_chances - (self.sign[live, None] > 0)
+        changes = np.zeros((self.count, len(moved)))
+        for column, curves in enumerate(moved):
+            changes[:, column] = (by_bond * (self.receiver_values(curves) - receiver)).sum(axis=1)
+        return Values(pv, failed, gradient), changes
 
     def quotation(self, model: Model) -> Quotation:
-        return Quotation(self.values(model), self.naive_par_rates(model.curves), np.ones(self.count, dtype=bool))
+        values = self.values(model)
+        return Quotation(values, self.naive_par_rates(model.curves), np.ones(self.count, dtype=bool), values.pv)
 
     def payments(self, model: Model) -> Payments:
         """A swaption counts as settled in cash at its expiry."""

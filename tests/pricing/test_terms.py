@@ -1,5 +1,6 @@
 """Frequencies, spreads, gearings, payment lags and linkers' dates, beside QuantLib's or a closed form."""
 
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -10,6 +11,10 @@ from support.desk import DATED, engine, trades, values
 from support.quantlib import LAG, TODAY, day, flows_of
 
 import affinfl
+from affinfl.models.base import Mode
+from affinfl.pricing.contracts import Contract
+from affinfl.pricing.layout import flow_table_of
+from affinfl.pricing.swaptions import Swaptions
 
 BOND_BASIS = ql.Thirty360(ql.Thirty360.BondBasis)
 
@@ -176,3 +181,24 @@ def test_a_spot_cap_can_include_its_first_period(fitted):
     model = fitted("persistent", dated=True).model
     without, including = values(model, *[("cap", None, "3Y", 0.01)] * 2, first_period=[None, "yes"])
     assert including - without == pytest.approx(values(model, ("caplet", None, "6M", 0.01))[0], abs=1e-12)
+
+
+def test_a_swaptions_first_order_change_is_that_of_pricing_it_again(fitted):
+    model = engine(fitted("persistent", dated=True).model)
+    contracts = [
+        Contract(kind, expiry, 9.0) for kind in ("payer_swaption", "receiver_swaption") for expiry in (1.0, 4.0)
+    ]
+    strikes = np.repeat([-0.9, 0.0, 0.028, 0.05], len(contracts))
+    table = flow_table_of(contracts, model.clock).of_trades(np.resize(np.arange(len(contracts)), len(strikes)))
+    pricer, curve = Swaptions(table, strikes, Mode()), model.curves.discount
+    up, down = (
+        replace(
+            model.curves,
+            discount=replace(curve, logs=curve.logs - bump * curve.times**2),
+            projection=replace(curve, logs=curve.logs - 2 * bump * curve.times**2),
+        )
+        for bump in (1e-7, -1e-7)
+    )
+    changes = pricer.first_order(model, [up, down])[1]
+    again = [pricer.values(replace(model, curves=curves)).pv for curves in (up, down)]
+    np.testing.assert_allclose(changes[:, 0] - changes[:, 1], again[0] - again[1], 1e-5, 1e-12)
