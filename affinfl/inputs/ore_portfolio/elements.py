@@ -61,7 +61,8 @@ def terms_left_unread(element: Element) -> Iterator[Refusal]:
         if value and name not in _ATTRIBUTES.get(element.tag, ()) and not name.startswith(("xmlns", "xsi:")):
             yield Refusal(element, f"affinfl does not price its attribute {name}")
     for child in element.children:
-        if child.tag in HARMLESS.get(element.tag, ()):
+        may_be_harmless = element.tag == "Envelope" or not child.children
+        if may_be_harmless and child.tag in HARMLESS.get(element.tag, ()):
             continue
         neutral_values = NEUTRAL.get(element.tag, {}).get(child.tag)
         if child.was_read:
