@@ -10,7 +10,7 @@ from difflib import get_close_matches
 from typing import Any
 
 MOST_ALIKE = 20
-"""More problems of one kind than this are told once, with a count."""
+"""More problems of one kind than this are shown once, with a count."""
 
 
 @dataclass(frozen=True)
@@ -62,7 +62,10 @@ def summarised(problems: Iterable[Problem]) -> list[str]:
 
 
 def gist(message: str) -> str:
-    """The message without the numbers and quoted cells in it."""
+    """The message without its numbers and quoted cells, so that a thousand alike can be shown as one.
+
+    It serves only to shorten what is printed. It looks at no word, and no result depends on it.
+    """
     return re.sub(r"'[^']*'|[-+]?\d[\d.,e+-]*", "", message)
 
 
@@ -117,7 +120,8 @@ def warn(message: str) -> None:
 def suggestion(word: str, choices: Iterable[str]) -> str:
     """The end of a message about an unknown name: the nearest choice, or all of them."""
     names = list(choices)
-    nearest = get_close_matches(word.lower(), [name.lower() for name in names], n=1)
+    by_lower_case = {name.lower(): name for name in reversed(names)}
+    nearest = get_close_matches(word.lower(), by_lower_case, n=1)
     if nearest:
-        return f"did you mean '{next(n for n in names if n.lower() == nearest[0])}'?"
+        return f"did you mean '{by_lower_case[nearest[0]]}'?"
     return "expected one of " + ", ".join(names)

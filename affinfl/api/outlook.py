@@ -17,6 +17,10 @@ from affinfl.workflow.quoting import ore_lines, quote_grid
 from affinfl.workflow.simulation import path_tables, write_fan_chart, write_paths
 
 Grid = str | float | Iterable[object]
+_LOWEST_RATE, _HIGHEST_RATE = -0.5, 0.25
+"""A yearly rate outside these is most likely a percentage without its sign."""
+_ROLL_YEARS = 0.1
+"""A quote's maturity may miss a whole year by its settlement and roll."""
 
 
 def quote(
@@ -41,15 +45,17 @@ def _items(grid: Grid) -> list[object]:
 
 
 def distribution(model: Model, *, below: float = 0.0, above: float = 0.04) -> pd.DataFrame:
-    """The law of yearly inflation that option prices imply: pricing probabilities, not forecasts."""
-    if not -0.5 < min(below, above) <= max(below, above) <= 0.25:
+    """The distribution of yearly inflation that option prices imply: pricing probabilities, not forecasts."""
+    if not _LOWEST_RATE < min(below, above) <= max(below, above) <= _HIGHEST_RATE:
         raise UsageError("below and above are rates, such as 0.04 or, on the command line, 4%")
-    law = pd.DataFrame(inflation_law(own := stored_model(model).calibrated.model, below, above))
+    engine = stored_model(model).calibrated.model
+    law = pd.DataFrame(inflation_law(engine, below, above))
     for family, rows in (("zc", "average and 5y5y"), ("yoy", "year")):
-        if family not in own.fitted_to:
-            warn(f"the {rows} rows are {unfitted(family, own)}")
-        elif law["years"].max() > own.fitted_to[family] + 0.1:
-            warn(f"the {rows} rows are not pinned down past {own.fitted_to[family]:g} years, where the quotes end")
+        last_quote = engine.fitted_to.get(family)
+        if last_quote is None:
+            warn(f"the {rows} rows are {unfitted(family, engine)}")
+        elif law["years"].max() > last_quote + _ROLL_YEARS:
+            warn(f"the {rows} rows are not pinned down past {last_quote:g} years, where the quotes end")
     return law
 
 

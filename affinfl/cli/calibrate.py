@@ -15,17 +15,17 @@ from affinfl.cli.options import DAY, PATH, date_option, json_option, no_plots_op
 from affinfl.errors import AffinflWarning, RejectedError
 
 
-@click.command(short_help="Fit the model to a market, and publish it.")
+@click.command(short_help="Fit the model to a market, and store it.")
 @click.argument("config", type=PATH)
 @click.option("--output", type=PATH, help="The output folder.  [default: the config's output, else ./out]")
 @no_plots_option
 @date_option
-@click.option("--cold", is_flag=True, help="Do not start from the previous run.")
+@click.option("--cold", is_flag=True, help="Fit afresh, not from the last run's parameters.")
 @click.option("--quiet", is_flag=True, help="Print nothing on success.")
 @click.option("--warn", is_flag=True, help="With --quiet, still print warnings.")
 @json_option
-@click.option("--from", "first", type=DAY, help="Calibrate every date that has files, from this one...")
-@click.option("--to", "last", type=DAY, help="...to this one.")
+@click.option("--from", "first", type=DAY, help="The first date of a range. Each date that has quotes is fitted.")
+@click.option("--to", "last", type=DAY, help="The last date of the range.")
 @worker_options
 def calibrate(config: Path, warn: bool, **options: Any) -> Exit:
     """Fit the model to the market in CONFIG. An accepted run becomes OUTPUT/latest.
@@ -36,16 +36,16 @@ def calibrate(config: Path, warn: bool, **options: Any) -> Exit:
       affinfl calibrate config.yaml --date previous-business-day --quiet
       affinfl calibrate config.yaml --from 2025-01-01 --to 2025-03-31
     """
-    span = {name: options.pop(name) for name in ("first", "last", "jobs", "scheduler")}
-    ranged = any(span.values())
-    if ranged and not (span["first"] and span["last"]):
+    range_options = {name: options.pop(name) for name in ("first", "last", "jobs", "scheduler")}
+    is_range = any(range_options.values())
+    if is_range and not (range_options["first"] and range_options["last"]):
         raise click.UsageError("a range of dates needs both --from and --to")
-    if ranged and options["day"]:
+    if is_range and options["day"]:
         raise click.UsageError("give either --date, or --from and --to")
     if options["quiet"] and not warn:
         warnings.simplefilter("ignore", AffinflWarning)
     with failures_as_json(options["as_json"]):
-        return _many_days(config, **span, **options) if ranged else _one_day(config, **options)
+        return _many_days(config, **range_options, **options) if is_range else _one_day(config, **options)
 
 
 def _one_day(
@@ -68,10 +68,8 @@ def _one_day(
     if reasons:
         say(f"The fit is rejected, and latest is unchanged. The run is kept in {run.folder}")
     elif run.folder and not (quiet or as_json):
-        say(
-            f"Published as {run.folder.parent.parent / 'latest'}"
-            + ("" if no_plots else "; its report.html shows the fit")
-        )
+        report = "" if no_plots else "; its report.html shows the fit"
+        say(f"Published as {run.folder.parent.parent / 'latest'}{report}")
     return Exit.REJECTED if reasons else Exit.DONE
 
 
@@ -111,12 +109,12 @@ def _many_days(
         for reason in row["reasons"]:
             say(f"error: {row['date']} {row['status']}: {reason}")
     counts = Counter(frame["status"])
-    whole = counts["accepted"] == len(dates)
+    all_accepted = counts["accepted"] == len(dates)
     if as_json:
         print_json(
-            {"summary_version": SUMMARY_VERSION, "status": "accepted" if whole else "incomplete", "dates": dates}
+            {"summary_version": SUMMARY_VERSION, "status": "accepted" if all_accepted else "incomplete", "dates": dates}
         )
     elif not quiet:
         tally = ", ".join(f"{count} {status}" for status, count in sorted(counts.items()))
         print_text(f"{len(dates)} dates: {tally}; {frame['resumed'].sum()} were done before.")
-    return Exit.DONE if whole else Exit.SOME_FAILED
+    return Exit.DONE if all_accepted else Exit.SOME_FAILED

@@ -20,7 +20,9 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
 _MOST_CAUSES = 10
+"""More lines of errors than this would push the result off the screen. The result itself has every cause."""
 _MOST_ROWS = 2_000
+"""A terminal takes seconds to lay out more."""
 
 
 def on_terminal() -> bool:
@@ -77,9 +79,11 @@ def print_table(
     table = columns_of(frame.iloc[:_MOST_ROWS])
     table.setdefault("message", [""] * min(len(frame), _MOST_ROWS))
     if "status" in table and "pv" in table:
-        table["status"] = [status * (status != "ok") for status in table["status"]]
+        table["status"] = ["" if status == "ok" else status for status in table["status"]]
     footer = total_rows(frame, totals) if totals and len(frame) > 1 else []
-    print_text(f"{title}\n" * bool(title) + fitted_table(table, terminal_width(), formats, leading, footer))
+    if title:
+        print_text(title)
+    print_text(fitted_table(table, terminal_width(), formats, leading, footer))
     if len(frame) > _MOST_ROWS:
         say(f"These are the first {_MOST_ROWS:,} of {len(frame):,} rows; --output writes them all.")
 
@@ -97,14 +101,20 @@ def emit(frame: DataFrame, output: Path | None, show: Callable[[DataFrame], None
 
 
 def report_failures(frame: DataFrame, what: str = "trade", key: str = "failed") -> Exit:
-    """Each cause once, with a count of those that share it."""
-    failed, alike = frame.attrs[key], dict[str, list[tuple[str, str]]]()
+    """Says why each of the frame's `attrs[key]` failed. Of many failures, those that are alike share a line."""
+    failed = frame.attrs[key]
+    alike: dict[str, list[tuple[str, str]]] = {}
     for name, cause in failed:
-        alike.setdefault(gist(cause) if len(failed) > _MOST_CAUSES else f"{name} {cause}", []).append((name, cause))
-    for (name, cause), *rest in list(alike.values())[:_MOST_CAUSES]:
-        say(f"error: {what} {name or 'without a name'}: {cause}" + f" (and {len(rest):,} more alike)" * bool(rest))
-    if untold := sum(map(len, list(alike.values())[_MOST_CAUSES:])):
-        say(f"error: and {untold:,} more, with other causes")
+        kind = gist(cause) if len(failed) > _MOST_CAUSES else f"{name} {cause}"
+        alike.setdefault(kind, []).append((name, cause))
+    groups = list(alike.values())
+    for group in groups[:_MOST_CAUSES]:
+        name, cause = group[0]
+        others = f" (and {len(group) - 1:,} more alike)" if len(group) > 1 else ""
+        say(f"error: {what} {name or 'without a name'}: {cause}{others}")
+    not_shown = sum(map(len, groups[_MOST_CAUSES:]))
+    if not_shown:
+        say(f"error: and {not_shown:,} more, with other causes")
     return Exit.SOME_FAILED if failed else Exit.DONE
 
 

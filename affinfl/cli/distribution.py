@@ -22,14 +22,14 @@ if TYPE_CHECKING:
 
 @click.command(short_help="The chances of deflation and of high inflation.")
 @model_option
-@click.option("--below", type=RATE, default="0%", show_default=True, help="The rate of prob_below.")
-@click.option("--above", type=RATE, default="4%", show_default=True, help="The rate of prob_above.")
+@click.option("--below", type=RATE, default="0%", show_default=True, help="Give the chance of inflation below this.")
+@click.option("--above", type=RATE, default="4%", show_default=True, help="Give the chance of inflation above this.")
 @output_option
 @max_age_option
 def distribution(model: Path | None, below: float, above: float, output: Path | None, max_age_days: int | None) -> None:
-    """The law of yearly inflation that option prices imply: on average up to each year, in each
+    """The distribution of yearly inflation that option prices imply: on average up to each year, in each
     single year, and over the five years that begin in five. These are pricing probabilities,
-    which hold premia for risk, and not forecasts.
+    which include risk premia, and not forecasts.
 
     \b
       affinfl distribution --below 0% --above 3%

@@ -33,7 +33,8 @@ def flows(
     until: str | None,
     **form: Any,
 ) -> Exit:
-    """Every remaining flow of the trades in TRADES. An amount is expected unless it is marked as known.
+    """Every remaining flow of the trades in TRADES. An amount is known once its index or rate has
+    fixed. Until then it is the model's expected amount.
 
     \b
       affinfl flows trades.csv --until 1M

@@ -28,7 +28,7 @@ from affinfl.cli.stress import stress
 from affinfl.errors import AffinflError, AffinflWarning
 from affinfl.version import VERSION
 
-_JOBS = {
+_COMMANDS_BY_TASK = {
     "Fit a model": [init, check, calibrate, history],
     "Value a book": [price, flows, pnl],
     "Measure its risk": [risk, stress, exposure],
@@ -36,19 +36,19 @@ _JOBS = {
 }
 
 
-class _GroupedByJob(click.Group):
+class _GroupedByTask(click.Group):
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         width = max(map(len, self.commands))
-        for job, commands in _JOBS.items():
-            with formatter.section(job):
+        for task, commands in _COMMANDS_BY_TASK.items():
+            with formatter.section(task):
                 formatter.write_dl([(f"{command.name:{width}}", command.short_help or "") for command in commands])
 
 
 @click.group(
-    cls=_GroupedByJob,
-    commands=[command for commands in _JOBS.values() for command in commands],
+    cls=_GroupedByTask,
+    commands=[command for commands in _COMMANDS_BY_TASK.values() for command in commands],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
-    epilog="Exit codes: 0 done, 1 fault or failed write, 2 wrong use, 3 bad input, 4 fit rejected, "
+    epilog="Exit codes: 0 done, 1 output not written, or a fault in affinfl, 2 wrong use, 3 bad input, 4 fit rejected, "
     "5 output folder busy, 6 some trades or dates failed.",
 )
 @click.version_option(VERSION, prog_name="affinfl")
@@ -59,6 +59,8 @@ def affinfl() -> None:
       affinfl init
       affinfl calibrate config.yaml
       affinfl price trades.csv
+
+    affinfl COMMAND --help gives each command's options, with examples.
     """
 
 
@@ -71,13 +73,18 @@ def main() -> None:
             stream.reconfigure(errors="backslashreplace")
     warnings.simplefilter("always", AffinflWarning)
     warnings.showwarning = show_warning
+    _tune_memory()
+    code = _run()
+    # This spares Python a last scan of every object as it exits.
+    gc.freeze()
+    sys.exit(code)
+
+
+def _tune_memory() -> None:
     # A book's rows are millions of small objects without cycles, which the collector would scan again and again.
     gc.set_threshold(200_000, 20, 20)
     # Once it has freed one large block, glibc keeps NumPy's temporaries in its heap instead of mapping each anew.
     bytes(30_000_000)
-    code = _run()
-    gc.freeze()
-    sys.exit(code)
 
 
 def _run() -> int:

@@ -31,15 +31,22 @@ class _TakesSeveralModels(click.Command):
         spelled: list[str] = []
         for arg in args:
             follows_a_model = len(spelled) > 2 and spelled[-2] in ("--from", "--to") and not arg.startswith("-")
-            spelled += [spelled[-2], arg] if follows_a_model and not spelled[0].startswith("--") else [arg]
+            if follows_a_model and not spelled[0].startswith("--"):
+                spelled.append(spelled[-2])
+            spelled.append(arg)
         return super().parse_args(ctx, spelled)
 
 
 @click.command(cls=_TakesSeveralModels, short_help="What changed between two days, and why.")
 @click.option(
-    "--from", "before", type=PATH, multiple=True, required=True, help="The first day's model; one for each index."
+    "--from",
+    "before",
+    type=PATH,
+    multiple=True,
+    required=True,
+    help="The first day's model: a folder, a model.json or FOLDER@DATE. One for each index.",
 )
-@click.option("--to", "after", type=PATH, multiple=True, required=True, help="The second day's.")
+@click.option("--to", "after", type=PATH, multiple=True, required=True, help="The second day's model, likewise.")
 @click.option("--trades-to", type=PATH, help="The second day's trades, to explain new, ended and amended ones.")
 @label_options
 @no_plots_option
@@ -54,8 +61,8 @@ def pnl(
     no_plots: bool,
     **form: Any,
 ) -> Exit:
-    """Split each trade's change in value into cash paid, carry, new prints, each curve and each
-    family of vols. TRADES is as of the first day.
+    """Split each trade's change in value into cash paid, carry, new index fixings, each curve and each
+    family of vols. TRADES is as of the first day. With --output, a waterfall chart goes beside the file.
 
     \b
       affinfl pnl trades.csv --from out@2026-06-19 --to out --by Book
@@ -63,9 +70,8 @@ def pnl(
     """
     protect(output, trades, trades_to, *before, *after)
     # Past days are what this command is for, so their age is no cause for a warning.
-    first, second = (
-        load_models(paths, sys.maxsize if max_age_days is None else max_age_days) for paths in (before, after)
-    )
+    age_limit = sys.maxsize if max_age_days is None else max_age_days
+    first, second = load_models(before, age_limit), load_models(after, age_limit)
     with status_line() as progress:
         rows = affinfl.pnl(trades, first, second, trades_to=trades_to, progress=progress, **form)
     emit(rows, output, _show)

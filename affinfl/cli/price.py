@@ -19,8 +19,10 @@ _FLOWS = ("flow", "payment", "forward", "strike", "pv", "mark", "start", "end", 
 @click.command(short_help="Price a book of trades.")
 @models_option
 @label_options
-@click.option("--range", "with_range", is_flag=True, help="Add how far each price rests on judgement, not on quotes.")
-@click.option("--explain", "trade_id", metavar="ID", help="List this trade's flows instead.")
+@click.option(
+    "--range", "with_range", is_flag=True, help="Add each price's range over the settings that the quotes leave open."
+)
+@click.option("--explain", "trade_id", metavar="ID", help="Show how this trade's price is made up, flow by flow.")
 @book_options
 def price(
     trades: Path,
@@ -33,15 +35,16 @@ def price(
     trade_id: str | None,
     **form: Any,
 ) -> Exit:
-    """Price the trades in TRADES: a CSV or xlsx file, or - for stdin, with the columns id, type, notional,
-    start, maturity and strike.
+    """Price the trades in TRADES: a CSV or xlsx file with the columns id, type, notional, start,
+    maturity and strike, or an ORE portfolio in XML. - reads stdin.
 
     \b
       affinfl price trades.csv
       affinfl price trades.csv --model eur/out --model gbp/out --by Book
+      affinfl price trades.csv --range --model out@2025-02-10
       affinfl price trades.csv --explain ZC-5Y
 
-    An unknown type is answered with the list of them all.
+    A trade that cannot be priced gets its cause, the others are priced, and the exit code is 6.
     """
     if sum(map(bool, (by, keep, trade_id))) > 1:
         raise click.UsageError("give only one of --by, --keep and --explain")
@@ -63,11 +66,9 @@ def price(
 
 def _say_what_quotes_limit(alternatives: Sequence[dict[str, Any]]) -> None:
     for tried in alternatives:
-        setting, quotes = (
-            f"{tried['setting']} from {tried['calibrated_value']:.3g}",
-            f"{tried['index']} {tried['family']}",
-        )
+        quotes = f"{tried['index']} {tried['family']} quotes".strip()
+        move = f"{tried['setting']} from {tried['calibrated_value']:.3g}"
         if tried["outcome"] == "shortened":
-            say(f"The {quotes.strip()} quotes let the range move {setting} only to {tried['value']:.3g}.")
+            say(f"The range moves {move} only to {tried['value']:.3g}: the {quotes} allow no more.")
         elif tried["outcome"] == "ruled out":
-            say(f"The {quotes.strip()} quotes do not let the range move {setting} to {tried['value']:.3g}.")
+            say(f"The range does not move {move} to {tried['value']:.3g}: the {quotes} rule that out.")

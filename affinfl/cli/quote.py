@@ -16,13 +16,19 @@ from affinfl.cli.options import (
 )
 
 
-@click.command(short_help="A price in bp, with no file.", context_settings={"ignore_unknown_options": True})
+@click.command(
+    short_help="Price standard contracts, with no trade file.", context_settings={"ignore_unknown_options": True}
+)
 @click.argument("kind", metavar="TYPE")
 @click.argument("maturities")
 @click.argument("strikes", default="ATM")
 @model_option
 @click.option(
-    "--format", "layout", type=click.Choice(["table", "ore"]), default="table", help="ore: as ORE market data."
+    "--format",
+    "layout",
+    type=click.Choice(["table", "ore"]),
+    default="table",
+    help="ore writes the prices as lines of an ORE market file.",
 )
 @defaults_option
 @output_option
@@ -44,8 +50,10 @@ def quote(
       affinfl quote payer_swaption 2Yx5Y ATM+50
       affinfl quote yoy_floor 2Y,5Y,10Y -1%,0%,1% --format ore
     """
-    if flag := next((text for text in (kind, maturities, strikes) if text.startswith("--")), None):
-        raise click.NoSuchOption(flag)
+    # Click lets unknown options through here, since a strike such as -1% looks like one.
+    for argument in (kind, maturities, strikes):
+        if argument.startswith("--"):
+            raise click.NoSuchOption(argument)
     protect(output, model)
     loaded = affinfl.load_model(model, max_age_days=max_age_days)
     quotes = affinfl.quote(loaded, kind, maturities, strikes, defaults=defaults)

@@ -10,13 +10,24 @@ import affinfl
 from affinfl.cli.console import emit, print_table, say, status_line
 from affinfl.cli.options import LIST, PATH, max_age_option, model_option, no_plots_option, protect, seed_option
 
+_FEWEST_PATHS_FOR_TEST = 100
+"""With fewer, the standard errors are themselves too rough."""
+_LARGEST_SCORE, _USUAL_CHECKS = 4.0, 20
+"""The worst of 20 normal scores passes 4 about once in 800 runs. Ten times the checks add about a half to it."""
 
-@click.command(short_help="Write seeded scenarios.")
+
+@click.command(short_help="Simulate paths of inflation and rates.")
 @model_option
 @click.option("--paths", type=click.IntRange(1), required=True, help="How many paths.")
 @seed_option
 @click.option("--output", type=PATH, required=True, help="The CSV file. The fan chart goes beside it, as a .png.")
-@click.option("--steps-per-year", type=click.Choice(["1", "2", "4", "12"]), default="1", show_default=True)
+@click.option(
+    "--steps-per-year",
+    type=click.Choice(["1", "2", "4", "12"]),
+    default="1",
+    show_default=True,
+    help="Dates in a year.",
+)
 @click.option("--swaps", **LIST, metavar="YEARS", help="Add the par rates of zero-coupon swaps, as in 2,10,20.")
 @no_plots_option
 @max_age_option
@@ -30,7 +41,8 @@ def simulate(
     no_plots: bool,
     max_age_days: int | None,
 ) -> None:
-    """Write paths of the index, YoY inflation, rates and the deflator, and print a martingale test.
+    """Write paths of the index, YoY inflation, rates and the deflator (the discount factor along the path).
+    It prints a martingale test: whether the paths give today's bond prices back.
 
     \b
       affinfl simulate --paths 10000 --seed 1 --output paths.csv
@@ -39,7 +51,7 @@ def simulate(
 
     protect(output, model)
     if output.suffix.lower() in (".png", ".xlsx"):
-        raise click.UsageError("--output is a CSV file")
+        raise click.UsageError("the paths are written as CSV; give --output a name that ends in .csv")
     tenors = [click.INT(text.lower().removesuffix("y")) for text in swaps]
     loaded, steps = affinfl.load_model(model, max_age_days=max_age_days), int(steps_per_year)
     with status_line() as progress:
@@ -60,11 +72,14 @@ def simulate(
         say(f"The fan chart is in {output.with_suffix('.png')}")
 
 
-def martingale_verdict(scores: list[float], paths: int, what: str, checks: int = 20) -> str:
+def martingale_verdict(scores: list[float], paths: int, what: str, checks: int = _USUAL_CHECKS) -> str:
     """The more `checks` the scores are the worst of, the larger one may be by chance."""
-    worst = max((abs(score) for score in scores if score == score), default=0.0)
-    limit = 4 if checks <= 20 else 4 + 0.5 * math.log10(checks / 20)
-    verdict = (
-        "needs at least 100 paths" if paths < 100 else "passed" if worst < limit else "FAILED, or needs more paths"
-    )
+    worst = max((abs(score) for score in scores if not math.isnan(score)), default=0.0)
+    limit = _LARGEST_SCORE + 0.5 * math.log10(max(checks / _USUAL_CHECKS, 1))
+    if paths < _FEWEST_PATHS_FOR_TEST:
+        verdict = f"needs at least {_FEWEST_PATHS_FOR_TEST} paths"
+    elif worst < limit:
+        verdict = "passed"
+    else:
+        verdict = "FAILED, or needs more paths"
     return f"Martingale test {verdict}: {what} are within {worst:.1f} standard errors of today's prices."

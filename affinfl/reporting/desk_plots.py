@@ -23,7 +23,8 @@ def _money_axis(panel: Any) -> None:
 def waterfall(frame: pd.DataFrame, source: str) -> bytes:
     books, failed = list(by_currency(frame)), len(frame.attrs["failed"])
     with style():
-        source += f" · without {failed:,} failed trades" * bool(failed)
+        if failed:
+            source += f" · without {failed:,} failed trades"
         sheet = Panels("P&L explained, cash included", source, len(books), 1, 3.2, left=1.2)
         for panel, (currency, rows) in zip(sheet.panels, books, strict=True):
             parts = rows[pnl_parts(rows)].sum().to_numpy(dtype=float)
@@ -41,10 +42,13 @@ def waterfall(frame: pd.DataFrame, source: str) -> bytes:
 
 def exposure_profiles(frame: pd.DataFrame, source: str, quantile: float) -> bytes:
     summary, failed = pd.DataFrame(list(frame.attrs["summary"])), len(frame.attrs["failed"])
-    labels, dates = list(frame.columns[: list(frame.columns).index("time")]), len(frame) // len(summary)
+    labels = list(frame.columns[: list(frame.columns).index("time")])
+    dates = len(frame) // len(summary)
     shown = summary.sort_values("peak_pfe", ascending=False, kind="stable").index[:_MOST_PANELS]
-    source += f" · the largest {len(shown)} of {len(summary):,} sets" * (len(shown) < len(summary))
-    source += f" · without {failed:,} of its trades" * bool(failed)
+    if len(shown) < len(summary):
+        source += f" · the largest {len(shown)} of {len(summary):,} sets"
+    if failed:
+        source += f" · without {failed:,} of its trades"
     with style():
         sheet = Panels("Exposure", source, len(shown), 2, 3.0, left=1.1)
         sheet.panels[0].get_gridspec().update(wspace=0.27)

@@ -29,20 +29,29 @@ def printable(text: str) -> str:
     return _CONTROL.sub(lambda match: ascii(match[0])[1:-1], text)
 
 
+def is_empty(value: Any) -> bool:
+    """None, or NaN, which alone differs from itself."""
+    return value is None or bool(value != value)
+
+
 def shown_cell(value: Any, form: str = ".6g") -> str:
     if isinstance(value, str):
         return printable(value)
     if isinstance(value, bool):
         return "yes" if value else "no"
-    if value is None or value != value:
+    if is_empty(value):
         return ""
     text = format(value, form)
-    return text.removeprefix("-") if not re.search("[1-9]", text) else text
+    rounds_to_zero = not re.search("[1-9]", text)
+    return text.removeprefix("-") if rounds_to_zero else text
 
 
 def spreadsheet_format(form: str | None) -> str:
     """Excel's code for one of the formats above."""
-    if not (match := re.fullmatch(r"\+?(,?)\.(\d)([f%])", form or "")):
+    match = re.fullmatch(r"\+?(?P<thousands>,?)\.(?P<digits>\d)(?P<kind>[f%])", form or "")
+    if not match:
         return "General"
-    decimals = "." + "0" * int(match[2]) if int(match[2]) else ""
-    return ("#,##0" if match[1] else "0") + decimals + "%" * (match[3] == "%")
+    whole = "#,##0" if match["thousands"] else "0"
+    digits = int(match["digits"])
+    decimals = "." + "0" * digits if digits else ""
+    return whole + decimals + ("%" if match["kind"] == "%" else "")

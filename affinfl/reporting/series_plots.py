@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from datetime import date
 from typing import Any
@@ -19,6 +20,7 @@ _FANS = {
     "deflator": ("Deflator", 1),
 }
 _MOST_LEGEND_ENTRIES = 6
+_MOST_MARKED_POINTS = 40
 
 
 def fan_chart(years: Array, sample: list[dict[str, Array]], source: str) -> bytes:
@@ -60,10 +62,10 @@ def _draw_series(panel: Any, x: Array, accepted: Array, series: dict[str, Sequen
     from matplotlib import colormaps
 
     colours = colormaps["viridis"](np.linspace(0, 0.85, len(series)))
-    step = -(-len(series) // _MOST_LEGEND_ENTRIES)
+    step = math.ceil(len(series) / _MOST_LEGEND_ENTRIES)
     for i, (label, values) in enumerate(series.items()):
         y = np.array(values, dtype=float)
-        marker = "." if len(x) < 40 else ""
+        marker = "." if len(x) < _MOST_MARKED_POINTS else ""
         panel.plot(x[accepted], y[accepted], marker=marker, color=colours[i], label=label if i % step == 0 else "")
         if not accepted.all():
             panel.plot(x[~accepted], y[~accepted], "x", color=LEFT_OUT, label="rejected" if i == 0 else "")
@@ -71,6 +73,8 @@ def _draw_series(panel: Any, x: Array, accepted: Array, series: dict[str, Sequen
     # A parameter that is held near its prior should look flat.
     pad = max(0.02 * abs(high) - (high - low), 0) / 2
     labelled = any(series) or not accepted.all()
-    panel.set_ylim(low - pad, high + pad + 0.25 * labelled * (high - low + 2 * pad))
+    low, high = low - pad, high + pad
+    room_for_legend = 0.25 * (high - low) if labelled else 0.0
+    panel.set_ylim(low, high + room_for_legend)
     if labelled:
         panel.legend(fontsize=7, ncols=3, loc="upper center", columnspacing=1.0, handlelength=1.2, borderaxespad=0)

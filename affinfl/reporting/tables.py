@@ -4,29 +4,35 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from itertools import zip_longest
 from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
 
 from affinfl.errors import OutputError
-from affinfl.reporting.formats import FORMATS, printable, shown_cell, spreadsheet_format
+from affinfl.reporting.formats import FORMATS, is_empty, printable, shown_cell, spreadsheet_format
 from affinfl.runs.disk import replacing
 
 Table = Mapping[str, Any]
 """A list or an array under each heading. NaN and None are empty cells."""
 
-_BLOCK = 50_000
+_BLOCK_ROWS = 50_000
 _XLSX_ROWS = 1_048_575
+"""Excel's limit, less the header."""
+_FORMULA_STARTS = "-=+@\t\r"
 _NEEDS_CARE = re.compile(r'^[-=+@\t\r]|[",;\t\n\r]')
 _ANY_NEEDS_CARE = re.compile(r'\0[-=+@]|[",;\t\n\r]')
-_WIDEST = 60
+"""The same test for a whole column at once, with a zero byte before each cell."""
+_WIDEST_COLUMN = 60
 _ROWS_FOR_WIDTHS = 2_000
 
 
 def from_rows(names: Sequence[str], rows: Iterable[Sequence[Any]]) -> dict[str, list[Any]]:
-    return {name: list(column) for name, column in zip_longest(names, zip(*rows, strict=True), fillvalue=())}  # type: ignore[misc]
+    columns: dict[str, list[Any]] = {name: [] for name in names}
+    for row in rows:
+        for name, cell in zip(names, row, strict=True):
+            columns[name].append(cell)
+    return columns
 
 
 def _csv_cell(value: Any) -> str:
@@ -34,11 +40,14 @@ def _csv_cell(value: Any) -> str:
         if not _NEEDS_CARE.search(value):
             return value
         # A leading apostrophe stops a spreadsheet from running the text as a formula.
-        text = "'" + value if value[0] in "-=+@\t\r" else value
+        text = "'" + value if value[0] in _FORMULA_STARTS else value
         return '"' + text.replace('"', '""') + '"' if _NEEDS_CARE.search(text) else text
     if isinstance(value, bool | np.bool_):
         return "true" if value else "false"
-    return "" if value is None or value != value else repr(float(value) + 0.0).removesuffix(".0")
+    if is_empty(value):
+        return ""
+    # Adding zero turns -0.0 into 0.0.
+    return repr(float(value) + 0.0).removesuffix(".0")
 
 
 def _csv_column(column: Any) -> Iterable[str]:
@@ -50,7 +59,8 @@ def _csv_column(column: Any) -> Iterable[str]:
     if set(map(type, column)) == {str}:
         if not _ANY_NEEDS_CARE.search("\0" + "\0".join(column)):
             return list(column)
-        return map({text: _csv_cell(text) for text in set(column)}.__getitem__, column)
+        escaped = {text: _csv_cell(text) for text in set(column)}
+        return [escaped[text] for text in column]
     return map(_csv_cell, column)
 
 
@@ -58,8 +68,8 @@ def csv_blocks(table: Table, header: bool = True) -> Iterator[bytes]:
     """Numbers at full precision, a block of rows at a time."""
     if header:
         yield (",".join(map(_csv_cell, table)) + "\n").encode()
-    for first in range(0, len(next(iter(table.values()), ())), _BLOCK):
-        columns = [_csv_column(column[first : first + _BLOCK]) for column in table.values()]
+    for first in range(0, len(next(iter(table.values()), ())), _BLOCK_ROWS):
+        columns = [_csv_column(column[first : first + _BLOCK_ROWS]) for column in table.values()]
         yield ("\n".join(map(",".join, zip(*columns, strict=True))) + "\n").encode(errors="backslashreplace")
 
 
@@ -94,10 +104,12 @@ def _write_xlsx(table: Table, path: Path, stream: BinaryIO) -> None:
     formats = [spreadsheet_format(FORMATS.get(name)) for name in table]
     for number, (name, column) in enumerate(table.items(), 1):
         shown = (shown_cell(value, FORMATS.get(name, ".10g")) for value in column[:_ROWS_FOR_WIDTHS])
-        sheet.column_dimensions[get_column_letter(number)].width = min(max(map(len, [name, *shown])), _WIDEST) + 3
+        sheet.column_dimensions[get_column_letter(number)].width = (
+            min(max(map(len, [name, *shown])), _WIDEST_COLUMN) + 3
+        )
 
     def cell(value: Any, number_format: str) -> Any:
-        if value is None or value != value:
+        if is_empty(value):
             return None
         written = WriteOnlyCell(sheet, printable(value) if isinstance(value, str) else value)
         if isinstance(value, str):
@@ -121,7 +133,7 @@ def text_table(table: Table, formats: Mapping[str, str] | None = None) -> str:
     for name, column in table.items():
         cells = [shown_cell(value, (formats or {}).get(name, ".6g")) for value in column]
         if any(cells):
-            width = min(max(map(len, [name, *cells])), _WIDEST)
+            width = min(max(map(len, [name, *cells])), _WIDEST_COLUMN)
             align = str.ljust if any(isinstance(value, str) and value for value in column) else str.rjust
             columns.append([align(cell, width) for cell in [printable(name), *cells]])
     return "\n".join("  ".join(row).rstrip() for row in zip(*columns, strict=True))

@@ -17,7 +17,8 @@ from affinfl.reporting.tables import Table
 _GAP = 2
 _INDENT = 4
 _NARROWEST = 20
-_WIDEST_TEXT_SHARE = 0.3
+_WIDEST_TEXT_SHARE, _NARROWEST_TEXT = 0.3, 10
+"""A column of long names may take this share of the width, so that numbers still fit beside it."""
 
 
 def _rendered(content: object, width: int) -> list[str]:
@@ -48,7 +49,8 @@ def fitted_table(
 
     Columns that are empty throughout are left out. `footer` has rows such as totals.
     """
-    forms, count = {**FORMATS, **(formats or {})}, len(next(iter(table.values()), ()))
+    forms = {**FORMATS, **(formats or {})}
+    row_count = len(next(iter(table.values()), ()))
     cells = {
         name: [shown_cell(value, forms.get(name, ".6g")) for value in (*column, *(row.get(name) for row in footer))]
         for name, column in table.items()
@@ -60,17 +62,18 @@ def fitted_table(
         return "There are no rows."
 
     grid = RichTable(box=None, padding=(0, _GAP, 0, 0), pad_edge=False)
-    for name, own in widths.items():
+    for name, column_width in widths.items():
         grid.add_column(
-            Text(printable(name)), justify="left" if is_text[name] else "right", no_wrap=True, max_width=own
+            Text(printable(name)), justify="left" if is_text[name] else "right", no_wrap=True, max_width=column_width
         )
     for row in zip(*(cells[name] for name in widths), strict=True):
         grid.add_row(*map(Text, row))
     header, *body = _rendered(grid, width)
 
-    lines = [header, rule := "-" * min(width, sum(widths.values()) + _GAP * (len(widths) - 1))]
+    rule = "-" * min(width, sum(widths.values()) + _GAP * (len(widths) - 1))
+    lines = [header, rule]
     for i, line in enumerate(body):
-        lines += [rule, line] if i == count else [line]
+        lines += [rule, line] if i == row_count else [line]
         beneath = [name for name in cells if name != "message" and cell_len(cells[name][i]) > widths.get(name, 0)]
         details = ", ".join(f"{printable(name)}={cells[name][i]}" for name in beneath)
         for text in filter(None, (details, cells["message"][i] if "message" in cells else "")):
@@ -84,9 +87,10 @@ def _leading_widths(
     """The first columns that fit. Long text is cut, and then repeated whole beneath; a number never is."""
     widths: dict[str, int] = {}
     for name in names:
-        own = max(map(cell_len, [name, *cells[name]]))
-        own = min(own, max(int(_WIDEST_TEXT_SHARE * width), 10)) if is_text[name] else own
-        if widths and sum(widths.values()) + _GAP * len(widths) + own > width:
+        needed = max(map(cell_len, [name, *cells[name]]))
+        if is_text[name]:
+            needed = min(needed, max(int(_WIDEST_TEXT_SHARE * width), _NARROWEST_TEXT))
+        if widths and sum(widths.values()) + _GAP * len(widths) + needed > width:
             break
-        widths[name] = own
+        widths[name] = needed
     return widths

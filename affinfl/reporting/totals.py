@@ -15,6 +15,8 @@ from affinfl.tables.terms import tenor_years
 _LARGEST_TRADES = 10
 _NEGLIGIBLE = 0.005
 """It would be shown as 0.00."""
+_SAME_PILLAR_YEARS = 0.03
+"""About ten days: a spot lag and a roll."""
 
 
 def by_currency(frame: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]:
@@ -32,7 +34,8 @@ def total_rows(frame: pd.DataFrame, amounts: Sequence[str]) -> list[dict[str, ob
     for currency, rows in by_currency(frame):
         failed = int(rows["failed"].sum() if "failed" in rows else rows[amounts[0]].isna().sum())
         sums = {name: rows[name].sum(min_count=1) for name in (*amounts, "trades", "failed") if name in rows}
-        note = f"the total leaves out {failed:,} failed trade{'s' * (failed > 1)}" * bool(failed)
+        trades = "trade" if failed == 1 else "trades"
+        note = f"the total leaves out {failed:,} failed {trades}" if failed else ""
         totals.append({"currency": currency, str(frame.columns[0]): "Total", **sums, "message": note})
     return totals
 
@@ -46,12 +49,16 @@ def pnl_parts(rows: pd.DataFrame) -> list[str]:
 def risk_ladder(rows: pd.DataFrame) -> pd.DataFrame:
     """The sums by bucket, a column for each source of risk, a row for each maturity and the totals last."""
     rows = rows[rows["measure"] != ""]
-    source, term = (rows["bucket"].str.split().str[i] for i in (0, 1))
+    # A bucket is its source and its term, such as "zciis 5Y" or "swaption 5Yx10Y". A swaption's row is its expiry's.
+    words = rows["bucket"].str.split()
+    source, term = words.str[0], words.str[1]
     term = term.where(source != "swaption", term.str.split("x").str[0])
     is_curve = rows["measure"] == "rate_delta"
     label = (source + rows["measure"].str.replace(r"\w+_", " ", regex=True)).where(~is_curve, source)
-    ladder = rows["value"].groupby([term.map(_nearest_pillar).where(is_curve, term), label]).sum().unstack()
-    ladder = ladder[list(dict.fromkeys(label[rows["measure"].map(MEASURES.index).sort_values(kind="stable").index]))]
+    term = term.map(_nearest_pillar).where(is_curve, term)
+    in_order_of_measures = rows["measure"].map(MEASURES.index).sort_values(kind="stable").index
+    columns = list(dict.fromkeys(label[in_order_of_measures]))
+    ladder = rows["value"].groupby([term, label]).sum().unstack()[columns]
     shown = ladder.where(ladder.abs() >= _NEGLIGIBLE).dropna(how="all")
     shown = shown.loc[sorted(shown.index, key=_years)]
     shown.loc["Total"] = ladder.sum()
@@ -65,7 +72,7 @@ def _years(term: str) -> float:
 def _nearest_pillar(term: str) -> str:
     """A curve given by dates has pillars such as 5.003Y, which share a row with the swaps' 5Y."""
     years = _years(term)
-    return f"{round(years)}Y" if years > 0.9 and abs(years - round(years)) < 0.03 else term
+    return f"{round(years)}Y" if round(years) >= 1 and abs(years - round(years)) < _SAME_PILLAR_YEARS else term
 
 
 def largest_risks(rows: pd.DataFrame, labels: Sequence[str]) -> pd.DataFrame:

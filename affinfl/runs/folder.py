@@ -17,7 +17,7 @@ from affinfl.errors import BusyError, InputError, OutputError, Problem
 from affinfl.runs.disk import PARTIAL, discard, partial_in, replacing, staged, sync_folder, writing_to
 from affinfl.tables.source import MARKET_LIMIT, Source, load
 
-_NAME = re.compile(r"(\d{4}-\d\d-\d\d|undated)_(\d+)(_rejected)?")
+_NAME = re.compile(r"(?P<day>\d{4}-\d\d-\d\d|undated)_(?P<number>\d+)(?P<rejected>_rejected)?")
 _POINTER = ".affinfl-latest"
 """Where there are no symlinks, this file names the latest run while its copy is being swapped."""
 
@@ -54,8 +54,8 @@ class OutputFolder:
             for path in (self.path / "runs").iterdir():
                 if match := _NAME.fullmatch(path.name):
                     with suppress(ValueError):
-                        day = None if match[1] == "undated" else date.fromisoformat(match[1])
-                        runs.append(StoredRun(path, day, int(match[2]), not match[3]))
+                        day = None if match["day"] == "undated" else date.fromisoformat(match["day"])
+                        runs.append(StoredRun(path, day, int(match["number"]), not match["rejected"]))
         return sorted(runs, key=lambda run: (run.day or date.min, run.number))
 
     def latest_day(self) -> date | None:
@@ -107,8 +107,9 @@ class OutputFolder:
         runs = self.runs()
         starts = {run.summary.get("config_hash"): run.path for run in runs if run.accepted}
         # A rerun must not push out the day before, which its report and `pnl` compare with.
-        earlier = [run.path for run in runs if run.accepted and run.day != runs[-1].day][-1:] if keep > 1 else []
-        needed = [*earlier, self.latest, *filter(None, [_pointed_at(self.path)]), *starts.values(), *spared]
+        earlier = [run.path for run in runs if run.accepted and run.day != runs[-1].day]
+        day_before = earlier[-1:] if keep > 1 else []
+        needed = [*day_before, self.latest, *filter(None, [_pointed_at(self.path)]), *starts.values(), *spared]
         kept = {place for path in needed for place in (path.resolve(), *path.resolve().parents)}
         with writing_to(self.path):
             for run in runs[:-keep]:
@@ -204,8 +205,8 @@ def model_source(given: Path | None) -> Source:
         path = _run_of_date(path, day)
     if os.path.isdir(path / "runs") and not os.path.exists(path / "model.json"):
         path = path / "latest"
-    named = path.suffix == ".json" or (os.path.exists(path) and not os.path.isdir(path))
-    file = path if named else path / "model.json"
+    is_file = path.suffix == ".json" or (os.path.exists(path) and not os.path.isdir(path))
+    file = path if is_file else path / "model.json"
     try:
         return load(file, MARKET_LIMIT)
     except InputError:

@@ -40,15 +40,16 @@ def calibrate_days(
 ) -> Iterator[DayResult]:
     """Results as they come. This process alone reads the inputs and writes the output."""
     folder, markets = OutputFolder(config.output), _markets(config, first, last)
+    # A config that gives no date at all fails here, before the folder is made or any worker is started.
     markets = chain([next(markets)], markets)
     with folder.locked(), workers(jobs, scheduler) as (executor, depth):
         stored = folder.runs()
         pending: dict[Future[Outcome], date] = {}
         before: Market | None = None
-        told = False
+        has_warned_of_undated = False
 
-        def collect(most: int) -> Iterator[DayResult]:
-            while len(pending) > most:
+        def collect(most_pending: int) -> Iterator[DayResult]:
+            while len(pending) > most_pending:
                 for future in sorted(wait(pending, return_when=FIRST_COMPLETED).done, key=pending.__getitem__):
                     yield _advance_latest(folder, _stored(folder, pending.pop(future), future))
 
@@ -56,14 +57,15 @@ def calibrate_days(
             try:
                 if isinstance(inputs, InputError):
                     raise inputs
-                if run := _finished(config, inputs, plots, [run for run in stored if run.day == day]):
+                run = _finished(config, inputs, plots, [run for run in stored if run.day == day])
+                if run is not None:
                     summary = run.summary
                     resumed = DayResult(day, summary["status"], run.path, summary["reasons"], [], True)
                     yield _advance_latest(folder, resumed)
                 else:
                     job = Job(config, inputs, plots, market_before=before, unchanging=_unchanging(inputs))
-                    if before is not None and job.unchanging and not told:
-                        told = True
+                    if before is not None and job.unchanging and not has_warned_of_undated:
+                        has_warned_of_undated = True
                         groups = ", ".join(sorted(job.unchanging))
                         job.warnings.append(f"the {groups} quotes have no dates, and are the same on every date")
                     pending[executor.submit(perform, job)] = day
@@ -111,7 +113,8 @@ def _finished(config: Config, inputs: Inputs, plots: bool, runs: list[StoredRun]
     """The date's last run, if it was made from the same config and inputs."""
     if not runs:
         return None
-    run, hashes = runs[-1], {key: record["sha256"] for key, record in input_records(inputs.sources).items()}
+    run = runs[-1]
+    hashes = {key: record["sha256"] for key, record in input_records(inputs.sources).items()}
     same = (
         run.summary.get("config_hash") == config_hash(config)
         and {key: record["sha256"] for key, record in run.summary["inputs"].items()} == hashes

@@ -14,6 +14,7 @@ from affinfl.affine.threads import usable_cores
 from affinfl.errors import AffinflError
 
 _CLUSTER_QUEUE = 128
+"""Tasks in a cluster's hands at once: enough to keep it busy, and few enough to hold their inputs in memory."""
 _CONNECT_SECONDS = 10
 
 
@@ -34,6 +35,8 @@ def workers(jobs: int | None, scheduler: str | None) -> Iterator[tuple[Executor,
 
 
 def _follow_parent() -> None:
+    """A worker ends with the run that started it, even if that is killed, and leaves Ctrl-C to it."""
+
     def leave() -> None:
         if parent := multiprocessing.parent_process():
             parent.join()
