@@ -1,4 +1,9 @@
-"""The docs' commands, configs, code and links work as they are written."""
+"""The docs' commands, configs, code and links work as they are written.
+
+A `console` block has `$ command` lines, each followed by what an 80-column terminal shows, which is checked too.
+`...` stands for any output, and a command that is to fail ends in `# exit 6`.
+`REWRITE_DOCS=1 pytest tests/test_docs.py` puts today's output in place of what is shown.
+"""
 
 import os
 import re
@@ -6,15 +11,19 @@ import shlex
 import shutil
 import subprocess
 import sys
+import textwrap
+from decimal import Decimal
 
 import pytest
-from support.desk import ROOT, SHARED, forked
+from support.desk import ROOT, SHARED, forked, on_terminal
 
 from affinfl.inputs.config_reader import read_config
 from marketdata import generate
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 SET_UP = ("make ", "pip ", "python -m benchmarks")
+REWRITE = bool(os.environ.get("REWRITE_DOCS"))
+NUMBER = re.compile(r"[-+]?\d[\d,]*(?:\.\d+)?(?:e[-+]\d+)?")
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -37,11 +46,59 @@ def test_examples_run_and_links_lead_somewhere(page, tmp_path):
             run([sys.executable, "-W", "error", "-c", code], tmp_path)
         elif language == "sh":
             run(["sh", "-ec", script(code)], tmp_path)
+        elif language == "console":
+            text = text.replace(code, replayed(code, tmp_path))
+            if REWRITE:
+                page.write_text(text, encoding="utf-8")
         elif language == "cron":
             command = code.split(None, 5)[5].replace("/opt/affinfl/bin/", "")
             assert not run(
                 ["sh", "-ec", script(command.replace("/srv/eur/config.yaml", "configs/paper.yaml"))], tmp_path
             )
+
+
+def replayed(session, folder):
+    """The session with today's output. Messages are shown after the result, and only if the page shows them."""
+    lines = []
+    for command, shown in re.findall(r"^\$ ((?:.*\\\n)*.*)\n((?:(?!\$ ).*\n)*)", session, re.MULTILINE):
+        result = on_terminal(["sh", "-ec", script(command)], folder, 80)
+        exit_code = re.search(r"# exit (\d+)$", command)
+        assert result.returncode == (int(exit_code[1]) if exit_code else 0), result.stderr
+        outputs = result.stdout, result.stdout + result.stderr
+        if shown and REWRITE:
+            shown = rewritten(shown, result)
+        assert not shown or any(is_shown(shown, output) for output in outputs), f"$ {command}\n{outputs[1]}"
+        lines.append(f"$ {command}\n{shown}")
+    return "".join(lines)
+
+
+def rewritten(shown, result):
+    if shown.endswith("\n...\n") and shown.count("...\n") == 1:
+        return "".join(result.stdout.splitlines(keepends=True)[: shown.count("\n") - 1]) + "...\n"
+    if "...\n" in shown:
+        return shown
+    messages = [textwrap.fill(line, 80) + "\n" for line in result.stderr.splitlines()]
+    return result.stdout.rstrip("\n") + "\n" * bool(result.stdout) + "".join(messages)
+
+
+def is_shown(shown, output):
+    """The words must be the same, and the numbers within 1% or their last digit: a fit differs a little by machine."""
+    words = [NUMBER.sub("0", word) for word in re.sub(r"--+", "--", shown).split()]
+    pattern = r"\s*".join(".*?" if word == "..." else re.escape(word).replace("0", f"({NUMBER.pattern})") for word in words)
+    match = re.fullmatch(pattern, re.sub(r"--+", "--", output).strip(), re.DOTALL)
+    return bool(match) and all(map(is_close, NUMBER.findall(re.sub(r"--+", "--", shown)), match.groups()))
+
+
+def is_close(shown, printed):
+    expected = Decimal(shown.replace(",", ""))
+    last_digit = Decimal(1).scaleb(expected.as_tuple().exponent) if "." in shown or abs(expected) > 20 else 0
+    return abs(Decimal(printed.replace(",", "")) - expected) <= max(abs(expected) / 100, last_digit)
+
+
+def test_shown_output_can_fail():
+    assert is_shown("id pv\n-----\nA-1 1,000.00\n...\n", "id   pv\n-------\nA-1  1,004.10\nB 2\n")
+    for wrong in ("id pv\nA 1,020.00", "id pv\nA -1,000.00", "id value\nA 1,000.00", "id pv\nA 1,000.00\nB 2"):
+        assert not is_shown("id pv\nA 1,000.00\n", wrong)
 
 
 def script(code):

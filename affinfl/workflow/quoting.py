@@ -24,6 +24,8 @@ from affinfl.tables.terms import parse_term
 from affinfl.workflow.books import Desk
 
 _ORE_INSTRUMENTS = {"zc": "ZC", "yoy": "YY"}
+_BASIS_POINTS = 1e4
+"""In one unit of notional. With this notional, a value is in basis points."""
 
 
 def quote_grid(
@@ -37,15 +39,16 @@ def quote_grid(
     if not grid:
         raise UsageError("give at least one maturity and one strike")
     rows = [
-        {"id": i, "type": kind, "notional": 1e4, "strike": k, **_term(kind, t, model)} for i, (t, k) in enumerate(grid)
+        {"id": number, "type": kind, "notional": _BASIS_POINTS, "strike": strike, **_term(kind, maturity, model)}
+        for number, (maturity, strike) in enumerate(grid)
     ]
-    plan = Plan(Desk.open(pd.DataFrame(rows, dtype=object), [model], {"defaults": defaults}).book, model)
+    book = Desk.open(pd.DataFrame(rows, dtype=object), [model], {"defaults": defaults}).book
+    plan = Plan(book, model)
     prices = pd.DataFrame(price_plan(plan))
-    failed, messages = (
-        prices["status"] == "error",
-        prices["message"].str.replace(r"trades, line \d+(: |, column )", "", regex=True),
-    )
-    is_offset = np.array(["atm" in strike.lower() for _, strike in grid])
+    failed = prices["status"] == "error"
+    # The user has no file, so a cause's place in the table above would only confuse.
+    messages = prices["message"].str.replace(r"trades, line \d+(: |, column )", "", regex=True)
+    is_offset = False if book.from_the_money is None else book.from_the_money
     table = {
         "type": kind,
         "maturity": [maturity for maturity, _ in grid],
@@ -63,11 +66,13 @@ def quote_grid(
 
 def _term(kind: str, maturity: str, model: Model) -> dict[str, object]:
     """5Yx10Y starts in five years and runs for ten. A single period is the standard one that ends at the maturity."""
-    if len(parts := re.split("[xX]", maturity)) == 2:
+    parts = re.split("[xX]", maturity)
+    if len(parts) == 2:
         return {"start": parts[0], "tenor": parts[1]}
     if PRODUCTS[kind].family == "swaption":
         raise UsageError("a swaption's maturity is its expiry and its swap's tenor, such as 5Yx10Y")
-    if kind.endswith("let") and (years := _years(maturity)):
+    years = _years(maturity)
+    if years and kind.endswith(("caplet", "floorlet")):
         length = 1.0 if PRODUCTS[kind].is_on_index else model.clock.rates.months / 12
         return {"start": round(max(years - length, 0.0), 12), "maturity": maturity}
     return {"maturity": maturity}
@@ -87,22 +92,24 @@ def ore_lines(quotes: pd.DataFrame, model: Model) -> str:
     family, index = PRODUCTS[kind].family, clock.index.ore_name or clock.index.name
     if not (index and clock.valuation_date):
         raise InputError(Problem("", "ORE's keys need a model with an index"))
-    if further_terms := quotes.attrs.get("further_terms"):
+    further_terms = quotes.attrs.get("further_terms")
+    if further_terms:
         names = ", ".join(further_terms)
         raise UsageError(f"ORE's keys are for standard contracts, and cannot express {names}; drop --defaults")
     quotes, lines = quotes[quotes["price_bp"].notna()], {}
     for maturity, strike, price_bp, par_rate, vol in quotes[
         ["maturity", "strike", "price_bp", "par_rate", "implied_vol"]
     ].to_numpy():
-        if not (years := _years(maturity)) or abs(12 * years - round(12 * years)) > 1e-6:
-            raise UsageError(f"ORE's keys need tenors in whole months, and {maturity} is none")
+        years = _years(maturity)
+        if not years or abs(12 * years - round(12 * years)) > 1e-6:
+            raise UsageError(f"ORE's keys need tenors in whole months from spot, such as 5Y, and not {maturity}")
         term, level = tenor_label(years), np.format_float_positional(round(strike, 12) + 0.0, trim="-")
         if kind in ("zciis", "yyiis"):
             lines[f"{_ORE_INSTRUMENTS[family]}_INFLATIONSWAP/RATE/{index}/{term}"] = par_rate
         elif kind in ("zc_cap", "zc_floor", "yoy_cap", "yoy_floor"):
             side = "C" if kind.endswith("cap") else "F"
             key = f"{_ORE_INSTRUMENTS[family]}_INFLATIONCAPFLOOR/PRICE/{index}/{term}/{side}/{level}"
-            lines[key] = price_bp / 1e4 if family == "zc" else price_bp
+            lines[key] = price_bp / _BASIS_POINTS if family == "zc" else price_bp
         elif kind in ("cap", "floor") and model.vols.get("cap", NORMAL) == NORMAL:
             tenor = "1D" if clock.rates.overnight else f"{clock.rates.months}M"
             lines[f"CAPFLOOR/RATE_NVOL/{clock.index.currency}/{term}/{tenor}/0/0/{level}"] = vol
@@ -114,6 +121,8 @@ def ore_lines(quotes: pd.DataFrame, model: Model) -> str:
     rows = [
         f"{clock.valuation_date:%Y%m%d} {key} {np.format_float_positional(value, trim='0')}"
         for key, value in lines.items()
-        if value == value
+        if not np.isnan(value)
     ]
-    return "".join(f"{row}\n" for row in [PREMIA_IN_BP] * could_pass_for_fractions + rows)
+    if could_pass_for_fractions:
+        rows.insert(0, PREMIA_IN_BP)
+    return "".join(f"{row}\n" for row in rows)

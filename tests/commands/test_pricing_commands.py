@@ -4,7 +4,7 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
-from support.desk import patched, table, trades
+from support.desk import forked, patched, table, trades
 
 import affinfl
 
@@ -15,7 +15,7 @@ def on_a_terminal(desk, *arguments):
     pty = pytest.importorskip("pty")
     shown = bytearray()
     parent, child = pty.openpty()
-    with desk.start(*arguments, stdout=child, stderr=child) as process:
+    with desk.start(*arguments, command=forked(), stdout=child, stderr=child) as process:
         os.close(child)
         try:
             while data := os.read(parent, 65_536):

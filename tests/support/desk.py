@@ -1,9 +1,11 @@
 """A folder with the made-up market in it, and ways to run affinfl there."""
 
 import atexit
+import contextlib
 import functools
 import io
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -113,6 +115,22 @@ def fork_server():
 def patched(code):
     """The command, in a fresh interpreter that runs this code first."""
     return [sys.executable, "-c", f"{code}\nfrom affinfl.cli.main import main\nmain()"]
+
+
+def on_terminal(command, folder, width):
+    """Standard output alone is the terminal, so no progress line is drawn."""
+    ours, theirs = pytest.importorskip("pty").openpty()
+    environment, shown = {**os.environ, "COLUMNS": str(width)}, b""
+    with tempfile.TemporaryFile("w+") as messages:
+        with subprocess.Popen(command, cwd=folder, env=environment, stdout=theirs, stderr=messages) as process:
+            os.close(theirs)
+            # Linux ends a terminal's output with an error.
+            with open(ours, "rb", buffering=0) as stream, contextlib.suppress(OSError):
+                while block := stream.read(65_536):
+                    shown += block
+        messages.seek(0)
+        text = re.sub(r"\x1b\[[0-9;?]*[a-zA-Z]|\r", "", shown.decode())
+        return subprocess.CompletedProcess(command, process.returncode, text, messages.read())
 
 
 def table(text):
