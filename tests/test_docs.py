@@ -1,7 +1,8 @@
 """The docs' commands, configs, code and links work as they are written.
 
 A `console` block has `$ command` lines, each followed by what an 80-column terminal shows, which is checked too.
-`...` stands for any output, and a command that is to fail ends in `# exit 6`.
+`...` stands for any output, and a command that is to fail ends in `# exit 6`. A `text` block straight after a
+`python` block is what that prints.
 `REWRITE_DOCS=1 pytest tests/test_docs.py` puts today's output in place of what is shown.
 """
 
@@ -23,6 +24,7 @@ from marketdata import generate
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 SET_UP = ("make ", "pip ", "python -m benchmarks")
 REWRITE = bool(os.environ.get("REWRITE_DOCS"))
+BLOCK = re.compile(r"```(\w+)\n(.*?)```(?:\n\n```text\n(.*?)```)?", re.DOTALL)
 NUMBER = re.compile(r"[-+]?\d[\d,]*(?:\.\d+)?(?:e[-+]\d+)?")
 
 
@@ -37,24 +39,27 @@ def test_examples_run_and_links_lead_somewhere(page, tmp_path):
             assert anchor in [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
     for folder in ("configs", "marketdata"):
         shutil.copytree(ROOT / folder, tmp_path / folder)
-    for language, code in re.findall(r"```(\w+)\n(.*?)```", text, re.DOTALL):
+    for language, code, printed in BLOCK.findall(text):
         if language == "yaml":
             config = tmp_path / (re.findall(r"\A# (\S+\.yaml)", code) or ["example.yaml"])[0]
             config.write_text(code, encoding="utf-8")
             read_config(config)
         elif language == "python":
-            run([sys.executable, "-W", "error", "-c", code], tmp_path)
+            output = run([sys.executable, "-W", "error", "-c", code], tmp_path)
+            if printed and REWRITE:
+                text = text.replace(f"{code}```\n\n```text\n{printed}", f"{code}```\n\n```text\n{output}")
+            assert not printed or REWRITE or is_shown(printed, output), output
         elif language == "sh":
             run(["sh", "-ec", script(code)], tmp_path)
         elif language == "console":
             text = text.replace(code, replayed(code, tmp_path))
-            if REWRITE:
-                page.write_text(text, encoding="utf-8")
         elif language == "cron":
             command = code.split(None, 5)[5].replace("/opt/affinfl/bin/", "")
             assert not run(
                 ["sh", "-ec", script(command.replace("/srv/eur/config.yaml", "configs/paper.yaml"))], tmp_path
             )
+    if REWRITE:
+        page.write_text(text, encoding="utf-8")
 
 
 def replayed(session, folder):
@@ -84,7 +89,9 @@ def rewritten(shown, result):
 def is_shown(shown, output):
     """The words must be the same, and the numbers within 1% or their last digit: a fit differs a little by machine."""
     words = [NUMBER.sub("0", word) for word in re.sub(r"--+", "--", shown).split()]
-    pattern = r"\s*".join(".*?" if word == "..." else re.escape(word).replace("0", f"({NUMBER.pattern})") for word in words)
+    pattern = r"\s*".join(
+        ".*?" if word == "..." else re.escape(word).replace("0", f"({NUMBER.pattern})") for word in words
+    )
     match = re.fullmatch(pattern, re.sub(r"--+", "--", output).strip(), re.DOTALL)
     return bool(match) and all(map(is_close, NUMBER.findall(re.sub(r"--+", "--", shown)), match.groups()))
 

@@ -14,7 +14,7 @@ from affinfl.errors import InputError, Problem, UsageError, warn
 from affinfl.pricing.batches import Progress, no_progress
 from affinfl.revaluation.pnl import AMOUNTS, explain_pnl
 from affinfl.workflow.book_changes import TwoBooks
-from affinfl.workflow.books import Names, TableLike, failures_in
+from affinfl.workflow.books import Desk, Names, TableLike, failures_in
 
 
 def pnl(
@@ -40,8 +40,10 @@ def pnl(
     first = [stored.calibrated for stored in stored_models(before)]
     second = _in_same_order(first, [stored.calibrated for stored in stored_models(after)])
     if trades_to is not None:
-        books = TwoBooks(desk, open_desk(trades_to, before, form, labels), first, second)
-        return books.explain(by, keep, progress)
+        # A table may have an ATM strike of the first day. A portfolio has none, and picks its fixings by date.
+        is_portfolio = isinstance(trades_to, str | os.PathLike) and os.fspath(trades_to).lower().endswith(".xml")
+        models = [calibrated.model for calibrated in (second if is_portfolio else first)]
+        return TwoBooks(desk, Desk.open(trades_to, models, form, labels), first, second).explain(by, keep, progress)
     rows = desk.by_model(lambda book, place: explain_pnl(book, first[place], second[place], progress))
     failed = failures_in(rows)
     result = desk.totals(rows, by, AMOUNTS, failed) if by else desk.indexed(desk.labelled(rows, keep))

@@ -43,7 +43,7 @@ class _Value(NamedTuple):
 
 @dataclass(frozen=True)
 class TwoBooks:
-    """Both books are read for the first day's models. `after` has the second day's, in the same order."""
+    """`before` and `after` are the two days' models, in the same order."""
 
     first: Desk
     second: Desk
