@@ -2,6 +2,7 @@
 
 The sum changes sign at one level k of Y. Its positive part then has the transform
 sum_i a_i p_i exp((p_i - z) k) / (z (z - p_i)), whose poles lie where a plain call's do.
+This is Jamshidian's decomposition (1989) into options on each term, summed under one integral.
 """
 
 from __future__ import annotations
@@ -16,6 +17,10 @@ from affinfl.affine.fourier import Inverter, Transforms, parameter_slopes
 from affinfl.affine.laws import LawFamily
 
 _COMPLEX_STEP = 1e-20
+"""Im K(p + i h) / h is K'(p) to full precision, since nothing is subtracted."""
+_FARTHEST_LEVEL = 30
+"""A sum that does not change sign within this of Y = 0 is taken never to."""
+_MOST_STEPS, _LAST_STEP, _LEAST_SLOPE = 50, 1e-14, 1e-3
 
 
 @dataclass(frozen=True)
@@ -24,7 +29,9 @@ class Baskets:
 
     family: LawFamily
     powers: Array
+    """Axes: basket, term."""
     power_gradient: Array
+    """Axes: basket, parameter, term."""
 
 
 @dataclass(frozen=True)
@@ -38,17 +45,21 @@ class BasketValues:
 
 
 def basket_time_values(inverter: Inverter, baskets: Baskets, amounts: Array) -> BasketValues:
-    """The time value of each basket's positive part, which is also that of its negative part."""
+    """The time value of each basket's positive part, which is also that of its negative part.
+
+    `amounts` has the axes basket, term. In the sums, o is a basket, f a term, n a node and p a parameter.
+    """
     powers = baskets.powers
     points = np.column_stack([np.ones(len(powers)), powers]) + 1j * _COMPLEX_STEP
     with np.errstate(all="ignore"):
-        raw, raw_gradient = baskets.family(np.arange(len(powers))).cumulant_and_gradient(points)
-    at_one = raw[:, :1].real
-    scaled = amounts * np.exp(powers * at_one - raw[:, 1:].real)
-    tilted_mean = raw[:, 1:].imag / _COMPLEX_STEP - at_one
-    norm_gradient = raw_gradient[:, :, 1:].real - powers[:, None] * raw_gradient[:, :, :1].real
+        cumulant, cumulant_gradient = baskets.family(np.arange(len(powers))).cumulant_and_gradient(points)
+    # The inverter works with Y - K(1), so each term's mean and its gradient are taken relative to that.
+    at_one = cumulant[:, :1].real
+    scaled = amounts * np.exp(powers * at_one - cumulant[:, 1:].real)
+    tilted_mean = cumulant[:, 1:].imag / _COMPLEX_STEP - at_one
+    norm_gradient = cumulant_gradient[:, :, 1:].real - powers[:, None] * cumulant_gradient[:, :, :1].real
     level, crosses = exercise_level(scaled, powers)
-    unit_at_level = np.where(crosses[:, None], np.exp(powers * (at_one + level[:, None]) - raw[:, 1:].real), 0.0)
+    unit_at_level = np.where(crosses[:, None], np.exp(powers * (at_one + level[:, None]) - cumulant[:, 1:].real), 0.0)
     at_level = amounts * unit_at_level
 
     def payoff(transforms: Transforms) -> BasketValues:
@@ -78,14 +89,18 @@ def basket_time_values(inverter: Inverter, baskets: Baskets, amounts: Array) -> 
 
 
 def exercise_level(amounts: Array, powers: Array) -> tuple[Array, Array]:
-    """The level of Y where each sum is zero, and whether there is one within reach."""
+    """The level of Y where each sum is zero, and whether there is one within reach.
+
+    Newton's method on ln(gains / losses), which is nearly linear in the level.
+    """
     level = np.zeros(len(amounts))
     gains, losses = np.maximum(amounts, 0), np.maximum(-amounts, 0)
-    for _ in range(50):
+    for _ in range(_MOST_STEPS):
         growth = np.exp(powers * level[:, None])
         gain, loss = (gains * growth).sum(axis=1) + 1e-300, (losses * growth).sum(axis=1) + 1e-300
         slope = (gains * growth * powers).sum(axis=1) / gain - (losses * growth * powers).sum(axis=1) / loss
-        previous, level = level, np.clip(level - np.log(gain / loss) / np.maximum(slope, 1e-3), -30, 30)
-        if not (abs(level - previous) > 1e-14).any():
+        step = np.log(gain / loss) / np.maximum(slope, _LEAST_SLOPE)
+        previous, level = level, np.clip(level - step, -_FARTHEST_LEVEL, _FARTHEST_LEVEL)
+        if not (abs(level - previous) > _LAST_STEP).any():
             break
-    return level, ~(abs(level) >= 30)
+    return level, ~(abs(level) >= _FARTHEST_LEVEL)

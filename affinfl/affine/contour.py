@@ -16,33 +16,46 @@ from dataclasses import dataclass
 import numpy as np
 
 from affinfl.affine.arrays import Array
-from affinfl.affine.laws import Laws
+from affinfl.affine.laws import NO_WIDTH, Laws
 
 _COS, _SIN = np.cos(np.pi / 8), np.sin(np.pi / 8)
 _RADII = 8.0 ** np.arange(14)
 """Where a law's decay is probed, up the imaginary axis."""
+_DRIFT_STEP = 0.05
+"""The drift is the slope of the phase, over this share of the radius."""
 _LADDER = 1.5 ** np.arange(-18.0, 40.0)
 """Distances from the payoff's poles at which the law's strip is probed."""
 APEX_WIDTHS = 1.5
 """The apex lies this many inverse widths from the pole, but at most halfway to the strip's edge."""
 SCALE_OVER_APEX = 1.25
+"""The formula's b, over the apex's distance from the pole."""
 _GUARD_PAST_APEX = 0.4
+"""The trapezoid rule needs the law to exist a little past the apex too: by this share of that distance."""
 _WIDEST_FOR_TOLERANCE = 0.1
+"""A wider law gets no more room for error than one of this width."""
+_ROUNDING = 1e-14
+_TAIL_MARGIN = 300
+"""The integrand at a contour's end is this many times smaller than the tolerance."""
+_DEPTH_AN_EFFORT, _LENGTH_AN_EFFORT = 3, 1.5
+"""A contour that failed is laid again deeper and longer by these, as well as finer."""
+_LAW_REACH_MARGIN, _STRIKE_REACH_MARGIN, _BEND_WIDTHS = 1.5, 1.3, 6
+"""Reaches are estimated off the contour, so it goes on past them. Its bend begins some inverse widths out."""
 
 
 @dataclass(frozen=True)
 class Accuracy:
     step: float
+    """The trapezoid rule's, in y."""
     tolerance: float
     """The largest accepted error estimate, as a fraction of the law's width."""
 
     @property
     def depth(self) -> float:
         """By how many powers of e an integrand must have fallen at the contour's end."""
-        return float(np.log(300 / self.tolerance))
+        return float(np.log(_TAIL_MARGIN / self.tolerance))
 
     def allowed_error(self, width: Array) -> Array:
-        return self.tolerance * np.minimum(width, _WIDEST_FOR_TOLERANCE) + 1e-14
+        return self.tolerance * np.minimum(width, _WIDEST_FOR_TOLERANCE) + _ROUNDING
 
 
 EXACT = Accuracy(step=0.08, tolerance=2e-9)
@@ -66,9 +79,10 @@ class Contours:
 
 def lay_contours(laws: Laws, count: int, law: Array, log_strike: Array, accuracy: Accuracy, effort: int) -> Contours:
     """Contours for options on exp(Y) / E[exp(Y)]. Each unit of `effort` halves the step."""
-    depth = accuracy.depth + 3 * effort
+    depth = accuracy.depth + _DEPTH_AN_EFFORT * effort
     width, reach, drift = _survey(laws, count, depth)
     gap = log_strike - drift[law]
+    # There is a contour for each law and side that has an option.
     groups, row = np.unique(2 * law + (gap >= 0), return_inverse=True)
     owner, right = groups // 2, groups % 2 == 1
     side = np.where(right, 1.0, -1.0)
@@ -78,8 +92,9 @@ def lay_contours(laws: Laws, count: int, law: Array, log_strike: Array, accuracy
     # Along the bend, a strike's own factor exp(-z gap) may end the integrand before the law does.
     nearest = np.full(len(groups), np.inf)
     np.minimum.at(nearest, row, abs(gap))
-    radius = np.minimum(1.5 * reach[owner], 1.3 * depth / (_SIN * nearest + 1e-300) + 6 / width[owner])
-    nodes, weights = sinh_contours(apex, side, scale, radius * 1.5**effort, accuracy.step / 2.0**effort)
+    strike_reach = _STRIKE_REACH_MARGIN * depth / (_SIN * nearest + 1e-300) + _BEND_WIDTHS / width[owner]
+    radius = np.minimum(_LAW_REACH_MARGIN * reach[owner], strike_reach) * _LENGTH_AN_EFFORT**effort
+    nodes, weights = sinh_contours(apex, side, scale, radius, accuracy.step / 2.0**effort)
     guard = apex + _GUARD_PAST_APEX * side * distance
     return Contours(owner, right, nodes, weights, guard, accuracy.allowed_error(width[owner]), row)
 
@@ -113,18 +128,20 @@ def _survey(laws: Laws, count: int, depth: float) -> tuple[Array, Array, Array]:
     """
     probe = laws.cumulant(np.broadcast_to(np.append(1j * _RADII, 1.0), (count, len(_RADII) + 1)))
     decay = np.maximum.accumulate(np.maximum(-probe[:, :-1].real, 1e-300), axis=1)
-    width = np.maximum(np.sqrt(2 * decay[:, 0]), 1e-9)
+    width = np.maximum(np.sqrt(2 * decay[:, 0]), NO_WIDTH)
+    # The payoff's factor 1 / z ** 2 supplies some of the depth. The reach lies between two probes, on a log scale.
     needed = np.maximum(depth - np.log(np.maximum(_RADII * width[:, None], 1)), 1e-3)
     excess = np.log(decay / needed)
     after = np.clip((excess < 0).sum(axis=1), 1, len(_RADII) - 1)
     below, above = excess[np.arange(count), after - 1], excess[np.arange(count), after]
     reach = _RADII[after - 1] * 8.0 ** np.clip(-below / np.maximum(above - below, 1e-12), 0, 1)
-    phase = laws.cumulant(1j * reach[:, None] * np.array([1.0, 1.05])).imag
-    return width, reach, (phase[:, 1] - phase[:, 0]) / (0.05 * reach) - probe[:, -1].real
+    phase = laws.cumulant(1j * reach[:, None] * np.array([1.0, 1 + _DRIFT_STEP])).imag
+    log_mean = probe[:, -1].real
+    return width, reach, (phase[:, 1] - phase[:, 0]) / (_DRIFT_STEP * reach) - log_mean
 
 
 def integrate(terms: Array) -> tuple[Array, Array]:
-    """The trapezoid sums of weighted terms, and an estimate of their errors."""
+    """The trapezoid sums of weighted terms, whose axes are option, node; and an estimate of their errors."""
     real = terms.real
     even, odd = real[:, ::2].sum(axis=1), real[:, 1::2].sum(axis=1)
     return even + odd, error_of_sum(abs(even - odd), abs(real).sum(axis=1), abs(terms[:, -1]))

@@ -3,6 +3,7 @@
     E(exp(Y) - exp(k))+ = 1 / (2 pi i) int exp(K(z) + k (1 - z)) / (z (z - 1)) dz,   K(z) = ln E[exp(z Y)]
 
 along a contour that passes to the right of 1. One that passes to the left of 0 gives the put.
+This is the reference route: each law has contours of its own. `spectrum.py` has the fast one.
 """
 
 from __future__ import annotations
@@ -18,7 +19,9 @@ from affinfl.affine.contour import Accuracy, Contours, integrate, lay_contours
 from affinfl.affine.laws import LawFamily
 
 _EFFORTS = 4
-_BLOCK = 16_000  # complex numbers in one temporary array, so that it stays in the cache
+"""An option that fails with eight times the nodes is reported as failed."""
+_BLOCK = 16_000
+"""Complex numbers in one temporary array, so that it stays in the processor's cache."""
 
 
 @dataclass(frozen=True)
@@ -55,6 +58,7 @@ class Transforms:
     gradient: Array
     """Axes: contour, parameter, node; with a first node more, at z = 1."""
     valid: Array
+    """By contour: whether its law exists there."""
 
 
 class _Result(Protocol):
@@ -109,7 +113,11 @@ class Inverter:
 
 
 def parameter_slopes(transforms: Transforms, terms: Array) -> Array:
-    """The derivative of each option's sum of terms: the same sum times the cumulant's derivative."""
+    """The derivative of each option's sum of terms: the same sum times the cumulant's derivative.
+
+    `terms` has the axes option, node; the result option, parameter. Each option takes a slot on its contour, so that
+    one product of matrices serves all of a contour's options.
+    """
     row, gradient = transforms.contours.row, transforms.gradient
     order = np.argsort(row, kind="stable")
     slot = np.empty_like(row)
@@ -123,6 +131,7 @@ def parameter_slopes(transforms: Transforms, terms: Array) -> Array:
 
 
 def vanilla_values(transforms: Transforms, log_strike: Array) -> OptionValues:
+    """The formula above, on contours whose cumulants are at hand."""
     contours, count = transforms.contours, len(log_strike)
     row, nodes = contours.row, contours.nodes
     kernel = contours.weights / (nodes * (nodes - 1))
@@ -144,6 +153,5 @@ def vanilla_values(transforms: Transforms, log_strike: Array) -> OptionValues:
     time_value = value - intrinsic
     tolerance = contours.tolerance[row]
     passed = transforms.valid[row] & (error <= tolerance) & (time_value >= -tolerance)
-    return OptionValues(
-        np.maximum(time_value, 0), ~passed, slope - side * (contours.right[row] == (log_strike < 0)), gradient
-    )
+    is_in_the_money = contours.right[row] == (log_strike < 0)
+    return OptionValues(np.maximum(time_value, 0), ~passed, slope - side * is_in_the_money, gradient)

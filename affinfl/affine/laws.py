@@ -66,6 +66,7 @@ class FactorPart:
 
     A term belongs to the law `law`; the measure has density proportional to exp(tilt X) at the
     term's last date. This is Lemma 1 of Waldenberger (2015), for any number of dates.
+    `law` has an element for each term, and `times` the axes term, date.
     """
 
     law: Array
@@ -77,6 +78,7 @@ class FactorPart:
     """Where each term's own parameters begin in the gradient."""
 
     def cumulant(self, z: Array, gradient: Array | None) -> Array:
+        """By the tower property, from the last date back to today. The value at z = 0 normalises the tilt."""
         with_origin = np.zeros((len(self.law), z.shape[1] + 1), dtype=z.dtype)
         with_origin[:, 1:] = z[self.law]
         keep: Callable[[Num], Num] = (lambda x: x) if gradient is not None else plain
@@ -104,6 +106,7 @@ class FactorPart:
         return inside
 
     def _backward_steps(self) -> list[tuple[Array, Num]]:
+        """From the last date to the first: the time since the date before, and the date's weight."""
         steps = self.times.copy()
         steps[:, 1:] -= self.times[:, :-1]
         return [(steps[:, j, None], self.weights[j]) for j in reversed(range(len(self.weights)))]

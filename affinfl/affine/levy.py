@@ -22,7 +22,10 @@ from affinfl.affine.processes import exponential_jumps
 
 DRIVER_PARAMETERS = ("vol", "up_weight", "down_weight", "up_size", "down_size")
 DRIVER_SIZE = len(DRIVER_PARAMETERS)
-_BLOCK = 12_000  # complex numbers in one temporary array, so that it stays in the cache
+_BLOCK = 12_000
+"""Complex numbers in one temporary array, so that it stays in the processor's cache."""
+_THINNEST_PANEL = 1e-13
+"""In years. Two cuts that are closer are one cut, but for rounding."""
 
 
 class Coefficients(NamedTuple):
@@ -110,7 +113,7 @@ def lay_panels(edges: Array, starts: Array, ends: Array, order: int) -> Panels:
     """Cut each law's interval from its start to its end at its row of `edges`."""
     cuts = np.sort(np.clip(np.column_stack([starts, edges, ends]), starts[:, None], ends[:, None]), axis=1)
     widths = cuts[:, 1:] - cuts[:, :-1]
-    law, position = np.nonzero(widths > 1e-13)
+    law, position = np.nonzero(widths > _THINNEST_PANEL)
     start, width = cuts[law, position], widths[law, position]
     nodes, weights = gauss_rule(order)
     return Panels(law, start + width / 2, start + width * nodes[:, None], width * weights[:, None])
@@ -145,22 +148,23 @@ class LevyPart:
         return self.driver.piece(self.panels.middle)
 
     def cumulant(self, z: Array, gradient: Array | None) -> Array:
+        """int k(tilt + slope z) - k(tilt) ds. Axes: law, z."""
         law = self.panels.law
         if gradient is None and z.shape[1] == 1:
             return sum_by(law, self._exponent_less_origin(z[law, 0]), len(z))[:, None]
         with_origin = np.column_stack([np.zeros(len(z), dtype=z.dtype), z])
-        own = gradient is not None and self.first_column is not None
+        by_driver = gradient is not None and self.first_column is not None
         changes = self.changes if gradient is not None else ()
-        first_change = DRIVER_SIZE if own else 1
+        first_change = DRIVER_SIZE if by_driver else 1
         sums = np.empty((first_change + len(changes), len(law), with_origin.shape[1]), dtype=z.dtype)
         block = max(1, _BLOCK // (len(self.slope) * with_origin.shape[1]))
         for start in range(0, len(law), block):
             rows = slice(start, start + block)
-            self._integrate(rows, with_origin[law[rows]], own, changes, sums[:, rows])
+            self._integrate(rows, with_origin[law[rows]], by_driver, changes, sums[:, rows])
         terms = sums[:, :, 1:] - sums[:, :, :1]
         if gradient is not None and len(law):
             if self.first_column is not None:
-                self._add_own_gradient(terms[:DRIVER_SIZE], self.first_column, gradient)
+                self._add_driver_gradient(terms[:DRIVER_SIZE], self.first_column, gradient)
             for change, term in zip(changes, terms[first_change:], strict=True):
                 column = np.broadcast_to(change.column, law.shape)
                 starts = run_starts(law * gradient.shape[1] + column)
@@ -181,8 +185,12 @@ class LevyPart:
         integrals: Array = (self.panels.weights * terms).sum(axis=0) / 2
         return integrals
 
-    def _integrate(self, rows: slice, z: Array, own: bool, changes: Sequence[KernelChange], out: Array) -> None:
-        """Fill `out` with the exponent, its four jump terms if `own`, and each kernel change. Axes: term, panel, z."""
+    def _integrate(self, rows: slice, z: Array, by_driver: bool, changes: Sequence[KernelChange], out: Array) -> None:
+        """Fill `out`, whose axes are term, panel, z.
+
+        The terms are the exponent's integral; if `by_driver`, the four parts of it that the jump parameters move;
+        and its derivative for each kernel change.
+        """
         diffusion, up, down, up_size, down_size = self.driver.coefficients.of(self._piece[rows, None])
         weights = self.panels.weights[:, rows, None]
         u = self.slope[:, rows, None] * z
@@ -196,11 +204,11 @@ class LevyPart:
         half_weighted = (0.5 * weights) * u
         square = half_weighted * u
         np.sum(square * rate, axis=0, out=out[0])
-        if not (own or changes):
+        if not (by_driver or changes):
             return
         # d(pole) / d ln(size) = pole (pole - 1), for jumps in either direction.
         up_bend, down_bend = up_rate * (up_pole - 1), down_rate * (down_pole - 1)
-        if own:
+        if by_driver:
             for index, term in enumerate((up_rate, down_rate, up_bend, down_bend), start=1):
                 np.sum(square * term, axis=0, out=out[index])
         if changes:
@@ -210,39 +218,44 @@ class LevyPart:
                 if change.tilt is not None:
                     target += np.sum(derivative * change.tilt[:, rows, None], axis=0)
 
-    def _add_own_gradient(self, terms: Array, first_column: int, gradient: Array) -> None:
+    def _add_driver_gradient(self, terms: Array, first_column: int, gradient: Array) -> None:
+        """Add the derivatives in the logs of each piece's DRIVER_PARAMETERS, from the terms of `_integrate`."""
         starts = run_starts(self.panels.law * len(self.driver.ends) + self._piece)
         law, piece = self.panels.law[starts], self._piece[starts]
         sums = np.add.reduceat(terms, starts, axis=1) if len(starts) < terms.shape[1] else terms.copy()
         by_vol, by_up_weight, by_down_weight, *_ = sums
-        own, variance = self.driver.coefficients.of(piece[:, None]), self.driver.vols[piece, None] ** 2
+        coefficients = self.driver.coefficients.of(piece[:, None])
+        variance = self.driver.vols[piece, None] ** 2
         # At a fixed total vol, a larger weight takes its variance from all three sources.
-        by_up_weight -= own.up / variance * by_vol
-        by_down_weight -= own.down / variance * by_vol
+        by_up_weight -= coefficients.up / variance * by_vol
+        by_down_weight -= coefficients.down / variance * by_vol
         by_vol *= 2
         gradient[law, first_column + DRIVER_SIZE * piece + np.arange(DRIVER_SIZE)[:, None]] += sums
 
     def diffusion_variances(self) -> Array:
         """By panel."""
-        variances: Array = self.driver.coefficients.diffusion[self._piece] * self._squares.sum(axis=0)
+        variances: Array = self.driver.coefficients.diffusion[self._piece] * self._weighted_squared_slope.sum(axis=0)
         return variances
 
     def jump_streams(self) -> list[tuple[Array, Array]]:
-        """The variance and the mean size of each node's jumps, under the tilt; NaN where that does not exist."""
+        """For jumps up and down: their variance and mean size under the tilt, or NaN. Axes: node, panel."""
         _, up, down, up_size, down_size = self.driver.coefficients.of(self._piece)
         streams = []
         for variance, size in ((up, up_size), (down, -down_size)):
             gap = 1 - size * self.tilt
             growth = np.where(gap > 0, 1 / gap, np.nan)
-            streams.append((variance * self._squares * growth * growth * growth, size * self.slope * growth))
+            streams.append(
+                (variance * self._weighted_squared_slope * growth * growth * growth, size * self.slope * growth)
+            )
         return streams
 
     @cached_property
-    def _squares(self) -> Array:
+    def _weighted_squared_slope(self) -> Array:
         squares: Array = self.panels.weights * self.slope**2
         return squares
 
     def finite(self, x: Array) -> Array:
+        """Whether tilt + slope x lies between the exponent's two poles at every node. Axes: law, x."""
         *_, up_size, down_size = self.driver.coefficients.of(self._piece)
         up_room, down_room = 1 / up_size - self.tilt, 1 / down_size + self.tilt
         # The reciprocals of the strip's two edges, which are zero where there is no edge.

@@ -17,6 +17,14 @@ import numpy as np
 from affinfl.affine.arrays import Array
 from affinfl.affine.dual import Dual, Num, expm1_ratio, log1p_ratio
 
+# For `largest_root`, which takes Newton's steps inside a bracket, and else halves the bracket.
+_INSIDE_DOMAIN = 0.9999
+"""The cumulant is infinite at its domain's edge, so the bracket stops short of it."""
+_LARGEST_ROOT = 1e6
+_MOST_STEPS = 120
+"""Enough for halving alone to exhaust double precision."""
+_ROUNDING, _LAST_DIGIT, _ACCEPTED_MISS = 1e-15, 4e-16, 1e-11
+
 
 def ramp(speed: Num, t: Num) -> Num:
     """(1 - exp(-speed t)) / speed."""
@@ -195,17 +203,19 @@ def largest_root(process: Process, t: float, target: Array) -> tuple[Array, Arra
     """
     lowest, highest = process.domain(t)
     u = np.zeros_like(target)
-    low, high = u + np.maximum(lowest * 0.9999, -1e6), u + np.minimum(highest * 0.9999, 1e6)
-    for _ in range(120):
-        probe = process.cumulant(t, u + 1e-30j)
+    low = u + np.maximum(lowest * _INSIDE_DOMAIN, -_LARGEST_ROOT)
+    high = u + np.minimum(highest * _INSIDE_DOMAIN, _LARGEST_ROOT)
+    for _ in range(_MOST_STEPS):
+        probe = process.cumulant(t, u + 1e-30j)  # A complex step gives the slope to full precision.
         miss, slope = probe.real - target, probe.imag * 1e30
-        close = abs(miss) <= 1e-15 * (1 + abs(target))
-        solved = (slope > 0) & (close | (abs(miss) <= 4e-16 * abs(u) * slope))
-        done = solved | (high - low <= 1e-15 * abs(high))
+        is_close = abs(miss) <= _ROUNDING * (1 + abs(target))
+        is_within_last_digit = abs(miss) <= _LAST_DIGIT * abs(u) * slope
+        solved = (slope > 0) & (is_close | is_within_last_digit)
+        done = solved | (high - low <= _ROUNDING * abs(high))
         if done.all():
             break
         beyond = (miss > 0) & (slope > 0)
         low, high = np.where(beyond, low, u), np.where(beyond, u, high)
         newton = u - miss / np.where(slope > 0, slope, np.nan)
         u = np.where(done, u, np.where((newton > low) & (newton < high), newton, (low + high) / 2))
-    return u, np.where((abs(miss) < 1e-11) & (slope > 0), slope, np.inf)
+    return u, np.where((abs(miss) < _ACCEPTED_MISS) & (slope > 0), slope, np.inf)

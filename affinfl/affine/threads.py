@@ -26,7 +26,8 @@ def thread_count() -> int:
 def map_in_threads(function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
     """Results in order. Items are drawn only as threads come free."""
     pending: deque[Future[Result]] = deque()
-    with ThreadPoolExecutor(count := thread_count()) as pool:
+    count = thread_count()
+    with ThreadPoolExecutor(count) as pool:
         for item in items:
             pending.append(pool.submit(function, item))
             if len(pending) > count:

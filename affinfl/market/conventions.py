@@ -30,6 +30,7 @@ class IndexConvention:
     """How contracts on an index observe it and pay. A trade may override some of it."""
 
     lag: int = 3
+    """In months."""
     interpolation: str = "monthly"
     calendar: str = "TARGET"
     day_count: str = "30/360"
@@ -130,6 +131,7 @@ def whole_months(start: date, end: date, slack_days: int = 0) -> int | None:
 
 
 def tenor_label(years: float) -> str:
+    """Such as 18M or 5Y."""
     months = round(years * 12)
     if abs(years * 12 - months) > 1e-6:
         return f"{years:.4g}Y"

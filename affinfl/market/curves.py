@@ -1,4 +1,11 @@
-"""Discount and forward index curves: natural cubic splines through the logs of their nodes."""
+"""Discount and forward index curves: natural cubic splines through the logs of their nodes.
+
+Between nodes that are h apart, with the shares b of the way gone and a = 1 - b to go, and second derivatives y'':
+
+    y = a y_0 + b y_1 + h^2 / 6 * ((a^3 - a) y''_0 + (b^3 - b) y''_1)
+
+SciPy's `CubicSpline` gives the same, but takes about as long to import as all the rest of a small `price` run.
+"""
 
 from __future__ import annotations
 
@@ -22,6 +29,7 @@ class LogCurve:
 
     @cached_property
     def _curvature(self) -> Array:
+        """y'' at each node: zero at both ends, and elsewhere such that the slope is continuous."""
         first = int(self.straight_start)
         widths, slopes = np.diff(self.times)[first:], (np.diff(self.logs) / np.diff(self.times))[first:]
         curvature = np.zeros(len(self.times))
@@ -36,7 +44,8 @@ class LogCurve:
         width = self.times[i + 1] - self.times[i]
         b = (inner - self.times[i]) / width
         a = 1 - b
-        left, right = self._curvature[i] * width / 6, self._curvature[i + 1] * width / 6
+        left = self._curvature[i] * width / 6
+        right = self._curvature[i + 1] * width / 6
         value = a * self.logs[i] + b * self.logs[i + 1] + width * ((a * a - 1) * a * left + (b * b - 1) * b * right)
         slope = (self.logs[i + 1] - self.logs[i]) / width + (1 - 3 * a * a) * left + (3 * b * b - 1) * right
         result: Array = value + slope * (np.asarray(t) - inner)

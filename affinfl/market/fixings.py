@@ -13,6 +13,8 @@ from affinfl.market.conventions import IndexConvention
 
 NO_SEASONALITY = (1.0,) * 12
 _SEASONAL_YEARS = 10
+_SPIKE, _SPIKE_MONTHS = 0.015, 300
+"""Seasons move an index by less than this from both its neighbours. Prints of over 25 years ago price nothing."""
 
 
 def month_of(day: date) -> int:
@@ -41,10 +43,14 @@ def known_prints(prints: Mapping[int, float], today: date, publication_day: int)
 
 
 def spikes(prints: Mapping[int, float]) -> list[int]:
-    """The months of the last 25 years that are 1.5% above both neighbours, or below both, as a typo would be."""
-    recent = [m for m in prints if m > max(prints) - 300 and m - 1 in prints and m + 1 in prints]
-    sides = {m: sorted(prints[m] / prints[m + side] - 1 for side in (-1, 1)) for m in recent}
-    return [month for month, (low, high) in sides.items() if low > 0.015 or high < -0.015]
+    """The recent months whose prints are well above both neighbours, or well below both, as a typo would be."""
+    found, earliest = [], max(prints, default=0) - _SPIKE_MONTHS
+    for month, level in prints.items():
+        if month > earliest and month - 1 in prints and month + 1 in prints:
+            moves = level / prints[month - 1] - 1, level / prints[month + 1] - 1
+            if min(moves) > _SPIKE or max(moves) < -_SPIKE:
+                found.append(month)
+    return found
 
 
 def months_between_prints(index: IndexConvention) -> int:
@@ -62,10 +68,14 @@ def reference_months(day: date, index: IndexConvention) -> list[tuple[int, float
 
 
 def published(prints: Mapping[int, float], month: int, fallback: str) -> float:
-    """A past month's print, or the contractual substitute for one that was never published."""
+    """A past month's print, or the contractual substitute for one that was never published.
+
+    The US Treasury grows the last print at its own year-on-year rate. ISDA applies that rate to the print of a
+    year before the missing one.
+    """
     if month in prints:
         return prints[month]
-    last = max((m for m in prints if m < month), default=None)
+    last = max((earlier for earlier in prints if earlier < month), default=None)
     label = month_label(month)
     if last is None:
         raise ContractError(f"the fixings have no print for {label}; add it, or give the trade's base_index")

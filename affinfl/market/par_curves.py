@@ -18,7 +18,11 @@ from affinfl.market.conventions import RateConvention
 from affinfl.market.curves import LogCurve
 from affinfl.market.quotes import CurveQuote, CurveQuotes
 
-_NODE_STEP, _SOLVED = 1e-7, 1e-14
+_NODE_STEP = 1e-7
+"""In a node's log discount factor, for the slopes of the par rates."""
+_SOLVED, _MOST_STEPS = 1e-14, 60
+_EXTENSION_DAYS = np.arange(0, 40_000, 400)
+"""QuantLib's copy of a discount curve gets nodes on these days, past its own, to reach any quote."""
 _EVALUATION_DATE = threading.RLock()
 """QuantLib has one evaluation date for the whole process."""
 
@@ -48,7 +52,7 @@ class QuotedCurve:
             return self.curve
         if source.quotes[0].instrument == "zero":
             return _through_zero_rates(source)
-        moves = np.array([new.rate - old.rate for new, old in zip(source.quotes, self._source.quotes, strict=True)])
+        moves = self._moves(source)
         moves -= self._par_rates(self.curve, discount) - self._par_rates(self.curve, self._discount)
         return LogCurve(self.curve.times, self.curve.logs + np.append(0.0, self._node_slopes @ moves))
 
@@ -56,31 +60,33 @@ class QuotedCurve:
         """The curve once its quotes or its discounting have moved by any amount."""
         if source.quotes[0].instrument == "zero":
             return _through_zero_rates(source)
-        moves = np.array([new.rate - old.rate for new, old in zip(source.quotes, self._source.quotes, strict=True)])
-        wanted, curve, slopes, last = (
-            self._par_rates(self.curve, self._discount) + moves,
-            self.curve,
-            self._node_slopes,
-            np.inf,
-        )
+        wanted = self._par_rates(self.curve, self._discount) + self._moves(source)
+        curve, slopes, last_miss = self.curve, self._node_slopes, np.inf
         with np.errstate(all="ignore"):
-            for _ in range(60):
-                miss = wanted - self._par_rates(curve, discount)
-                if not (size := abs(miss).max()) > _SOLVED:
+            for _ in range(_MOST_STEPS):
+                misses = wanted - self._par_rates(curve, discount)
+                largest_miss = abs(misses).max()
+                if largest_miss <= _SOLVED:
+                    return curve
+                if np.isnan(largest_miss):
                     break
-                slopes, last = self._slopes_at(curve, discount) if size > last / 10 else slopes, size
-                step = slopes @ miss
+                # Newton's method, with the old slopes for as long as each step gains a digit.
+                if largest_miss > last_miss / 10:
+                    slopes = self._slopes_at(curve, discount)
+                last_miss, step = largest_miss, slopes @ misses
                 curve = LogCurve(curve.times, curve.logs + np.append(0.0, step / max(1.0, abs(step).max())))
-        if not size <= _SOLVED:
-            raise InputError(Problem("", "no curve fits the moved par quotes"))
-        return curve
+        raise InputError(Problem("", "no curve fits the moved par quotes"))
+
+    def _moves(self, source: CurveQuotes) -> Array:
+        return np.array([new.rate - old.rate for new, old in zip(source.quotes, self._source.quotes, strict=True)])
 
     def _bootstrap(self) -> LogCurve:
         ql, today, actual = quantlib(), self._today, ql_day_count("ACT/365F")
         handle = ql.YieldTermStructureHandle()
-        if (discount := self._discount) is not None:
+        discount = self._discount
+        if discount is not None:
             # The added nodes continue the curve in a straight line, which leaves its spline unchanged.
-            days = np.unique(np.concatenate([np.round(discount.times * 365), np.arange(0, 40_000, 400)])).astype(int)
+            days = np.unique(np.concatenate([np.round(discount.times * 365), _EXTENSION_DAYS])).astype(int)
             days = days[(days > discount.times[-1] * 365 + 1) | np.isin(days, np.round(discount.times * 365))]
             dates = [ql_date(today + int(day)) for day in days]
             handle = ql.YieldTermStructureHandle(
@@ -89,7 +95,8 @@ class QuotedCurve:
         helpers = [_helper(quote, self._rates, handle) for quote in self._source.quotes]
         pillars: dict[int, CurveQuote] = {}
         for quote, helper in zip(self._source.quotes, helpers, strict=True):
-            if (other := pillars.setdefault(ordinal(helper.pillarDate()), quote)) is not quote:
+            other = pillars.setdefault(ordinal(helper.pillarDate()), quote)
+            if other is not quote:
                 message = f"this {quote.instrument} ends on the same day as the {other.instrument} on line {other.line}"
                 raise InputError(Problem(self._source.file, message + "; keep one of them", quote.line))
         nodes = ql.PiecewiseNaturalLogCubicDiscount(ql_date(today), helpers, actual).nodes()
@@ -117,6 +124,7 @@ class QuotedCurve:
         return np.array([(i, self._time(start), self._time(end), accrual) for i, start, end, accrual in rows])
 
     def _par_rates(self, curve: LogCurve, discount: LogCurve | None) -> Array:
+        """By quote: the floating leg's value over the fixed leg's annuity."""
         quote, start, end, accrual = self._periods.T
         bonds, owner = (discount or curve)(end), quote.astype(int)
         floating = (curve(start) / curve(end) - 1) * (accrual == 0)
@@ -127,7 +135,7 @@ class QuotedCurve:
         return self._slopes_at(self.curve, self._discount)
 
     def _slopes_at(self, curve: LogCurve, discount: LogCurve | None) -> Array:
-        """The derivatives of the nodes' logs in the par rates."""
+        """The derivatives of the nodes' logs in the par rates. Axes: node, quote."""
         steps = _NODE_STEP * np.eye(len(curve.logs))[1:]
         moved = [self._par_rates(LogCurve(curve.times, curve.logs + step), discount) for step in steps]
         return np.linalg.inv((moved - self._par_rates(curve, discount)).T / _NODE_STEP)

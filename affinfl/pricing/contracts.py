@@ -60,6 +60,7 @@ class Book:
         return len(self.ids)
 
     def select(self, trades: Array) -> Book:
+        """The book of these trades alone, with only their contracts."""
         rows, numbers = trades.tolist(), self.contract[trades]
         kept = np.unique(numbers[numbers >= 0])
         return Book(

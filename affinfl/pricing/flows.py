@@ -1,4 +1,9 @@
-"""Values of many flows on ratios of one kind: amount * discount * E[payoff], under each payment's forward measure."""
+"""Values of many flows on ratios of one kind, each under the forward measure of its payment.
+
+With the ratio's forward F from `periods.py`, and the time value v per unit of forward from `inversion.py`:
+
+    pv = amount * discount * payoff,   payoff = F - X,   or max(sign * (F - X), 0) + F v(ln(X / F)) for an option
+"""
 
 from __future__ import annotations
 
@@ -24,6 +29,7 @@ from affinfl.pricing.pricer import Payments, Quotation, Values
 _LARGEST_CONVEXITY = 50
 """In the log forward. Beyond it the model's moments have exploded."""
 _DENSE_CELLS_A_FLOW = 80
+"""A product of matrices does about so many cells in the time that it takes to gather one flow's row."""
 
 
 @dataclass(frozen=True)
@@ -47,7 +53,8 @@ class Flows:
     """A `Pricer` of the flows of `table`, for trades struck at `strikes`."""
 
     def __init__(self, table: FlowTable, strikes: Array, mode: Mode) -> None:
-        self.table, self._strikes, self._mode, self.count = table, strikes, mode, len(strikes)
+        self.table, self._strikes, self._mode = table, strikes, mode
+        self.count = len(strikes)
         self.periods, self.period, self.trade = table.periods, table.period, table.trade
         self.strike = table.ratio_strikes(strikes)
         self.is_open_option = (table.sign != 0) & (self.periods.expiry[self.period] > 0)
@@ -97,12 +104,14 @@ class Flows:
         return self._marked.values(marks, log_strike)
 
     def flow_values(self, model: Model) -> FlowValues:
-        marks, sign, options = model.marks.get(self.periods.underlying), self.table.sign, self._options
+        marks = model.marks.get(self.periods.underlying)
+        sign, options = self.table.sign, self._options
         adjustment, log_forward_gradient = self._log_adjustments(model, marks)
         naive = self.periods.naive_forward(model.curves)
         broken = ~(abs(adjustment) <= _LARGEST_CONVEXITY)
         by_period = naive * np.exp(np.where(broken, 0.0, adjustment))
         forward, failed = by_period[self.period], broken[self.period]
+        # The intrinsic value comes first: delta is 1 for a swap's flow, and the sign for an option in the money.
         delta = np.where(sign == 0, 1.0, sign * ((sign > 0) == (forward > self.strike)))
         payoff = delta * (forward - self.strike)
         gradient = np.zeros((0, log_forward_gradient.shape[1]))
@@ -135,6 +144,7 @@ class Flows:
         return Payments(self.trade, time, known, amount, amount * flows.discount, flows.failed, time <= 0)
 
     def totals(self, flows: FlowValues) -> Values:
+        """From flows to trades. Parameters move a value through its forwards, and through its time values."""
         weight, options = self.table.amount * flows.discount, self._options
         gradient = self.forward_gradient(flows, weight * flows.delta)
         if flows.time_value_gradient.size:
@@ -195,6 +205,7 @@ class Flows:
         return self.total(self.weights(curves) * self.table.accrual)
 
     def _par(self, swap: Array, weight: Array) -> Array:
+        """The par rate solves annuity * ((1 + par) ** n - (1 + K) ** n) = swap, the value at the trade's strike K."""
         exponent, compounded = np.ones(self.count), self.table.exponent != 1
         exponent[self.trade[compounded]] = self.table.exponent[compounded]
         with np.errstate(all="ignore"):
@@ -211,7 +222,8 @@ class Flows:
     def strips(self, curves: Curves, forward: Array | None = None) -> tuple[Strips, Array]:
         """The optionlets that have not fixed, and the value of those that have. Forwards are naive unless given."""
         forward = self.periods.naive_forward(curves)[self.period] if forward is None else forward
-        weight, sign, live = self.weights(curves), self.table.sign, self.in_strips
+        weight = self.weights(curves)
+        sign, live = self.table.sign, self.in_strips
         fixed = self.total(weight * np.maximum(sign * (forward - self.strike), 0) * ~self.is_open_option)
         # Rates are quoted a year; inflation vols are those of the index ratio itself.
         unit = self.table.accrual[live] if isinstance(self.periods, RatePeriods) else 1.0

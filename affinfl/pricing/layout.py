@@ -23,6 +23,7 @@ from affinfl.pricing.terms import PastRate, Setting, Terms
 
 _GRACE_YEARS = 0.1
 """A contract may observe the index this long after the last quoted swap does, since it may start a few days later."""
+_SAME_TIME = 1e-9
 
 
 class Kind(NamedTuple):
@@ -130,7 +131,7 @@ class Layout:
 
     def refuse_beyond(self, curves: Curves, horizon: float) -> None:
         """Refuse the contracts that need more than a model or its curves cover."""
-        last_time = max(self.clock.latest_time(horizon) + 1e-9, horizon - _GRACE_YEARS)
+        last_time = max(self.clock.latest_time(horizon) + _SAME_TIME, horizon - _GRACE_YEARS)
         for number in np.flatnonzero(self.end > last_time).tolist():
             cause = f"it ends in {self.end[number]:.4g} years, past the model's horizon of {horizon:g}"
             self._refuse([number], f"{cause}; raise model.horizon")

@@ -1,4 +1,12 @@
-"""The ratios that flows depend on: of two reference indices, or 1 + accrual * rate."""
+"""The ratios that flows depend on: of two reference indices, or 1 + accrual * rate.
+
+A ratio is its naive forward, read off today's curves, times exp(Y) for a shock Y from the model. Its expectation under
+the forward measure of its payment is
+
+    forward = naive forward * exp(convexity),   convexity = ln E_pay[exp(Y)] - drift
+
+where the drift makes the convexity zero for the payments that the curves were built from. See docs/model.md.
+"""
 
 from __future__ import annotations
 
@@ -17,10 +25,14 @@ from affinfl.pricing.schedules import IndexRatio, RateRatio
 
 _START, _END = 0, 1
 FEWEST_FOR_ANCHORS = 100
-_LEGS = np.array([-1.0, 1.0])
+"""With fewer periods, each one's own law is as quick."""
+_SIGNS_IN_LOG_RATIO = np.array([-1.0, 1.0])
+_SAME_TIME = 1e-9
 
 
 class RatePeriods:
+    """Arrays have an element for each period. See `RateRatio`."""
+
     underlying = "rates"
 
     def __init__(self, ratios: RateRatio) -> None:
@@ -30,8 +42,10 @@ class RatePeriods:
         self.end: Array = ratios.end
         self._known: Array = ratios.known
         self.overnight = bool(ratios.overnight.any())
-        self.expiry = self.start + (self.end - self.start) / 3 if self.overnight else self.fixing
-        self.expiry = np.where(self.start < self.end, np.maximum(self.expiry, 0), 0.0)
+        # A compounded rate has the variance of a rate that fixes a third of the way through its period.
+        observed = self.start + (self.end - self.start) / 3 if self.overnight else self.fixing
+        self.expiry = np.where(self.start < self.end, np.maximum(observed, 0), 0.0)
+        """Zero for a ratio that is not random."""
 
     def naive_forward(self, curves: Curves) -> Array:
         forward: Array = self._known * curves.projection(self.start) / curves.projection(self.end)
@@ -103,6 +117,7 @@ class IndexPeriods:
         return periods
 
     def _lay_out(self, pay: Array, power: Array, references: list[Array]) -> None:
+        """`references` holds the fields of `Reference`, as arrays."""
         self.pay, self.power, self._references = pay, power, references
         self._known, self._observed, times, weights, seasons = references
         self._print_times, print_place = np.unique(times, return_inverse=True)
@@ -122,6 +137,7 @@ class IndexPeriods:
         times, weights = self.shock_times, self.shock_weights
         cancels = ((weights[:, _START] == weights[:, _END]) & (times[:, _START] == times[:, _END])).all(axis=1)
         is_random = weights[:, _END].any(axis=1) & ~cancels
+        # If one of its two prints is overdue, a daily index's weighted time may be past while it is still random.
         observed = np.maximum(self._observed[:, _END], times[:, _END].max(axis=1) / 2)
         expiries: Array = np.where(is_random, observed, 0.0)
         return expiries
@@ -169,7 +185,7 @@ class IndexPeriods:
 
     def observations(self, rows: Array) -> tuple[Array, Array]:
         """The times and weights of the shocks that make up each log ratio. Axes: period, observation."""
-        weights = self.shock_weights[rows] * _LEGS[:, None] * self.power[rows, None, None]
+        weights = self.shock_weights[rows] * _SIGNS_IN_LOG_RATIO[:, None] * self.power[rows, None, None]
         times, weights = self.shock_times[rows].reshape(len(rows), -1), weights.reshape(len(rows), -1)
         needed = weights.any(axis=0)
         return times[:, needed], weights[:, needed]
@@ -186,11 +202,12 @@ class IndexPeriods:
         gradient = np.zeros((len(self.pay), mode.columns(model.dynamics)[1]))
         if model.curves.index is None:
             return value, gradient
-        on_curve = abs(model.curves.index.payment_time(self._observed[:, _END]) - self.pay) < 1e-9
-        plain = on_curve & (self.power == 1) & ~self.shock_weights[:, _START].any(axis=1)
-        rows = np.flatnonzero((self.expiry > 0) & ~plain)
+        on_curve = abs(model.curves.index.payment_time(self._observed[:, _END]) - self.pay) < _SAME_TIME
+        has_none = on_curve & (self.power == 1) & ~self.shock_weights[:, _START].any(axis=1)
+        rows = np.flatnonzero((self.expiry > 0) & ~has_none)
         if len(rows):
-            if anchors := self.anchors(model.dynamics, rows):
+            anchors = self.anchors(model.dynamics, rows)
+            if anchors:
                 laws = self.laws(model.dynamics, rows[anchors.source], mode, anchors.pay)
                 joint, joint_gradient = map(anchors.mixture.of, _log_mean(laws, len(anchors.pay)))
             else:
@@ -200,7 +217,7 @@ class IndexPeriods:
         return value, gradient
 
     def drift(self, model: Model, rows: Array, mode: Mode) -> tuple[Array, Array]:
-        """What to take from the shock so that each reference index has its forward as its mean."""
+        """What to take from the shock so that each reference index has its forward as its mean; and its gradient."""
         assert model.curves.index is not None
         width = self.shock_times.shape[2]
         times, weights = self.shock_times[rows].reshape(-1, width), self.shock_weights[rows].reshape(-1, width)
