@@ -19,7 +19,7 @@ def repriced(config: Path, output: Path) -> pd.DataFrame:
     """The user's quotes from fit.csv, with the pv and implied vol that `affinfl price` gives."""
     measure(*AFFINFL, "calibrate", config, "--output", output, "--no-plots", "--cold")
     quotes = pd.read_csv(output / "latest/fit.csv")
-    quotes = quotes[quotes.used & ~quotes.note.fillna("").str.startswith("stripped")].reset_index(drop=True)
+    quotes = quotes[quotes.used & quotes.family.isin(["cap", "swaption", "yoy", "zc"])].reset_index(drop=True)
     trades_of(quotes).to_csv(output / "trades.csv", index=False)
     measure(*AFFINFL, "price", output / "trades.csv", "--model", output, "--output", output / "prices.csv")
     return quotes.join(pd.read_csv(output / "prices.csv")[["pv", "implied_vol"]])

@@ -55,6 +55,9 @@ class Dual:
         inverse = 1.0 / self.value
         return Dual(other * inverse, self.slope * (-other * inverse * inverse))
 
+    def __pow__(self, power: Array | float) -> Dual:
+        return Dual(self.value**power, self.slope * (power * self.value ** (power - 1)))
+
     __radd__ = __add__
     __rmul__ = __mul__
 

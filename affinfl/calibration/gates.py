@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from dataclasses import asdict, replace
 
-from affinfl.calibration.fit_table import FamilyFit
+from affinfl.calibration.family_fits import FamilyFit
+from affinfl.calibration.method import method_of
 from affinfl.calibration.settings import Limits
-from affinfl.calibration.stages import Calibration, method_of
+from affinfl.calibration.stages import Calibration
 from affinfl.market.quotes import Market, OptionQuote
 
 _SHARED_DEFAULTS = Limits(left_out_share=0.4, family_left_out_share=1.0, parity_gap_bp=25)
@@ -33,9 +34,15 @@ _DEFAULTS = {
 _ASKED_PARITY_GAP_BP = 100.0
 """The default where the config says that options and swaps are of different times."""
 RMSE_KEYS = {"cap": "cap_rmse_vol_bp", "swaption": "swaption_rmse_vol_bp", "yoy": "yoy_rmse_bp", "zc": "zc_rmse_bp"}
+_WORST_KEYS = {"cap": "worst_vol_bp", "swaption": "worst_vol_bp", "yoy": "worst_price_bp", "zc": "worst_price_bp"}
+_INFLATION_OPTIONS = {"yoy": "YoY caps and floors", "zc": "zero-coupon caps and floors"}
 _WORST_OVER_RMSE = 4
+"""The worst of a hundred sound quotes is seldom missed by more RMSEs."""
 _POOR_BP = 5.0
+"""An RMSE beyond a usual bid-ask spread."""
 _NOTABLE_SHARE = 0.2
+_NOTABLE_GAP_BP = 0.05
+"""Less would be shown as 0.0."""
 SWAP_TOLERANCE = 1e-7
 
 
@@ -47,23 +54,27 @@ def limits_in_force(limits: Limits, structure: str, market: Market) -> dict[str,
         chosen["parity_gap_bp"] = _ASKED_PARITY_GAP_BP
     if "family_left_out_share" not in given and "left_out_share" in given:
         chosen["family_left_out_share"] = given["left_out_share"]
-    for key, families in (("worst_price_bp", ("yoy", "zc")), ("worst_vol_bp", ("cap", "swaption"))):
-        if key not in given:
-            chosen[key] = max(chosen[key], *(_WORST_OVER_RMSE * given.get(RMSE_KEYS[f], 0) for f in families))
+    for family, worst_key in _WORST_KEYS.items():
+        if worst_key not in given:
+            chosen[worst_key] = max(chosen[worst_key], _WORST_OVER_RMSE * given.get(RMSE_KEYS[family], 0))
     return chosen
 
 
-def left_out_shares(calibration: Calibration) -> dict[str, float]:
-    """For each family: of the quotes that the user meant to be fitted, the share that the checks left out."""
-    wanted = _wanted(calibration)
-    families = {family: [q for q in wanted if q.family == family] for family in dict.fromkeys(q.family for q in wanted)}
-    return {family: sum(not quote.used for quote in own) / len(own) for family, own in families.items()}
-
-
 def left_out_share(calibration: Calibration) -> float:
-    """The same share, over all families."""
-    wanted = _wanted(calibration)
-    return sum(not quote.used for quote in wanted) / max(len(wanted), 1)
+    """Of the quotes that the user meant to be fitted, the share that the checks left out."""
+    return _share_unused(_wanted(calibration))
+
+
+def left_out_shares(calibration: Calibration) -> dict[str, float]:
+    """The same for each family."""
+    by_family: dict[str, list[OptionQuote]] = {}
+    for quote in _wanted(calibration):
+        by_family.setdefault(quote.family, []).append(quote)
+    return {family: _share_unused(quotes) for family, quotes in by_family.items()}
+
+
+def _share_unused(quotes: list[OptionQuote]) -> float:
+    return sum(not quote.used for quote in quotes) / max(len(quotes), 1)
 
 
 def _wanted(calibration: Calibration) -> list[OptionQuote]:
@@ -76,27 +87,22 @@ def _wanted(calibration: Calibration) -> list[OptionQuote]:
 def breaches(calibration: Calibration, fits: list[FamilyFit], limits: dict[str, float], swap_miss: float) -> list[str]:
     """Why the fit is rejected; empty if it is accepted."""
     found = []
+
+    def limit(what: str, size: float, key: str) -> None:
+        if abs(size) > limits[key]:
+            found.append(f"{what}; limits.{key} is {limits[key]:g}")
+
     for fit in fits:
-        key, worst_key = RMSE_KEYS[fit.family], "worst_price_bp" if fit.unit == "bp" else "worst_vol_bp"
-        if fit.rmse > limits[key]:
-            found.append(f"the {fit.family} RMSE is {fit.rmse:.3g} {fit.unit}; limits.{key} is {limits[key]:g}")
-        if abs(fit.worst) > limits[worst_key]:
-            found.append(
-                f"{fit.worst_quote} is missed by {fit.worst:+.3g} {fit.unit}; "
-                f"limits.{worst_key} is {limits[worst_key]:g}"
-            )
-        if abs(fit.parity_gap_bp) > limits["parity_gap_bp"]:
-            found.append(
-                f"the {fit.family} options are on a forward {fit.parity_gap_bp:+.1f} bp from the swaps'; "
-                f"limits.parity_gap_bp is {limits['parity_gap_bp']:g}"
-            )
+        limit(f"the {fit.family} RMSE is {fit.rmse:.3g} {fit.unit}", fit.rmse, RMSE_KEYS[fit.family])
+        limit(f"{fit.worst_quote} is missed by {fit.worst:+.3g} {fit.unit}", fit.worst, _WORST_KEYS[fit.family])
+        gap = f"the {fit.family} options imply a forward swap rate {fit.parity_gap_bp:+.1f} bp from the quoted one"
+        limit(gap, fit.parity_gap_bp, "parity_gap_bp")
         if fit.failed:
             found.append(f"the model has no price for {fit.failed} of the fitted {fit.family} quotes")
-    if (share := left_out_share(calibration)) > limits["left_out_share"]:
-        found.append(f"{share:.1%} of the quotes are left out; limits.left_out_share is {limits['left_out_share']:g}")
+    share = left_out_share(calibration)
+    limit(f"{share:.1%} of the quotes are left out", share, "left_out_share")
     for family, share in left_out_shares(calibration).items():
-        if share > (most := limits["family_left_out_share"]):
-            found.append(f"{share:.1%} of the {family} quotes are left out; limits.family_left_out_share is {most:g}")
+        limit(f"{share:.1%} of the {family} quotes are left out", share, "family_left_out_share")
     if not swap_miss <= SWAP_TOLERANCE:
         found.append(f"the model misses an inflation swap of its own curve by {swap_miss * 1e4:.3g} bp")
     return found
@@ -112,21 +118,19 @@ def left_out_warnings(calibration: Calibration) -> list[str]:
 
 def advice(calibration: Calibration, fits: list[FamilyFit]) -> list[str]:
     result = calibration.result
-    found = method_of(result.settings, result.model.horizon).remarks(
-        result.model.dynamics, [own.stage for own in calibration.stages]
-    )
-    found += [
-        f"The {fit.family} options tell a forward up to {fit.parity_gap_bp:+.1f} bp of rate from the swaps', "
-        "and are carried to the swaps'."
-        for fit in fits
-        if abs(fit.parity_gap_bp) >= 0.05
-    ]
-    if calibration.result.settings.structure == "paper":
-        families = {fit.family for fit in fits}
-        if {"yoy", "zc"} <= families:
+    found = method_of(result.settings, result.model.horizon).remarks(result.model.dynamics)
+    for fit in fits:
+        if abs(fit.parity_gap_bp) >= _NOTABLE_GAP_BP:
             found.append(
-                "The paper structure cannot fit YoY and zero-coupon options at once: set structure: persistent."
+                f"The {_INFLATION_OPTIONS[fit.family]} imply swap rates up to {abs(fit.parity_gap_bp):.1f} bp "
+                f"{'above' if fit.parity_gap_bp > 0 else 'below'} the quoted ones. "
+                "Their premia were adjusted to the quoted rates (adjusted_bp in fit.csv)."
             )
-        elif poor := [fit.family for fit in fits if fit.rmse > _POOR_BP or not fit.used]:
-            found.append(f"The paper structure fits the {' and '.join(poor)} quotes poorly: try structure: persistent.")
+    if result.settings.structure != "paper":
+        return found
+    poor = [fit.family for fit in fits if fit.rmse > _POOR_BP or not fit.used]
+    if {"yoy", "zc"} <= {fit.family for fit in fits}:
+        found.append("The paper structure cannot fit YoY and zero-coupon options at once: set structure: persistent.")
+    elif poor:
+        found.append(f"The paper structure fits the {' and '.join(poor)} quotes poorly: try structure: persistent.")
     return found

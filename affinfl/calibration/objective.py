@@ -15,6 +15,7 @@ from typing import Protocol
 import numpy as np
 
 from affinfl.affine.arrays import Array
+from affinfl.calibration.guides import Guide
 from affinfl.calibration.solver import Point, Solution, minimise
 from affinfl.models.base import Model
 from affinfl.pricing.quote_sets import Errors
@@ -66,6 +67,8 @@ class Objective:
     targets: Sequence[Target]
     prior: Prior
     tick: Callable[[], None] = lambda: None
+    guides: Sequence[Guide] = ()
+    """Stripped and filled optionlets. Their squared errors add to the sum of the targets', but not to the count N."""
 
     def model_at(self, x: Array) -> Model:
         return replace(self.model, dynamics=self.model.dynamics.with_vector(self.stage, x))
@@ -80,14 +83,16 @@ class Objective:
         # Within limits, families count alike, however many quotes each has.
         counts = np.array([len(part.values) for part in parts])
         balance = np.repeat(np.sqrt(np.clip(counts.mean() / counts, 0.5, 1.5)), counts)
+        guided = [guide.errors(model) for guide in self.guides if guide.weight]
+        parts, balance = parts + guided, np.append(balance, np.ones(sum(len(part.values) for part in guided)))
         errors = balance * np.concatenate([part.values for part in parts])
         jacobian = balance[:, None] * np.vstack([part.jacobian for part in parts])
         if any(part.failed for part in parts) or not (np.isfinite(errors).all() and np.isfinite(jacobian).all()):
             return None
-        square, ceiling = errors @ errors / len(errors), self.prior.ceiling_bp**2
+        square, ceiling = errors @ errors / counts.sum(), self.prior.ceiling_bp**2
         penalty = self.prior.matrix @ x - self.prior.centre
         small, large = square + _FLOOR_BP**2, square + ceiling / 4
-        cost = len(errors) * (square / ceiling + np.log(small / large)) + penalty @ penalty
+        cost = counts.sum() * (square / ceiling + np.log(small / large)) + penalty @ penalty
         scale = np.sqrt(1 / ceiling + 1 / small - 1 / large)
         return Point(
             x, float(cost / 2), np.append(scale * errors, penalty), np.vstack([scale * jacobian, self.prior.matrix])

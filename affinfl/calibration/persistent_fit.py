@@ -11,9 +11,9 @@ import numpy as np
 from affinfl.affine.arrays import Array
 from affinfl.affine.levy import DRIVER_PARAMETERS, Driver
 from affinfl.affine.processes import ramp
+from affinfl.calibration.guides import Guide
 from affinfl.calibration.objective import Objective, Prior, smooth_prior
 from affinfl.calibration.settings import Settings
-from affinfl.calibration.solver import Solution
 from affinfl.market.clock import Clock
 from affinfl.market.curves import Curves
 from affinfl.models.base import Dynamics, Mode, Model
@@ -54,7 +54,7 @@ _REFUSED_TREND = 0.85
 class PersistentFit:
     settings: Settings
     horizon: float
-    polishes: bool = True
+    fits_jointly: bool = True
 
     def _driver_beliefs(self, stage: str) -> dict[str, _Belief]:
         """Larger jumps would leave the longest bonds, or the index, without the moments that prices need."""
@@ -152,7 +152,7 @@ class PersistentFit:
     def fits(self, family: str) -> bool:
         return True
 
-    def stripped(self, sets: Sequence[QuoteSet], clock: Clock, mode: Mode) -> list[QuoteSet]:
+    def guides(self, sets: Sequence[QuoteSet], clock: Clock, mode: Mode) -> list[Guide]:
         return []
 
     def cold_starts(self, objective: Objective, sets: Sequence[QuoteSet]) -> list[Model]:
@@ -163,13 +163,7 @@ class PersistentFit:
             return [model]
         return [model, replace(model, dynamics=replace(dynamics, trend=dynamics.trend.scaled(_WEAK_TREND)))]
 
-    def with_choices_of(self, dynamics: Dynamics, previous: Dynamics) -> Dynamics:
-        return dynamics
-
-    def choose(self, objective: Objective, solution: Solution) -> tuple[Objective, Solution]:
-        return objective, solution
-
-    def remarks(self, dynamics: Dynamics, fitted: Sequence[str]) -> list[str]:
+    def remarks(self, dynamics: Dynamics) -> list[str]:
         assert isinstance(dynamics, Persistent)
         vol, wanted = dynamics.trend.vols[0] if dynamics.trend else np.inf, self.settings.trend_vol
         if vol > _REFUSED_TREND * wanted:

@@ -21,6 +21,10 @@ class Settings:
     inflation_loading: float | None = None
     lower_bound: float | None = None
     polish: bool = True
+    """Whether a joint fit of all years follows the year-by-year one."""
+    smooth: bool = True
+    """Whether `paper` has filled years, ties between years and the square-root blend. No config key turns it off:
+    it is off for runs that were fitted without them, whose risk must be that of the cost that they minimised."""
 
     correlation: float = 0.3
     mean_reversion: float = 0.03

@@ -1,52 +1,62 @@
-"""Optionlets from whole caps and floors, with one vol for each strike between quoted maturities."""
+"""Optionlets from whole caps and floors, with one vol for each strike between two quoted maturities.
+
+A cap's periods up to the maturity before take that maturity's flat vol, at the cap's own strike. The later periods
+take the one vol that gives them the rest of the cap's time value.
+"""
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
+from affinfl.affine.arrays import Array
+from affinfl.calibration.smiles import Smile, smiles_of
 from affinfl.market.clock import Clock
-from affinfl.market.quotes import OptionQuote, Quoting
-from affinfl.models.base import Mode
+from affinfl.market.quotes import OptionQuote
+from affinfl.notes.quotes import QuoteNote
 from affinfl.pricing.quote_sets import QuoteSet
 
 OPTIONLETS = {"cap": "caplet", "yoy": "yoy_optionlet"}
 
 
-def strip(caps: QuoteSet, clock: Clock, mode: Mode) -> QuoteSet | None:
-    """A stretch that has no time value of its own gives no optionlets; the checks report its quotes."""
-    period = 1.0 if caps.inflation else clock.rates.months / 12
-    first = 1 if caps.inflation or clock.rates.overnight else 2
-    chains: dict[float, dict[float, int]] = {}
-    # Where a cap and a floor share a strike, the cheaper one has more of its price in time value.
-    for i in np.argsort(-caps.price).tolist():
-        if (strike := caps.quotes[i].strike) is not None and abs(caps.maturities[i] / period % 1) < 1e-9:
-            chains.setdefault(strike, {})[caps.quotes[i].maturity] = i
-    optionlets, stretch = [], []
-    time_values: list[float] = []
-    for strike, chain in sorted(chains.items()):
-        done, before = first - 1, 0.0
-        for maturity, i in sorted(chain.items()):
-            if (value := caps.time_value[i] - before) > 0:
-                count = round(maturity / period)
-                note = f"stripped from the {caps.family} quote on line {caps.quotes[i].line}"
-                family, kind = OPTIONLETS[caps.family], caps.quotes[i].type
-                optionlets += [
-                    OptionQuote(family, k * period, strike, kind, 0.0, note=note) for k in range(done + 1, count + 1)
-                ]
-                stretch += [len(time_values)] * (count - done)
-                time_values.append(value)
-                done, before = count, caps.time_value[i]
-    if not optionlets:
-        return None
-    quoting = Quoting(caps.quoting.file, caps.convention)
-    strips = QuoteSet(optionlets, quoting, clock, caps.curves, mode).strips
-    grouped = replace(strips, count=len(time_values), owner=np.array(stretch)[strips.owner])
-    vols = grouped.implied_vol(np.array(time_values), caps.convention)[stretch]
-    quotes = [quote._replace(value=vol) for quote, vol in zip(optionlets, vols.tolist(), strict=True) if vol > 0]
-    return (
-        QuoteSet(sorted(quotes, key=lambda q: (q.maturity, q.column)), quoting, clock, caps.curves, mode)
-        if quotes
-        else None
-    )
+def period_ends(family: str, clock: Clock, last: float) -> list[float]:
+    """The maturities, up to `last`, of a family's single periods. A rate that fixes today has no option."""
+    is_rate = family in ("cap", "caplet")
+    length = clock.rates.months / 12 if is_rate else 1.0
+    first = 2 if is_rate and not clock.rates.overnight else 1
+    return [number * length for number in range(first, int(last / length + 1e-9) + 1)]
+
+
+def strip(caps: QuoteSet, clock: Clock) -> list[OptionQuote]:
+    """Their values are vols, in the caps' convention. The vol is zero where no time value is left for a stretch."""
+    ends = period_ends(caps.family, clock, caps.maturities.max())
+    smiles = [smile for smile in smiles_of(caps) if np.isclose(ends, smile.maturity, rtol=0).any()]
+    flat_vol, earlier_vol, earlier_maturity, earlier_expiry = np.zeros((4, len(caps.quotes)))
+    expiries = caps.expiries
+    for number, smile in enumerate(smiles):
+        flat_vol[smile.rows] = smile.vols
+        for earlier, serves in _earlier_smiles(smiles[:number], smile.strikes):
+            rows = smile.rows[serves]
+            earlier_vol[rows] = earlier.vols_at(smile.strikes[serves])
+            earlier_maturity[rows], earlier_expiry[rows] = earlier.maturity, expiries[earlier.rows[0]]
+    strips, convention = caps.strips, caps.convention
+    is_later = strips.expiry > earlier_expiry[strips.owner] + 1e-6
+    rest = strips.time_value(flat_vol, convention)[0] - strips.select(~is_later).time_value(earlier_vol, convention)[0]
+    vols = np.nan_to_num(strips.select(is_later).implied_vol(np.where(flat_vol > 0, rest, 0.0), convention))
+    optionlets = []
+    for row in [row for smile in smiles for row in smile.rows.tolist()]:
+        cap, strike, vol = caps.quotes[row], float(caps.strikes[row]), float(vols[row])
+        notes = (QuoteNote.STRIPPED.note(caps.family, cap.line),)
+        optionlets += [
+            OptionQuote(OPTIONLETS[caps.family], end, strike, cap.type, vol, weight=cap.weight, notes=notes)
+            for end in ends
+            if earlier_maturity[row] + 1e-6 < end < cap.maturity + 1e-6
+        ]
+    return sorted(optionlets, key=lambda quote: (quote.maturity, quote.column))
+
+
+def _earlier_smiles(earlier: list[Smile], strikes: Array) -> list[tuple[Smile, Array]]:
+    """Each strike is served by the latest smile that spans it, or else by the latest of all."""
+    latest = np.full(len(strikes), len(earlier) - 1)
+    for number, smile in enumerate(earlier):
+        latest[smile.spans(strikes)] = number
+    return [(earlier[number], latest == number) for number in np.unique(latest).tolist() if number >= 0]

@@ -73,8 +73,19 @@ def _format_of_run(config: Path) -> int | None:
     return None
 
 
+def _with_paper_of_format_2(config: Config) -> Config:
+    """No filled years, ties or square-root blend, and the common factor that the run chose."""
+    values = dict(config.settings.values)
+    with suppress(OSError, ValueError, KeyError, TypeError):
+        eta = json.loads((config.path.parent / "model.json").read_bytes())["parameters"]["common"]["eta"][0]
+        values.setdefault("common", {"eta": [float(eta)]})
+    return replace(config, settings=replace(config.settings, smooth=False, values=values))
+
+
 def _with_defaults_of_format_2(config: Config) -> Config:
     """So that the run repeats: swaptions with an annual fixed leg, and real dates only with an index."""
+    if config.settings.structure == "paper":
+        config = _with_paper_of_format_2(config)
     return replace(config, rates=replace(config.rates, annual_swaptions=True), rates_have_real_dates=False)
 
 

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from affinfl.market.black import VolConvention
 from affinfl.market.clock import Clock
 from affinfl.market.conventions import tenor_label
+from affinfl.notes import Note
 
 NOMINAL_FAMILIES = ("cap", "caplet", "swaption")
 INFLATION_FAMILIES = ("yoy", "yoy_optionlet", "zc")
@@ -47,7 +48,7 @@ class SwapQuote(NamedTuple):
     file: str = ""
     line: int = 0
     used: bool = True
-    note: str = ""
+    notes: tuple[Note, ...] = ()
 
     @property
     def name(self) -> str:
@@ -71,7 +72,7 @@ class OptionQuote(NamedTuple):
     """The user's word on whether to fit it, which overrules the checks."""
     line: int = 0
     used: bool = True
-    note: str = ""
+    notes: tuple[Note, ...] = ()
     offset: float = 0.0
     """Where `strike` is None: the strike less the at-the-money one."""
     is_minimum: bool = False

@@ -141,6 +141,9 @@ class Dynamics(Protocol):
     def other_parameters(self) -> list[Parameter]:
         """The parameters that are fixed, or follow from the curves."""
 
+    def validate(self) -> None:
+        """Raises ParameterError if these parameters give no model on today's curves."""
+
     def remarks(self) -> list[str]:
         """What a user should know about how the structure met today's curves."""
 

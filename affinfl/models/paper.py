@@ -1,4 +1,8 @@
-"""The paper's structure: a common CIR factor, and a rates and an inflation factor for each year."""
+"""The paper's structure: a common CIR factor, and a rates and an inflation factor for each year.
+
+Over the numeraire P(t,T), the bond of T_k is c_k M^{u_k}_t and the index-linked one d_k M^{v_k}_t, where
+M^u_t = E[exp(u . X_T) | F_t] (Waldenberger 2015, section 2). docs/model.md maps the paper's equations to this code.
+"""
 
 from __future__ import annotations
 
@@ -11,17 +15,20 @@ import numpy as np
 
 from affinfl.affine.arrays import Array, sum_by
 from affinfl.affine.basket import Baskets
-from affinfl.affine.dual import Num
-from affinfl.affine.laws import FactorPart, Laws
-from affinfl.affine.processes import Process
+from affinfl.affine.laws import Laws
+from affinfl.errors import ParameterError
 from affinfl.market.curves import Curves
 from affinfl.models.base import Dynamics, Mode, Parameter
-from affinfl.models.paper_factors import FITTED, Factors, Grid, common_factor, inflation_factors, nominal_factors
+from affinfl.models.paper_factors import FITTED, Factors, Grid, common_factor, nominal_targets
+from affinfl.models.paper_inflation import Blend, inflation_factors
+from affinfl.models.paper_laws import BondSums, IndexSums, LawBuilder, Sums
 from affinfl.models.paper_paths import PaperState, simulate
 from affinfl.notes import Kind
 from affinfl.notes.valuation import ValuationNote
 
 Values = Mapping[str, Array]
+_VARIANCE_PROBE = 1e-3
+"""In units of one over a factor's standard deviation: where its characteristic function is read for its variance."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,32 +51,44 @@ class Paper:
     values: Mapping[str, Values]
     inflation_loading: float
     lower_bound: float
+    blend: Blend = "square_root"
+    """Of two years' inflation factors, for an index date between them."""
+    fits_eta: bool = False
+    """Whether the common factor's eta is fitted, as the last element of the nominal stage's vector."""
 
     @cached_property
     def factors(self) -> dict[str, Factors]:
         bonds = self.curves.discount.log(self.grid.bonds)
         ratios = bonds - bonds[-1] - self.lower_bound * (self.grid.end - self.grid.bonds)
         common = common_factor(self.values["common"], self.grid, ratios, self.inflation_loading)
-        groups = {"common": common, "nominal": nominal_factors(self.values["nominal"], common, ratios)}
+        targets = nominal_targets(ratios - common.part_of_bonds())
+        groups = {"common": common, "nominal": Factors("nominal", self.grid, self.values["nominal"], targets)}
         if self.curves.index is not None:
-            groups["inflation"] = inflation_factors(self.values["inflation"], common, self.curves.index.trend)
+            trend = self.curves.index.trend
+            rest = trend.log(self.grid.prints[1:]) - trend.logs[0] - common.part_of_index()
+            groups["inflation"] = inflation_factors(self.values["inflation"], self.grid, rest, self.blend)
         return groups
+
+    def validate(self) -> None:
+        for group in self.factors.values():
+            if not np.isfinite(group.loadings).all():
+                raise ParameterError(f"the {group.name} parameters give no finite loadings")
+
+    @cached_property
+    def _law_builder(self) -> LawBuilder:
+        return LawBuilder(self.factors)
+
+    def _laws(self, sums: Sums, mode: Mode) -> Laws:
+        first_columns, column_count = mode.columns(self)
+        if self.fits_eta and "nominal" in first_columns:
+            first_columns["common"] = first_columns["nominal"] + self.grid.years * len(FITTED["nominal"])
+        return self._law_builder.laws(sums, first_columns, column_count)
 
     def index_laws(self, times: Array, weights: Array, pay: Array, mode: Mode) -> Laws:
         order = np.argsort(times, axis=1, kind="stable")
-        times, weights = np.take_along_axis(times, order, 1), np.take_along_axis(weights, order, 1)
-        first, count = mode.columns(self)
-        parts = []
-        for name in ("common", "inflation"):
-            group = self.factors[name].differentiable() if name in first else self.factors[name]
-            law, factor = group.index_terms(times, weights)
-            process, dates = group.take(factor), times[law]
-            exposures = [
-                group.index_exposure(process, factor, dates[:, j, None]) * weights[law, j, None]
-                for j in range(times.shape[1])
-            ]
-            parts.append(self._part(group, process, law, factor, dates, exposures, pay, first.get(name)))
-        return Laws(parts, count)
+        return self._laws(
+            IndexSums(np.take_along_axis(times, order, 1), np.take_along_axis(weights, order, 1), pay), mode
+        )
 
     def rate_laws(
         self, fixing: Array, start: Array, end: Array, overnight: bool, mode: Mode, *, pay: Array | None = None
@@ -78,18 +97,20 @@ class Paper:
         # of the period's forward rate observed a third of the way through the period.
         observed = start + (end - start) / 3 if overnight else fixing
         weights = np.broadcast_to([1.0, -1.0], (len(start), 2))
-        return self._bond_laws(observed, np.column_stack([start, end]), weights, end if pay is None else pay, mode)
+        sums = BondSums(observed[:, None], np.column_stack([start, end]), weights, end if pay is None else pay)
+        return self._laws(sums, mode)
 
     def bond_baskets(self, expiry: Array, maturities: Array, values: Array, mode: Mode) -> Baskets:
         legs = np.column_stack([expiry, maturities])
         weights = np.column_stack([-values.sum(axis=1), values])
+        # Of each log bond with the linearised swap value, under the expiry's forward measure.
         covariance = np.zeros(maturities.shape)
         for group in (self.factors["common"], self.factors["nominal"]):
             law, factor = group.bond_terms(legs, weights)
             process, t = group.take(factor), expiry[law, None]
             exposure = group.bond_exposure(process, factor, t, legs[law])
             tilt, exposure = exposure[:, :1], exposure[:, 1:] - exposure[:, :1]
-            step = 1e-3 / np.sqrt(process.variance(t) + 1e-300)
+            step = _VARIANCE_PROBE / np.sqrt(process.variance(t) + 1e-300)
             variance = 2 * (process.cumulant(t, tilt) - process.cumulant(t, tilt + 1j * step).real) / step**2
             total = (exposure * values[law]).sum(axis=1, keepdims=True)
             covariance += sum_by(law, exposure * total * variance, len(expiry))
@@ -98,42 +119,16 @@ class Paper:
         weights = weights / np.maximum((powers * values).sum(axis=1, keepdims=True), 1e-12)
 
         def family(rows: Array) -> Laws:
-            return self._bond_laws(expiry[rows], legs[rows], weights[rows], expiry[rows], mode)
+            return self._laws(BondSums(expiry[rows, None], legs[rows], weights[rows], expiry[rows]), mode)
 
         return Baskets(family, powers, np.zeros((len(expiry), mode.columns(self)[1], powers.shape[1])))
-
-    def _bond_laws(self, observed: Array, maturities: Array, weights: Array, pay: Array, mode: Mode) -> Laws:
-        first, count = mode.columns(self)
-        parts = []
-        for name in ("common", "nominal"):
-            group = self.factors[name].differentiable() if name in first else self.factors[name]
-            law, factor = group.bond_terms(maturities, weights)
-            process, t = group.take(factor), observed[law, None]
-            legs = group.bond_exposure(process, factor, t, maturities[law]) * weights[law]
-            exposure = sum(legs[:, j, None] for j in range(maturities.shape[1]))
-            parts.append(self._part(group, process, law, factor, t, [exposure], pay, first.get(name)))
-        return Laws(parts, count)
-
-    @staticmethod
-    def _part(
-        group: Factors,
-        process: Process,
-        law: Array,
-        factor: Array,
-        times: Array,
-        exposures: list[Num],
-        pay: Array,
-        first: int | None,
-    ) -> FactorPart:
-        tilt = group.bond_exposure(process, factor, times[:, -1:], pay[law, None])
-        columns = None if first is None else first + factor * len(FITTED[group.name])
-        return FactorPart(law, process, times, exposures, tilt, columns)
 
     def forward_exposures(self, t: float, rates: Array, indices: Array) -> Array:
         blocks = []
         for group in self.factors.values():
             factor = np.arange(group.count)
             process = group.take(factor)
+            # Each exposure has the axes factor, forward.
             rate = group.bond_exposure(process, factor, t, rates[None, :, 0])
             rate = rate - group.bond_exposure(process, factor, t, rates[None, :, 1])
             start, end = np.maximum(indices[None, :-1], t), indices[None, 1:]
@@ -148,53 +143,69 @@ class Paper:
     def paths(self, times: Array, count: int, rng: np.random.Generator) -> Iterator[PaperState]:
         return simulate(self.factors, times, count, rng)
 
+    def _has_eta(self, stage: str) -> bool:
+        return self.fits_eta and stage == "nominal"
+
     def vector(self, stage: str) -> Array:
-        table = np.column_stack([self.values[stage][name] for name in FITTED[stage]])
-        logs: Array = np.log(np.maximum(table.ravel(), 1e-300))
+        return self.vector_from(self, stage)
+
+    def vector_from(self, other: Dynamics, stage: str) -> Array:
+        assert isinstance(other, Paper)
+        table = np.column_stack([other.values[stage][name] for name in FITTED[stage]])
+        values = np.resize(table, self.grid.years * len(FITTED[stage]))
+        if self._has_eta(stage):
+            values = np.append(values, other.values["common"]["eta"])
+        logs: Array = np.log(np.maximum(values, 1e-300))
         return logs
 
     def with_vector(self, stage: str, vector: Array) -> Self:
-        table = np.exp(vector).reshape(-1, len(FITTED[stage]))
-        values = {**self.values[stage], **dict(zip(FITTED[stage], table.T, strict=True))}
-        changed = replace(self, values={**self.values, stage: values})
-        if stage in self.factors:
-            vars(changed)["factors"] = {**self.factors, stage: self.factors[stage].with_values(values)}
+        values, fitted = dict(self.values), np.exp(vector)
+        if self._has_eta(stage):
+            values["common"], fitted = {**values["common"], "eta": fitted[-1:]}, fitted[:-1]
+        by_name = fitted.reshape(-1, len(FITTED[stage])).T
+        values[stage] = {**values[stage], **dict(zip(FITTED[stage], by_name, strict=True))}
+        changed = replace(self, values=values)
+        if not self._has_eta(stage) and stage in self.factors:
+            # No other factor changes, and no target, so the loadings that are already solved are kept.
+            vars(changed)["factors"] = {**self.factors, stage: replace(self.factors[stage], values=values[stage])}
         return changed
-
-    def vector_from(self, other: Dynamics, stage: str) -> Array:
-        return np.resize(other.vector(stage), len(self.vector(stage)))
 
     def with_curves(self, curves: Curves) -> Self:
         return replace(self, curves=curves)
 
     def fitted_parameters(self, stage: str) -> list[Parameter]:
-        values = self.values[stage]
-        return [
-            Parameter(stage, f"{year + 1}Y", name, float(values[name][year]))
+        rows = [
+            Parameter(stage, f"{year + 1}Y", name, float(self.values[stage][name][year]))
             for year in range(self.grid.years)
             for name in FITTED[stage]
         ]
+        if self._has_eta(stage):
+            rows.append(Parameter("common", "", "eta", float(self.values["common"]["eta"][0])))
+        return rows
 
     def other_parameters(self) -> list[Parameter]:
-        rows = [Parameter("common", "", name, float(value[0])) for name, value in self.values["common"].items()]
+        common = {name: value for name, value in self.values["common"].items() if name != "eta" or not self.fits_eta}
+        rows = [Parameter("common", "", name, float(value[0])) for name, value in common.items()]
         rows.append(Parameter("common", "", "inflation_loading", self.inflation_loading))
         rows.append(Parameter("nominal", "", "lower_bound", self.lower_bound))
-        for name, group in self.factors.items():
-            for key in ("theta", "x0"):
-                if name != "common" and key not in FITTED[name]:
-                    by_year = enumerate(getattr(group.process, key)[:, 0].tolist(), 1)
-                    rows += [Parameter(name, f"{year}Y", key, value) for year, value in by_year]
-            rows += [Parameter(name, f"{k / 2:g}Y", "loading", u) for k, u in enumerate(group.grid_loadings(), 1)]
+        for kind, group in self.factors.items():
+            for name in ("theta", "x0"):
+                if kind != "common" and name not in FITTED[kind]:
+                    by_year = enumerate(getattr(group.process, name)[:, 0].tolist(), 1)
+                    rows += [Parameter(kind, f"{year}Y", name, value) for year, value in by_year]
+            rows += [Parameter(kind, f"{k / 2:g}Y", "loading", u) for k, u in enumerate(group.grid_loadings(), 1)]
         return rows
 
     def remarks(self) -> list[str]:
         remarks = []
         if self.lower_bound:
-            remarks.append(f"The multipliers c_k let rates fall to {self.lower_bound:.2%}.")
+            remarks.append(
+                f"Rates can fall to {self.lower_bound:.2%} in this model, and no further (model.lower_bound)."
+            )
         for name, group in self.factors.items():
             if years := group.unsolved_years():
                 remarks.append(
-                    f"No {name} loading matches the curve in year {', '.join(map(str, years))}; the nearest is used, "
-                    "and a multiplier keeps the curve exact."
+                    f"The {name} factor cannot reach the curve by itself in year {', '.join(map(str, years))}. "
+                    "Its nearest loading is used, and a fixed multiplier keeps the curve exact."
                 )
         return remarks

@@ -290,5 +290,8 @@ class Persistent:
     def other_parameters(self) -> list[Parameter]:
         return [Parameter("common", "", "correlation", self.correlation)]
 
+    def validate(self) -> None:
+        """Any parameters suit any curves."""
+
     def remarks(self) -> list[str]:
         return []

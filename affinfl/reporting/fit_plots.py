@@ -41,11 +41,11 @@ class Plot(NamedTuple):
 
 def fit_plots(result: Calibrated, rows: list[FitRow], terms: dict[str, Array], source: str) -> list[Plot]:
     """`source` names the run under each title. The closest look at the fit comes first."""
-    quoted = {row.quote.family for row in rows if not row.stripped}
+    quoted = {row.quote.family for row in rows if row.is_quoted}
     families = {
         family: own
         for family in (*INFLATION_FAMILIES, "cap", "caplet", "swaption")
-        if (own := [row for row in rows if row.quote.family == family and row.stripped != (family in quoted)])
+        if (own := [row for row in rows if row.quote.family == family and row.is_quoted == (family in quoted)])
         and (family in quoted or family == "caplet")
     }
     plots = []

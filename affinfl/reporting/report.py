@@ -6,6 +6,7 @@ from base64 import b64encode
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
+from affinfl.calibration.family_fits import counted_rows
 from affinfl.calibration.fit_table import FitRow
 from affinfl.calibration.gates import RMSE_KEYS
 from affinfl.reporting.fit_plots import Plot
@@ -84,10 +85,7 @@ def _fits(summary: Summary) -> _Grid:
 
 
 def _worst(rows: list[FitRow]) -> _Grid:
-    counted = [
-        row for row in rows if row.quote.used and not (row.wing or row.stripped) and row.error_bp == row.error_bp
-    ]
-    worst = sorted(counted, key=lambda row: -abs(row.error_bp))[:_WORST]
+    worst = sorted(counted_rows(rows), key=lambda row: -abs(row.error_bp))[:_WORST]
     return _grid(
         {
             "Quote": "",

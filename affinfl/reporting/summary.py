@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from affinfl.affine.arrays import Array
-from affinfl.calibration.fit_table import FamilyFit
+from affinfl.calibration.family_fits import FamilyFit
 from affinfl.calibration.stages import Calibration
 from affinfl.checks.findings import Finding
 from affinfl.models.base import STAGES, Model

@@ -9,16 +9,10 @@ import numpy as np
 
 from affinfl.affine.arrays import Array
 from affinfl.calibration.marking import with_marks
+from affinfl.calibration.method import method_of
+from affinfl.calibration.search import MOST_ITERATIONS, TOLERANCE
 from affinfl.calibration.settings import Settings
-from affinfl.calibration.stages import (
-    MOST_ITERATIONS,
-    TOLERANCE,
-    Calibrated,
-    calibrate,
-    method_of,
-    quote_sets,
-    stage_objective,
-)
+from affinfl.calibration.stages import Calibrated, calibrate, quote_sets, stage_objective
 from affinfl.market.curves import Curves
 from affinfl.market.quotes import INFLATION_FAMILIES, Market, OptionQuote
 from affinfl.models.base import STAGES, Model

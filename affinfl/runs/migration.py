@@ -16,6 +16,7 @@ def migrate(content: dict[str, Any]) -> None:
     if content["format_version"] <= 2:
         _conventions_from_format_2(content)
         _marks_from_format_2(content)
+        _paper_from_format_2(content)
 
 
 def migrate_model(calibrated: Calibrated, version: int) -> Calibrated:
@@ -47,6 +48,13 @@ def _marks_from_format_2(content: dict[str, Any]) -> None:
     if by_family.keys() & {"yoy", "zc"}:
         marks["index"] = joined(by_family.get("yoy", none), by_family.get("zc", none))
     content["marks"] = marks
+
+
+def _paper_from_format_2(content: dict[str, Any]) -> None:
+    """It blended two years in a straight line, and was fitted without filled years or ties, at one common eta."""
+    if content["structure"] == "paper":
+        content["parameters"] |= {"blend": "linear", "fits_eta": False}
+        content["fit"]["settings"]["smooth"] = False
 
 
 def _conventions_from_format_2(content: dict[str, Any]) -> None:

@@ -32,7 +32,7 @@ from affinfl.runs.migration import migrate, migrate_model
 from affinfl.tables.source import Source, decode
 
 FORMAT_VERSION = 3
-_NOT_STORED = ("file", "line", "note")
+_NOT_STORED = ("file", "line", "notes")
 Json = dict[str, Any]
 
 
@@ -148,7 +148,10 @@ def _parameters(dynamics: Dynamics) -> Json:
     if isinstance(dynamics, Paper):
         values = {factor: {name: v.tolist() for name, v in own.items()} for factor, own in dynamics.values.items()}
         grid = {"bonds": dynamics.grid.bonds.tolist(), "prints": dynamics.grid.prints.tolist()}
-        return {"inflation_loading": dynamics.inflation_loading, "lower_bound": dynamics.lower_bound, **values, **grid}
+        constants = {
+            name: getattr(dynamics, name) for name in ("inflation_loading", "lower_bound", "blend", "fits_eta")
+        }
+        return {**constants, **values, **grid}
     assert isinstance(dynamics, Persistent)
     drivers = {
         name: {"ends": driver.ends.tolist(), **dict(zip(DRIVER_PARAMETERS, driver.values.T.tolist(), strict=True))}
@@ -253,7 +256,10 @@ def _dynamics(structure: str, given: Json, curves: Curves, horizon: float) -> Dy
         for factor in ("common", *STAGES)
     }
     grid = Grid(*(_times(given[name], name, 2 * years + 1) for name in ("bonds", "prints")))
-    return Paper(curves, grid, values, number("inflation_loading", -1), number("lower_bound", -1))
+    _require(given["blend"] in ("linear", "square_root"), "its blend is not known")
+    _require(type(given["fits_eta"]) is bool, "fits_eta must be true or false")
+    loading, lower_bound = number("inflation_loading", -1), number("lower_bound", -1)
+    return Paper(curves, grid, values, loading, lower_bound, given["blend"], given["fits_eta"])
 
 
 def _calibrated(content: Json) -> Calibrated:
@@ -262,7 +268,7 @@ def _calibrated(content: Json) -> Calibrated:
     _require(1 <= horizon <= LONGEST_HORIZON, "horizon is outside its domain")
     dynamics = _dynamics(content["structure"], content["parameters"], curves, horizon)
     with np.errstate(all="ignore"):
-        dynamics.remarks()
+        dynamics.validate()
     vols = {family: _convention(VolConvention, own) for family, own in content["vols"].items()}
     fitted_to = {family: float(years) for family, years in content["fitted_to"].items()}
     strikes = {family: (float(low), float(high)) for family, (low, high) in content["fitted_strikes"].items()}

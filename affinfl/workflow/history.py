@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from affinfl.calibration.search import Start
 from affinfl.errors import InputError, Problem
 from affinfl.reporting.report import FIGURE_NAMES
 from affinfl.reporting.series_plots import history_plot
@@ -23,13 +24,14 @@ def history_table(output: Path) -> dict[str, list[Any]]:
     rows = []
     for run in runs:
         summary = run.summary
+        starts = ["warm" if stage["start"] == Start.WARM else "cold" for stage in summary.get("stages", {}).values()]
         rows.append(
             {
                 "date": run.day.isoformat() if run.day else "",
                 "run": run.path.name,
                 "status": summary.get("status", "damaged"),
                 "structure": summary.get("structure", ""),
-                "start": "/".join(dict.fromkeys(s["start"].split(",")[0] for s in summary.get("stages", {}).values())),
+                "start": "/".join(dict.fromkeys(starts)),
                 "warnings": len(summary.get("warnings", ())),
                 "left_out_share": summary.get("left_out_share"),
                 **{f"{family}_rmse_bp": fit["rmse"] for family, fit in summary.get("fits", {}).items()},

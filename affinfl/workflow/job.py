@@ -8,11 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from affinfl.calibration.fit_table import family_fits, fit_columns, fit_rows, mark_remarks, swap_table
+from affinfl.calibration.family_fits import family_fits
+from affinfl.calibration.fit_table import fit_columns, fit_rows, mark_remarks, swap_table
 from affinfl.calibration.gates import advice, breaches, left_out_share, left_out_warnings, limits_in_force
 from affinfl.calibration.marking import with_marks
 from affinfl.calibration.outliers import calibrate_without_outliers
 from affinfl.calibration.stages import Calibration
+from affinfl.checks.findings import WARNING_KINDS
 from affinfl.errors import InputError, ParameterError, Problem
 from affinfl.inputs.config import Config
 from affinfl.inputs.market import Inputs
@@ -134,8 +136,7 @@ def perform(job: Job, progress: Progress = no_progress) -> Outcome:
 
 def _warnings(job: Job, calibration: Calibration) -> list[str]:
     warnings = [*job.warnings, *job.inputs.warnings, *left_out_warnings(calibration)]
-    # Nothing is left out for these, so they bend the published model.
-    warnings += [str(finding) for finding in calibration.checked.findings if finding.kind in ("swing", "premium")]
+    warnings += [str(finding) for finding in calibration.checked.findings if finding.kind in WARNING_KINDS]
     if job.market_before:
         warnings += quote_warnings(job.inputs.market, job.market_before, job.unchanging)
         warnings += lost_quotes(job.inputs.market, job.market_before, calibration.result.model.horizon)

@@ -36,7 +36,7 @@ def test_fit_csv_has_what_price_gives(fitted, structure, dated):
     rows = [
         (kind.format(q.type), q.maturity - length if length else None, q.maturity, q.strike)
         for q in fit.itertuples()
-        for kind, length in [kinds[q.family]]
+        for kind, length in [kinds[q.family.removesuffix("_filled")]]
     ]
     np.testing.assert_allclose(1e4 * values(run.model, *rows), fit.model_bp, 1e-12, 1e-7)
     own = fit[fit.family == "yoy"]
@@ -53,7 +53,8 @@ def test_the_same_quotes_give_the_same_bytes(fitted, desk, structure):
 def test_whole_caps_are_stripped_across_gaps_in_maturity(desk):
     quotes = desk.read("yoy_capfloor.csv").query("maturity in (3, 5, 10)")
     desk.write("yoy_capfloor.csv", quotes)
-    fit = desk.calibrate(desk.example("paper")).fit
+    market = {"caplet_vols": None, "yoy_capfloor": {"file": "yoy_capfloor.csv", "forward": "swaps"}}
+    fit = desk.calibrate(desk.example("paper", market=market)).fit
     stripped = fit.query("family == 'yoy_optionlet' and strike == 0.03")
     assert stripped.maturity.tolist() == list(range(1, 11)) and stripped.market_vol.round(12).nunique() == 3
     for cap in quotes.query("strike == 0.03").itertuples():
