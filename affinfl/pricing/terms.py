@@ -144,9 +144,11 @@ class Terms:
     def periods_back_to(self, time: Array, months: Array) -> Array:
         """How many periods, one at least, it takes to get back from each contract's end to this time or before it."""
         count: Array = np.maximum(np.floor((self.clock.time(self.end) - time) * 12 / months) - 1, 1).astype(int)
-        while (is_short := self.clock.time(self.clock.after(self.end, -count * months / 12)) > time).any():
+        while True:
+            is_short = self.clock.time(self.clock.after(self.end, -count * months / 12)) > time
+            if not is_short.any():
+                return count
             count += is_short
-        return count
 
     def adjusted(self, spans: Spans) -> Spans:
         """With starts and ends on business days, as interest on a floating rate accrues."""

@@ -72,7 +72,7 @@ def index_ratios(terms: Terms, spans: Spans, since: Array | None = None) -> Inde
     for number in np.flatnonzero(terms.has("base_index")).tolist():
         given[number] = references.place(Reference(float(levels[number]), label="base_index"))
     start = np.where(from_start & (given[contract] >= 0), given[contract], start)
-    _check_base_levels(terms)
+    _check_base_levels(terms, has_flows=np.isin(terms.every, contract))
     _check_prints(terms, np.repeat(contract, 2), np.column_stack([start, end]).ravel())
     return IndexRatio(terms.clock.time(spans.payment), start, end)
 
@@ -110,14 +110,14 @@ def printed_levels(terms: Terms, places: Array) -> Array:
     )
 
 
-def _check_base_levels(terms: Terms) -> None:
+def _check_base_levels(terms: Terms, has_flows: Array) -> None:
     """Point out a base index that the fixings contradict or, if they do not go back so far, make implausible."""
     if not terms.has("base_index").any():
         return
     clock, given = terms.clock, base_levels(terms)
     if not clock.has_prints:
         cause = "the model has no prints to set base_index against; calibrate with index and fixings"
-        terms.refuse(given > _LARGEST_RELATIVE_LEVEL, cause)
+        terms.refuse(has_flows & (given > _LARGEST_RELATIVE_LEVEL), cause)
     printed = printed_levels(terms, terms.setting.references.on(terms.start, terms.index))
     printed[terms.start_is_unknown] = np.nan
     for number in np.flatnonzero(abs(printed / given - 1) >= _SAME_LEVEL):
