@@ -2,20 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import os
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date as Date
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
-from affinfl.api.models import Model, PathLike, frame_of
+from affinfl.api.models import Model, PathLike, frame_of, stored_models
 from affinfl.errors import RejectedError, UsageError, warn
 from affinfl.inputs.config_reader import read_config
 from affinfl.pricing.batches import Progress, no_progress
 from affinfl.runs.model_file import parse_model
 from affinfl.tables.source import Source
-from affinfl.workflow.checking import check_inputs
+from affinfl.workflow.checking import check_inputs, is_config
 from affinfl.workflow.day import calibrate_day, calibrate_in_memory, resolve_day
 from affinfl.workflow.history import history_table, save_history_plots
 from affinfl.workflow.job import Outcome
@@ -112,10 +113,32 @@ def calibrate_range(
     return frame_of({name: [getattr(result, name) for result in results] for name in DayResult._fields})
 
 
-def check(config: ConfigLike, *, date: Date | str | None = None) -> dict[str, Any]:
-    """What was understood of the files, and the quotes that look wrong: the summary of `affinfl check --json`."""
-    settings = read_config(config)
-    summary = check_inputs(settings, resolve_day(date, settings))
+def check(
+    config: ConfigLike | DataFrame,
+    model: Model | Sequence[Model] | None = None,
+    *,
+    date: Date | str | None = None,
+    save: PathLike | None = None,
+    **form: Any,
+) -> dict[str, Any]:
+    """How a market or a trade file is read: the summary of `affinfl check --json`.
+
+    A mapping, or a path that ends in .yaml or .yml, is a config; its summary lists the quotes that look wrong.
+    Anything else is trades. Their summary has `mapping`, which `save` writes and which other functions take as
+    `mapping=`; `doubts`, which would stop a run; and, given a model, the trades that would be `refused`.
+    """
+    if isinstance(config, Mapping) or (isinstance(config, str | os.PathLike) and is_config(config)):
+        if model or save or any(value not in (None, [], {}) for value in form.values()):
+            raise UsageError("a config is checked as it stands; the other options are for a trade file")
+        settings = read_config(config)
+        summary = check_inputs(settings, resolve_day(date, settings))
+    else:
+        from affinfl.workflow.trade_check import check_trades
+
+        if date is not None:
+            raise UsageError("date is for a config; trades are read as of their model's date")
+        models = [stored.calibrated.model for stored in stored_models(model)] if model else []
+        summary = check_trades(config, models, form, None if save is None else Path(save))
     for warning in summary["warnings"]:
         warn(warning)
     return summary

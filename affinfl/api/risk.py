@@ -65,8 +65,8 @@ def stress(
     """
     if hold not in ("vols", "model"):
         raise UsageError("hold must be 'vols' or 'model'")
-    listed = read_scenarios(source_of(scenarios, "scenarios", MARKET_LIMIT), side_form(form))
     desk, stored = open_desk(trades, model, form, labels_wanted(by, keep)), stored_models(model)
+    listed = read_scenarios(source_of(scenarios, "scenarios", MARKET_LIMIT), side_form(form), desk.models)
     rows = desk.by_model(
         lambda book, place: stress_book(book, stored[place].calibrated, listed, hold, jobs, scheduler, progress)
     )

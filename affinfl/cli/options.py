@@ -47,6 +47,20 @@ def _split_pairs(context: click.Context, parameter: click.Parameter, texts: tupl
     return {name.strip(): value.strip() for name, _, value in pairs}
 
 
+def _split_choices(context: click.Context, parameter: click.Parameter, texts: tuple[str, ...]) -> dict[str, list[str]]:
+    """In Status=Live,New,Book=A, an item without = is one more value of the column before it."""
+    choices: dict[str, list[str]] = {}
+    for text in texts:
+        heading = ""
+        for item in text.split(","):
+            name, _, value = item.partition("=") if "=" in item else (heading, "", item)
+            heading = name.strip()
+            if not heading:
+                raise click.BadParameter(f"expected {parameter.metavar}")
+            choices.setdefault(heading, []).append(value.strip())
+    return choices
+
+
 class _Rate(click.ParamType):  # type: ignore[type-arg, unused-ignore]
     name = "rate"
 
@@ -106,10 +120,7 @@ worker_options = _together(
     click.option("--jobs", type=click.IntRange(1, 1024), metavar="N", help="Work in this many processes at once."),
     click.option("--scheduler", metavar="ADDRESS", help="Work on the Dask cluster at this address."),
 )
-book_options = _together(
-    click.argument("trades", type=PATH),
-    output_option,
-    max_age_option,
+form_options = _together(
     click.option("--sheet", help="The sheet of an xlsx file, by name or number."),
     click.option("--dayfirst/--monthfirst", default=None, help="How to read a date such as 01/02/2030."),
     click.option("--decimal", type=click.Choice(["point", "comma"]), help="The decimal mark in 1,234 or 1.234."),
@@ -117,7 +128,12 @@ book_options = _together(
     click.option("--columns", **PAIRS, metavar="FIELD=HEADING", help="Say which column holds a field."),
     click.option("--ignore", **LIST, metavar="HEADINGS", help="Columns that have no bearing on the trades."),
     defaults_option,
+    click.option(
+        "--where", multiple=True, callback=_split_choices, metavar="COLUMN=VALUE,...", help="Read only these rows."
+    ),
+    click.option("--mapping", type=PATH, help="Read TRADES as this file from check --save says, and guess nothing."),
 )
+book_options = _together(click.argument("trades", type=PATH), output_option, max_age_option, form_options)
 
 
 def load_models(paths: Sequence[Path], max_age_days: int | None) -> list[Any]:

@@ -38,6 +38,7 @@ class Config:
     """Whether it is the config stored in a run of that format, which keeps that format's defaults."""
     rates_have_real_dates: bool = False
     """Whether it names its floating rate, whose calendar and day counts then apply even without an index."""
+    warnings: tuple[str, ...] = ()
 
 
 def beside(config: Path, name: str) -> Path:

@@ -17,11 +17,11 @@ from affinfl.errors import InputError, Problem, suggestion
 from affinfl.inputs import config_schema as schema
 from affinfl.inputs.config import MODEL_KEYS, Config, beside
 from affinfl.inputs.entries import Entry, Selector
+from affinfl.inputs.form import Form
 from affinfl.inputs.yaml_tree import Node, read_yaml, tree_of
 from affinfl.market.conventions import INDICES, NAMED_RATES, RATES, IndexConvention, RateConvention
 from affinfl.market.names import Underlyings, listed_name
 from affinfl.models.paper_factors import DEFAULTS
-from affinfl.tables.form import Form
 from affinfl.tables.source import CONFIG_LIMIT, load
 
 _DEFAULT_MAX_AGE_DAYS = 5
@@ -107,10 +107,15 @@ class _Reader:
     root: Node
     problems: list[Problem]
     frames: dict[str, Any] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
 
     def refuse(self, steps: tuple[str | int, ...], message: str) -> None:
         place, line = self.root.locate(steps)
         self.problems.append(Problem(str(self.path), f"{place}: {message}" if place else message, line))
+
+    def warn(self, steps: tuple[str | int, ...], message: str) -> None:
+        place, line = self.root.locate(steps)
+        self.warnings.append(str(Problem(str(self.path), f"{place}: {message}", line)))
 
     def read(self) -> Config:
         file = self._validated()
@@ -132,6 +137,7 @@ class _Reader:
             self.root.locate(["model"])[1],
             file.keep_runs,
             rates_have_real_dates=file.rates is not None,
+            warnings=tuple(self.warnings),
         )
         if self.problems:
             raise self._error()
@@ -206,7 +212,8 @@ class _Reader:
             for option in given.keys() & {*_FORM_KEYS, "compounding", "instrument", "strikes", "atm", "type"} - {
                 "unit"
             }:
-                self.refuse((*steps, option), "it has no effect, since the entry has no file of its own")
+                self.warn((*steps, option), "it has no effect, since the entry has no file of its own")
+                del given[option]
         is_shifted, has_default_shift = given.get("quote") == "shifted", isinstance(section, schema.InflationOptionFile)
         if is_shifted != ("shift" in given) and not (is_shifted and has_default_shift):
             self.refuse(steps, "quote: shifted and shift go together, as in {quote: shifted, shift: 0.03}")
@@ -225,9 +232,8 @@ class _Reader:
             self.refuse(("model", "horizon"), f"it must be {whole}from 1 to the limit of {LONGEST_HORIZON}")
             horizon = None
         other = next(name for name in MODEL_KEYS if name != structure)
-        # A run of format 1 may have kept such keys in its own config, and must still repeat.
-        for key in given.keys() & MODEL_KEYS[other] if _format_of_run(self.path) != 1 else ():
-            self.refuse(
+        for key in sorted(given.keys() & MODEL_KEYS[other]):
+            self.warn(
                 ("model", key), f"it has no effect on structure: {structure}; remove it, or set structure: {other}"
             )
         years = int(horizon or 10)

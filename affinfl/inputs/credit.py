@@ -9,51 +9,64 @@ from itertools import pairwise
 import numpy as np
 
 from affinfl.affine.arrays import Array
-from affinfl.inputs.named_rows import refuse_lookalikes, require_nothing_unread
+from affinfl.errors import warn
+from affinfl.inputs.form import Form
+from affinfl.inputs.mapping import IGNORED
+from affinfl.inputs.recognition import Draft, FileKind, open_sheet
+from affinfl.inputs.table import Table
 from affinfl.revaluation.exposure.credit import MARGIN_DAYS, Credit
-from affinfl.tables.form import Form
-from affinfl.tables.layout import find_columns, read_table
-from affinfl.tables.schema import Schema
+from affinfl.tables import cells
+from affinfl.tables.shape import Shape
 from affinfl.tables.source import Source
-from affinfl.tables.table import Table
+from affinfl.tables.terms import tenor_parts
 
-_SCHEMA = Schema(
-    {
-        "netting_set": ("nettingset", "set", "counterparty"),
-        "tenor": ("tenor", "maturity", "term"),
-        "spread": ("spread", "cdsspread", "creditspread", "cds"),
-        "recovery": ("recovery", "recoveryrate"),
-        "threshold": ("threshold", "collateralthreshold"),
-        "mpor_days": ("mpor", "mpordays", "marginperiod", "marginperiodofrisk", "marginperioddays", "margindays"),
-    },
-    [("spread", "recovery")],
-    key="spread",
-    kind="recovery",
+_KIND = FileKind(
+    Shape(
+        {
+            "netting_set": "nettingset set counterparty nettingsetid",
+            "tenor": "tenor maturity term",
+            "spread": "spread cdsspread creditspread cds",
+            "recovery": "recovery recoveryrate",
+            "threshold": "threshold collateralthreshold csathreshold thresholdamount",
+            "minimum_transfer": "minimumtransfer mta minimumtransferamount mintransfer mintransferamount",
+            "mpor_days": "mpor mpordays marginperiod marginperiodofrisk marginperioddays margindays",
+        },
+        [("spread", "recovery")],
+        key="spread",
+        kind="recovery",
+    ),
+    rates=("spread", "recovery"),
+    terms=("tenor", "mpor_days"),
+    amounts=("spread", "threshold", "minimum_transfer"),
 )
 _HIGHEST_BARE_SPREAD, _HIGHEST_SPREAD, _LONGEST_MARGIN_DAYS = 0.09, 1.0, 365
+_CALENDAR_DAYS = {"d": 1, "w": 7, "m": 30, "y": 365}
 Key = tuple[str, ...]
 
 
 def read_credits(source: Source, by: Sequence[str], form: Form) -> dict[Key, Credit]:
     """By each set's cells in the columns `by`. Without those columns, one headed netting_set names the set."""
-    table = read_table(source, form, _SCHEMA)
+    draft = Draft(open_sheet(source, form, _KIND.shape), _KIND, form)
+    keys, table = _recognise_sets(draft, by), draft.table()
     if not len(table):
         raise table.error("the file holds no spreads")
-    keys = _keys(table, by)
-    require_nothing_unread(table, "; if it names netting sets, pass it to --by")
-    refuse_lookalikes(table, [", ".join(key) for key in keys])
+    for warning in table.warnings:
+        warn(f"{table.file}: {warning}")
+    table.require_distinct_spellings([", ".join(key) for key in keys])
     table.require("spread")
     spreads, tenors = table.numbers("spread", "decimal"), table.terms("tenor")
     in_doubt = ~spreads.stated & (spreads.values > _HIGHEST_BARE_SPREAD)
     table.refuse_rows(in_doubt, "spread", "give its unit: 120bp or 1.2%, or head the column spread_bp")
     terms = {"recovery": table.numbers("recovery", "decimal").values}
-    terms |= {name: table.numbers(name).values for name in ("threshold", "mpor_days")}
+    terms |= {name: table.amounts(name)[0] for name in ("threshold", "minimum_transfer")}
+    terms["mpor_days"] = np.array(table.parsed("mpor_days", _days), dtype=float)
     spread, recovery = np.where(in_doubt, np.nan, spreads.values), terms["recovery"]
     implausible = (spread != 0) & ((spread < 1e-4) | (spread > _HIGHEST_SPREAD))
     table.refuse_rows(implausible, "spread", "a spread is 1 to 10,000 bp, or zero; check its unit")
     implausible = (recovery != 0) & ((recovery < 0.01) | (recovery >= 1))
     table.refuse_rows(implausible, "recovery", "a recovery is such as 0.4 or 40%; check its unit")
     table.refuse_rows(terms["threshold"] < 0, "threshold", "a threshold is zero or more; empty means no collateral")
+    table.refuse_rows(terms["minimum_transfer"] < 0, "minimum_transfer", "it is zero or more")
     days = terms["mpor_days"]
     table.refuse_rows((days < 0) | (days > _LONGEST_MARGIN_DAYS), "mpor_days", "a margin period is 0 to 365 days")
     for row, tenor in enumerate(tenors):
@@ -63,21 +76,26 @@ def read_credits(source: Source, by: Sequence[str], form: Form) -> dict[Key, Cre
     years, rows = np.array([np.nan if tenor is None else tenor for tenor in tenors]), dict[Key, list[int]]()
     for row in np.argsort(years, kind="stable").tolist():
         rows.setdefault(keys[row], []).append(row)
-    credits = {key: _credit(table, own, years, spreads.values, terms) for key, own in rows.items()}
+    credits = {key: _credit(table, members, years, spreads.values, terms) for key, members in rows.items()}
     table.raise_problems()
     return credits
 
 
-def _keys(table: Table, by: Sequence[str]) -> list[Key]:
-    headings = [column.heading.lower() for column in table.all_columns()]
-    if len(by) == 1 and by[0].lower() not in headings and "netting_set" in table:
-        columns = table.fields["netting_set"][:1]
-    else:
-        columns = [find_columns(table, name, "--by")[0] for name in by]
-    if not by and len({cell.strip() for cell in table.cells("netting_set")}) > 1:
-        raise table.error("it has several netting sets, and without --by the book is one; name the trades' column")
-    table.others[:] = [column for column in table.others if column not in columns]
-    return [tuple(column.cells[row].strip() for column in columns) for row in range(len(table))]
+def _days(cell: str, unit: str) -> float:
+    if not (parts := tenor_parts(cell) or tenor_parts(f"{cell} {unit or 'days'}")):
+        raise cells.CellError(f"{cells.shown(cell)} is not a margin period in calendar days, such as 14 or 2W")
+    return sum(count * _CALENDAR_DAYS[period] for count, period in parts)
+
+
+def _recognise_sets(draft: Draft, by: Sequence[str]) -> list[Key]:
+    sets = draft.columns("netting_set")[:1]
+    columns = [column for name in by for column in draft.headed(name)[:1]] or (sets if len(by) == 1 else [])
+    if len(columns) < len(by):
+        draft.doubt(None, f"it needs the columns that name a netting set, as in --by: {', '.join(by)}")
+    if not by and sets and len(sets[0].values) > 1:
+        draft.doubt(None, "it has several netting sets, and without --by the book is one; name the trades' column")
+    draft.fields |= {column: IGNORED for column in columns if column not in draft.fields}
+    return [tuple(column.cells[row].strip() for column in columns) for row in range(len(draft.sheet.lines))]
 
 
 def _credit(table: Table, rows: list[int], years: Array, spreads: Array, terms: dict[str, Array]) -> Credit:
@@ -97,7 +115,12 @@ def _credit(table: Table, rows: list[int], years: Array, spreads: Array, terms: 
                 table.refuse(row, name, f"line {table.lines[given[0]]} gives this set another")
     if "recovery" not in agreed:
         table.refuse(rows[0], "recovery", "the set has no recovery")
-    if "mpor_days" in agreed and "threshold" not in agreed:
-        table.refuse(rows[0], "mpor_days", "a margin period has no effect without a threshold; give one, such as 0")
-    threshold, days = agreed.get("threshold", np.inf), agreed.get("mpor_days", MARGIN_DAYS)
-    return Credit(np.nan_to_num(years[rows], nan=1.0), spreads[rows], agreed.get("recovery", 0.0), threshold, days)
+    for name in ("mpor_days", "minimum_transfer"):
+        if agreed.get(name) and "threshold" not in agreed:
+            table.refuse(rows[0], name, "it has no effect without a threshold; give one, such as 0")
+    collateral = (
+        agreed.get("threshold", np.inf),
+        agreed.get("mpor_days", MARGIN_DAYS),
+        agreed.get("minimum_transfer", 0.0),
+    )
+    return Credit(np.nan_to_num(years[rows], nan=1.0), spreads[rows], agreed.get("recovery", 0.0), *collateral)

@@ -9,82 +9,92 @@ from itertools import product
 import numpy as np
 
 from affinfl.affine.arrays import Array
+from affinfl.errors import Problem
 from affinfl.inputs import quote_rows
 from affinfl.inputs.entries import COMPOUNDING, INSTRUMENTS, Entry
+from affinfl.inputs.mapping import IGNORED
+from affinfl.inputs.market_draft import MarketDraft
 from affinfl.inputs.quote_rows import BID_AND_ASK, LARGEST_RATE, MATURITY, MID, SPARES
-from affinfl.inputs.scrutiny import scrutinise
-from affinfl.inputs.statements import Expected
+from affinfl.inputs.recognition import FileKind
+from affinfl.inputs.table import Table
+from affinfl.inputs.vocabulary import CONVENTION_HEADINGS, CONVENTION_WORDS, vocabulary
+from affinfl.market.conventions import RateConvention, tenor_label
 from affinfl.market.quotes import CurveQuote, CurveQuotes
 from affinfl.tables import cells, terms
-from affinfl.tables.headings import heading_words
-from affinfl.tables.schema import Schema
-from affinfl.tables.table import Table, with_period
+from affinfl.tables.shape import Shape
 
+_CONVENTIONS = ("frequency", "day_count", "float_frequency", "float_day_count")
 _SYNONYMS = {
     "maturity": MATURITY,
-    "discount_factor": ("discountfactor", "df", "discount", "discountfactors", "discfactor"),
-    "zero_rate": ("zerorate", "zero", "zeroyield", "spotrate", "zerocouponrate", "zr", "zerorates"),
-    "instrument": ("instrument", "instrumenttype", "type", "product"),
-    "rate": ("rate", "parrate", "swaprate", "marketrate", *MID),
+    "discount_factor": "discountfactor df discount discountfactors discfactor",
+    "zero_rate": "zerorate zero zeroyield spotrate zerocouponrate zr zerorates",
+    "instrument": "instrument instrumenttype type product",
+    "rate": f"rate parrate swaprate marketrate {MID}",
     **BID_AND_ASK,
+    **{name: CONVENTION_HEADINGS[name] for name in _CONVENTIONS},
 }
 _ZERO_FIELDS, _PAR_FIELDS = ("discount_factor", "zero_rate"), ("instrument", "rate", "bid", "ask")
-_INSTRUMENT_WORDS = {name: name for name in INSTRUMENTS} | {
-    **dict.fromkeys(("depo", "cash", "mm"), "deposit"),
-    **{"irs": "swap", "overnight swap": "ois"},
-}
+_INSTRUMENT_WORDS = vocabulary({"deposit": "depo cash mm", "fra": "", "swap": "irs", "ois": "overnightswap"})
 _LOWEST_ZERO_RATE = -0.1
 
 
-def curve_schema(entry: Entry) -> Schema:
+def curve_kind(entry: Entry) -> FileKind:
     """A matrix's cells have no heading: they are par rates, or zero rates if the entry gives their compounding."""
-    return Schema(
-        _SYNONYMS,
-        [("maturity", name) for name in (*_ZERO_FIELDS, "rate")] + [("maturity", "bid", "ask")],
-        SPARES,
-        {"maturity": quote_rows.term_label},
-        "zero_rate" if entry.compounding else "rate",
-        hint="; a curve has a discount_factor, a zero_rate, or an instrument and its par rate",
-    )
+    needed = [("maturity", name) for name in (*_ZERO_FIELDS, "rate")] + [("maturity", "bid", "ask")]
+    value = "zero_rate" if entry.compounding else "rate"
+    shape = Shape(_SYNONYMS, needed, spares=SPARES, axes={"maturity": quote_rows.term_label}, value=value)
+    words = {**CONVENTION_WORDS, "instrument": _INSTRUMENT_WORDS}
+    return FileKind(shape, (*_ZERO_FIELDS, "rate", "bid", "ask"), vocabularies=words)
 
 
-def read_curve(table: Table, entry: Entry, expected: Expected) -> CurveQuotes:
-    name = _quoted_field(table, entry)
-    expected.settings = {"side": "mid"}
-    if name == "zero_rate":
-        expected.settings |= {"compounding": entry.compounding, "day count": "ACT/365F"}
-    elif entry.compounding:
-        raise table.error("compounding has no effect, since the curve is not read from zero rates; remove it")
-    if entry.instrument and name != "rate":
-        raise table.error("instrument has no effect, since the curve is not read from par rates; remove it")
-    scrutinise(table, expected)
-    quote_rows.drop_unquoted(table, [name], are_pillars=True)
+def recognise_curve(draft: MarketDraft, entry: Entry) -> None:
+    name = _choose_quoted_field(draft, entry)
     if name == "rate":
-        quotes = _par_quotes(table, entry)
+        # A par quote is defined by its tenor, so a column of end dates adds nothing.
+        by_tenor = [
+            column for column in draft.columns("maturity") if not any(map(terms.looks_like_date, column.values))
+        ]
     else:
-        quotes = _zero_quotes(table, name, expected.settings.get("compounding") or "continuous", expected.day)
-    return CurveQuotes(table.rows.file, tuple(sorted(quotes, key=lambda quote: quote.years)))
+        for column in draft.columns(*_CONVENTIONS):
+            del draft.fields[column]  # Of zero rates, these give the compounding and its day count.
+    draft.recognise_quotes({"compounding": entry.compounding, "day count": "ACT/365F"} if name == "zero_rate" else {})
+    if name == "rate" and by_tenor:
+        draft.fields |= {column: IGNORED for column in draft.columns("maturity") if column not in by_tenor}
+    if name == "rate" and draft.columns("rate", "bid") and not (entry.instrument or draft.columns("instrument")):
+        fix = f"if every row is one kind of par quote, {draft.form.advice('instrument', 'ois')}, or swap"
+        message = f"this column is missing; {fix}; if they are zero rates, set compounding there"
+        draft.doubts.append(Problem(draft.sheet.rows.file, message, column="instrument"))
+    if entry.compounding and name != "zero_rate":
+        draft.warnings.append("compounding has no effect, since the curve is not read from zero rates; remove it")
+    if entry.instrument and name != "rate":
+        draft.doubt(None, "instrument has no effect, since the curve is not read from par rates; remove it")
 
 
-def _quoted_field(table: Table, entry: Entry) -> str:
-    """The user's choice, else the most exact one. The columns of the other kinds are set aside."""
-    if table.places and _names_discount_factors(table):
-        table.fields["discount_factor"] = table.fields.pop("rate")
+def _choose_quoted_field(draft: MarketDraft, entry: Entry) -> str:
+    """The user's choice, else the most exact one. The columns of the other kinds are ignored."""
+    if draft.sheet.places and "discount factor" in cells.tidy(" ".join(draft.sheet.titles)):
+        draft.fields |= dict.fromkeys(draft.columns("rate"), "discount_factor")
+    if entry.compounding and not (entry.instrument or draft.columns("instrument", *_ZERO_FIELDS)):
+        draft.fields |= dict.fromkeys(draft.columns("rate"), "zero_rate")
     chosen = [name for name in (*_ZERO_FIELDS, "rate") if name in entry.form.columns]
-    chosen += ["rate"] * bool(entry.instrument and ("rate" in table or "bid" in table))
-    chosen += ["zero_rate"] * bool(entry.compounding and "zero_rate" in table)
-    name = next(iter([*chosen, *(name for name in _ZERO_FIELDS if name in table)]), "rate")
-    if name == "rate" and entry.compounding and "instrument" not in table and not entry.instrument and "rate" in table:
-        name, table.fields["zero_rate"] = "zero_rate", table.fields.pop("rate")
+    if entry.instrument and draft.columns("rate", "bid"):
+        chosen.append("rate")
+    if entry.compounding and draft.columns("zero_rate"):
+        chosen.append("zero_rate")
+    name = next(iter([*chosen, *filter(draft.columns, _ZERO_FIELDS)]), "rate")
     kept = _PAR_FIELDS if name == "rate" else (name,) if chosen else _ZERO_FIELDS
-    for other in [other for other in (*_ZERO_FIELDS, *_PAR_FIELDS) if other in table and other not in kept]:
-        table.others += table.fields.pop(other)
+    draft.fields |= dict.fromkeys(draft.columns(*{*_ZERO_FIELDS, *_PAR_FIELDS}.difference(kept)), IGNORED)
     return name
 
 
-def _names_discount_factors(table: Table) -> bool:
-    words = {word for title in table.titles for word in heading_words(title)}
-    return "rate" in table and ({"discount", "factors"} <= words or {"discount", "factor"} <= words)
+def read_curve(table: Table, entry: Entry, rates: RateConvention, today: date | None) -> CurveQuotes:
+    name = next(filter(table.__contains__, _ZERO_FIELDS), "rate")
+    table = quote_rows.quoted_rows(table, name, are_pillars=True)
+    if name == "rate":
+        quotes = _par_quotes(table, entry, rates)
+    else:
+        quotes = _zero_quotes(table, name, table.setting("compounding") or "continuous", today)
+    return CurveQuotes(table.file, tuple(sorted(quotes, key=lambda quote: quote.years)))
 
 
 def _times(table: Table, today: date | None) -> Array:
@@ -140,7 +150,7 @@ def _refuse_implausible_factors(table: Table, factors: Array, times: Array, rate
 
 def _require_agreeing_zero_rates(table: Table, times: Array, rates: Array) -> None:
     """Each row's zero rate must give its discount factor, under some usual unit, compounding and day count."""
-    (zeros, *_), factors = table.fields["zero_rate"], table.cells("discount_factor")
+    zeros, factors = table.columns("zero_rate")[0], table.cells("discount_factor")
     for row in np.flatnonzero(times > 0).tolist():
         if not cells.looks_like_number(zeros.cells[row]):
             continue
@@ -160,57 +170,57 @@ def _require_agreeing_zero_rates(table: Table, times: Array, rates: Array) -> No
                 f"on line {table.lines[row]} the discount factor, from the valuation date, is a rate of "
                 f"{rates[row]:.3%}, but the zero rate is {zeros.cells[row].strip()}; do the factors start at spot? "
                 f"To read the zero rates, {fix}; or name the discount_factor there",
-                table.heading("discount_factor"),
+                "discount_factor",
             )
 
 
-def par_tenor(cell: str) -> tuple[str, float]:
+def par_tenor(cell: str, unit: str = "") -> tuple[str, float]:
     """A tenor as QuantLib spells it, such as 18M or 6Mx12M, and the years to its end."""
-    legs = []
     texts = re.split(r" ?x ?", cells.tidy(cell))
+    bare_unit = unit or ("months" if len(texts) > 1 else "years")
+    months, days = [], []
     for text in texts:
-        parts = terms.tenor_parts(text)
-        if not parts and cells.looks_like_number(text):
-            parts = [(float(cells.parse_number(text, "," if "," in text else ".")[0]), "m" if len(texts) > 1 else "y")]
-        months = sum(count * {"y": 12, "m": 1}.get(unit, 0) for count, unit in parts)
-        days = sum(count * {"w": 7, "d": 1}.get(unit, 0) for count, unit in parts)
-        if not parts or (months and days) or (months + days) % 1 or not 0 <= months / 12 + days / 365 <= 100:
-            raise cells.CellError(f"{cells.shown(cell)} is not a tenor such as 1W, 6M, 10Y or, for a FRA, 6Mx12M")
-        legs.append((int(months), int(days)))
-    months, days = legs[-1]
-    if len(legs) > 2 or months + days == 0 or (len(legs) == 2 and (days or legs[0][1] or legs[0][0] >= months)):
+        parts = terms.tenor_parts(text) or terms.tenor_parts(f"{text} {bare_unit}") or [(np.nan, "m")]
+        months.append(sum(count * {"y": 12, "m": 1}.get(period, 0) for count, period in parts))
+        days.append(sum(count * {"w": 7, "d": 1}.get(period, 0) for count, period in parts))
+    years = months[-1] / 12 + days[-1] / 365
+    is_whole = all(count % 1 == 0 for count in (*months, *days)) and not (any(months) and any(days))
+    is_ordered = len(texts) == 1 or (len(texts) == 2 and months[0] < months[1])
+    if not (is_whole and is_ordered and 0 < years <= 100):
         raise cells.CellError(f"{cells.shown(cell)} is not a tenor such as 1W, 6M, 10Y or, for a FRA, 6Mx12M")
-    if len(legs) == 2:
-        return f"{legs[0][0]}Mx{months}M", months / 12
-    if days:
-        return f"{days}D" if days % 7 else f"{days // 7}W", days / 365
-    return f"{months}M" if months % 12 else f"{months // 12}Y", months / 12
+    if len(texts) == 2:
+        return f"{months[0]:.0f}Mx{months[1]:.0f}M", years
+    if days[0]:
+        return f"{days[0]:.0f}D" if days[0] % 7 else f"{days[0] / 7:.0f}W", years
+    return tenor_label(years), years
 
 
-def _par_quotes(table: Table, entry: Entry) -> list[CurveQuote]:
-    if "instrument" not in table and not entry.instrument:
-        raise table.error(
-            f"this column is missing; if every row is one kind of par quote, {table.form.advice('instrument', 'ois')}, "
-            "or swap; if they are zero rates, set compounding there",
-            "instrument",
-        )
-    # A par quote is defined by its tenor, so a column of end dates adds nothing.
-    by_tenor = [c for c in table.fields["maturity"] if not any(map(terms.looks_like_date, c.values()))]
-    table.fields["maturity"] = list(map(with_period, by_tenor or table.fields["maturity"]))
+def _require_conventions(table: Table, instruments: Array, years: Array, rates: RateConvention) -> None:
+    """A swap's are those of `rates`. An overnight swap pays yearly, and counts days as its rate does."""
+    swaps, require = instruments == "swap", quote_rows.require_convention
+    fixed_day_counts = [rates.fixed_day_count, *(["30E/360"] if rates.fixed_day_count == "30/360" else [])]
+    require(table, "frequency", [rates.fixed_frequency], "set fixed_frequency under rates", swaps)
+    require(table, "frequency", [1], "give the instrument as swap", (instruments == "ois") & (years > 1))
+    require(table, "day_count", fixed_day_counts, "set fixed_day_count under rates", swaps)
+    require(table, "day_count", [rates.day_count], "set day_count under rates", ~swaps)
+    require(table, "float_frequency", [12 // rates.months], "set tenor under rates", swaps)
+    require(table, "float_day_count", [rates.day_count], "set day_count under rates")
+
+
+def _par_quotes(table: Table, entry: Entry, convention: RateConvention) -> list[CurveQuote]:
     rates, tenors = quote_rows.mid_rates(table), table.parsed("maturity", par_tenor)
-    instruments = table.words("instrument", _INSTRUMENT_WORDS)
+    instruments = table.words("instrument", INSTRUMENTS)
     if entry.instrument and set(instruments) - {None, entry.instrument}:
-        raise table.error(
-            f"the config says instrument: {entry.instrument}, and the file others", table.heading("instrument")
-        )
-    instruments = [own or entry.instrument for own in instruments]
+        raise table.error(f"the config says instrument: {entry.instrument}, and the file others", "instrument")
+    instruments = [given or entry.instrument for given in instruments]
     table.require("maturity")
     table.require("instrument", not entry.instrument)
     for row, (instrument, tenor) in enumerate(zip(instruments, tenors, strict=True)):
         if instrument and tenor and (instrument == "fra") != ("x" in tenor[0]):
             table.refuse(row, "maturity", "a FRA, and only a FRA, has a tenor such as 6Mx12M")
-    rows = quote_rows.distinct_rows(table, list(zip(instruments, tenors, strict=True)), rates, "rate")
     years = np.array([tenor[1] if tenor else np.nan for tenor in tenors])
+    _require_conventions(table, np.array(instruments), years, convention)
+    rows = quote_rows.distinct_rows(table, list(zip(instruments, tenors, strict=True)), rates, "rate")
     quote_rows.require_plausible_curve(table, "rate" if "rate" in table else "bid", years, rates)
     return [
         CurveQuote(instruments[i] or "", *tenor, float(rates[i]), table.lines[i]) for i in rows if (tenor := tenors[i])

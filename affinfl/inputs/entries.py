@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from datetime import date
 from typing import Any, NamedTuple
 
-from affinfl.tables.form import Form
+from affinfl.inputs.form import Form
 
 OPTION_FAMILIES = {
     "cap_vols": "cap",

@@ -13,17 +13,16 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from affinfl.errors import ContractError, InputError, Problem
+from affinfl.inputs import curves, fixings, options, swaps
 from affinfl.inputs.config import Config, beside
-from affinfl.inputs.curves import curve_schema, read_curve
 from affinfl.inputs.entries import OPTION_FAMILIES, Entry, fill_date, has_date
-from affinfl.inputs.fixings import SEASONALITY, fixings_table, read_fixings, read_seasonality
-from affinfl.inputs.options import option_table, read_options
+from affinfl.inputs.form import Form
+from affinfl.inputs.market_draft import MarketDraft
 from affinfl.inputs.ore import OreMarket
 from affinfl.inputs.ore_keys import read_ore
-from affinfl.inputs.quote_dates import NoQuotesOfTheDayError, keep_valuation_date
-from affinfl.inputs.scrutiny import adopt_day_order
-from affinfl.inputs.statements import Expected
-from affinfl.inputs.swaps import read_swaps, swap_schema
+from affinfl.inputs.quote_rows import NoQuotesOfTheDayError, rows_of_the_day
+from affinfl.inputs.recognition import FileKind, open_sheet
+from affinfl.inputs.table import Table
 from affinfl.market.clock import Clock, DatedClock, GridClock
 from affinfl.market.conventions import IDEALISED_INDEX, IndexConvention, tenor_label
 from affinfl.market.fixings import (
@@ -37,15 +36,14 @@ from affinfl.market.fixings import (
 )
 from affinfl.market.names import Underlyings
 from affinfl.market.quotes import INFLATION_FAMILIES, CurveQuotes, Market, OptionQuote, Quoting, SwapQuote
-from affinfl.tables.files import frame_rows
-from affinfl.tables.form import Form
-from affinfl.tables.layout import read_table
+from affinfl.tables.rows import frame_rows
+from affinfl.tables.sheet import Sheet
 from affinfl.tables.source import MARKET_LIMIT, Source, load
-from affinfl.tables.table import Table
 from affinfl.tables.workbook import NoSuchSheetError
 
 ESTIMATE = "estimate"
-_MOST_CURVE_QUOTES = {"curve": 2_000, "projection_curve": 2_000, "zciis": 200, "yyiis": 200}
+_MOST_QUOTES = {"curve": 2_000, "projection_curve": 2_000, "zciis": 200, "yyiis": 200}
+_MOST_QUOTES |= dict.fromkeys(OPTION_FAMILIES, 20_000)
 
 
 class Reading(NamedTuple):
@@ -67,6 +65,8 @@ class Inputs:
     warnings: list[str]
     daily: frozenset[str] = frozenset()
     """The entries that have their own quotes for each date: by path, by sheet or by a column of dates."""
+    mappings: dict[str, dict[str, Any]] = field(default_factory=dict)
+    """How each file was read, in plain form."""
 
 
 class NoMarketError(InputError):
@@ -85,7 +85,7 @@ def market_paths(config: Config, day: date | None) -> dict[str, Path]:
 
 
 def read_market(config: Config, day: date | None = None) -> Inputs:
-    return _Reader(config, day or config.valuation_date).read()
+    return _Reader(config, day or config.valuation_date, warnings=list(config.warnings)).read()
 
 
 @dataclass
@@ -103,6 +103,10 @@ class _Reader:
     absent: set[str] = field(default_factory=set)
     """The daily entries that have nothing for this date."""
     from_ore: dict[str, Entry] = field(default_factory=dict)
+    curves: dict[str, CurveQuotes] = field(default_factory=dict)
+    swaps: list[SwapQuote] = field(default_factory=list)
+    options: list[OptionQuote] = field(default_factory=list)
+    quoting: dict[str, Quoting] = field(default_factory=dict)
 
     @property
     def underlyings(self) -> Underlyings:
@@ -144,37 +148,36 @@ class _Reader:
             clock = self._dated_clock(self.day)
         elif self.config.rates_have_real_dates and self.day:
             clock = DatedClock(self.day, self.config.rates, IDEALISED_INDEX)
-        curves: dict[str, CurveQuotes] = {}
-        swaps: list[SwapQuote] = []
-        options: list[OptionQuote] = []
-        quoting: dict[str, Quoting] = {}
-        for key in (*_MOST_CURVE_QUOTES, *OPTION_FAMILIES):
-            if key not in self.tables:
-                continue
-            table, entry = self.tables[key], self._entry(key)
-            expected = Expected(self.underlyings, self.day)
+        for key in filter(self.tables.__contains__, _MOST_QUOTES):
             with self._reading(key):
-                if len(table) > (most := _MOST_CURVE_QUOTES.get(key, len(table))):
-                    raise table.error(f"the file has more than the limit of {most:,} quotes")
-                if key.endswith("curve"):
-                    curves[key] = read_curve(table, entry, expected)
-                    self._describe(key, [(quote.years, quote.rate) for quote in curves[key].quotes])
-                elif key.endswith("iis"):
-                    swaps += (own := read_swaps(table, key, expected))
-                    self._describe(key, [(quote.maturity, quote.rate) for quote in own])
-                else:
-                    quotes, quoting[OPTION_FAMILIES[key]] = read_options(table, entry, expected)
-                    options += quotes
-                    self._describe_options(key, quotes, quoting[OPTION_FAMILIES[key]])
-        if not self.problems and "curve" not in curves:
+                self._read_quotes(key, self.tables[key])
+        if not self.problems and "curve" not in self.curves:
             self._refuse("the ORE file has no curve quotes in the index's currency; add market.curve")
-        if not self.problems and not swaps and quoting.keys() & INFLATION_FAMILIES:
+        if not self.problems and not self.swaps and self.quoting.keys() & INFLATION_FAMILIES:
             self._refuse("inflation options need market.zciis or market.yyiis, for their forwards")
         if self.problems:
             raise InputError(*self.problems)
-        market = Market(clock, curves["curve"], curves.get("projection_curve"), tuple(swaps), tuple(options), quoting)
+        discount, projection = self.curves["curve"], self.curves.get("projection_curve")
+        market = Market(clock, discount, projection, tuple(self.swaps), tuple(self.options), self.quoting)
         market = replace(market, one_index_spline=self.config.repeats_format_1)
-        return Inputs(market, self.sources, self.readings, self.warnings, frozenset(self.daily))
+        mappings = {key: table.mapping.plain() for key, table in self.tables.items() if key in self.sources}
+        return Inputs(market, self.sources, self.readings, self.warnings, frozenset(self.daily), mappings)
+
+    def _read_quotes(self, key: str, table: Table) -> None:
+        if table.filled(self._kind(key).shape.value if table.sheet.places else "maturity").sum() > _MOST_QUOTES[key]:
+            raise table.error(f"the file has more than the limit of {_MOST_QUOTES[key]:,} quotes")
+        if key in OPTION_FAMILIES:
+            quotes, quoting = options.read_options(table, self._entry(key), self.underlyings, self.day)
+            self.options += quotes
+            self.quoting[OPTION_FAMILIES[key]] = quoting
+            self._describe_options(key, quotes, quoting)
+        elif key.endswith("curve"):
+            self.curves[key] = curves.read_curve(table, self._entry(key), self.config.rates, self.day)
+            self._describe(key, [(quote.years, quote.rate) for quote in self.curves[key].quotes])
+        else:
+            rates = swaps.read_swaps(table, key, self.underlyings.index, self.day)
+            self.swaps += rates
+            self._describe(key, [(quote.maturity, quote.rate) for quote in rates])
 
     def _refuse(self, message: str) -> None:
         self.problems.append(Problem(str(self.config.path), message))
@@ -182,47 +185,59 @@ class _Reader:
     def _entry(self, key: str) -> Entry:
         return self.from_ore.get(key) or self.config.entries.get(key, Entry(key, None, Form(entry=key)))
 
+    def _kind(self, key: str) -> FileKind:
+        if key in OPTION_FAMILIES:
+            return options.option_kind(self._entry(key))
+        if key.endswith("curve"):
+            return curves.curve_kind(self._entry(key))
+        if key.endswith("iis"):
+            return swaps.swap_kind(key, self.underlyings)
+        return fixings.FIXINGS if key == "fixings" else fixings.SEASONALITY
+
     def _find_tables(self, key: str, source: Source) -> None:
-        entry = self.config.entries[key]
-        form = entry.form
+        form = self.config.entries[key].form
         if self.day and has_date(str(form.sheet)):
             form = replace(form, sheet=fill_date(str(form.sheet), self.day))
             self.daily.add(key)
         if key == "ore":
             self._take_ore_tables(source, form)
-        elif key == "fixings":
-            self.tables[key] = fixings_table(source, form, self.underlyings)
-        elif key == "seasonality":
-            self.tables[key] = read_table(source, form, SEASONALITY)
         else:
-            if key in OPTION_FAMILIES:
-                table = option_table(source, entry, form)
-            else:
-                schema = curve_schema(entry) if key.endswith("curve") else swap_schema(key, self.underlyings)
-                table = read_table(source, form, schema)
-            adopt_day_order(table)
-            if keep_valuation_date(table, self.day):
-                self.daily.add(key)
-            self.tables[key] = table
+            form = options.with_field_names(form, self._entry(key)) if key in OPTION_FAMILIES else form
+            self._recognise(key, open_sheet(source, form, self._kind(key).shape), form)
+
+    def _recognise(self, key: str, sheet: Sheet, form: Form) -> None:
+        draft = MarketDraft(sheet, self._kind(key), form, self.underlyings, self.day)
+        if key in OPTION_FAMILIES:
+            options.recognise_options(draft, self._entry(key))
+        elif key.endswith("curve"):
+            curves.recognise_curve(draft, self._entry(key))
+        elif key.endswith("iis"):
+            swaps.recognise_swaps(draft, key)
+        elif key == "fixings":
+            fixings.recognise_fixings(draft)
+        else:
+            draft.recognise_quotes({"factors": None}, is_dated=False)
+        self.tables[key] = rows_of_the_day(draft.table(), self.day)
+        if "date" in self.tables[key]:
+            self.daily.add(key)
 
     def _take_ore_tables(self, source: Source, form: Form) -> None:
         file = read_ore(source, form, self.day)
         self.day, ore = file.day, OreMarket(file, self.underlyings, self.config.entries)
-        self.tables |= ore.tables
-        self.daily |= {"ore", *ore.tables}
-        for key in ore.tables.keys() & ore.conventions.keys():
-            self.from_ore[key] = replace(
-                self._entry(key),
-                quote=ore.conventions[key],
-                strikes="absolute" if "strike" in ore.tables[key] else None,
-            )
+        self.daily |= {"ore", *ore.sheets}
+        for key, sheet in ore.sheets.items():
+            entry = self._entry(key)
+            if key in ore.conventions:
+                strikes = "absolute" if "strike" in sheet.headings else None
+                self.from_ore[key] = replace(entry, quote=ore.conventions[key], strikes=strikes)
+            self._recognise(key, sheet, Form(unit=entry.form.unit or ore.units[key], decimal="point", entry=key))
         for key, entry in self.config.entries.items():
-            if entry.file is None and key not in ore.tables:
+            if entry.file is None and key not in ore.sheets:
                 self._refuse(f"market.{key} has no effect, since no such quotes are taken from the ORE file; remove it")
         self.warnings += [f"{source.name}: {warning}" for warning in ore.warnings]
-        summary = f"keys of {file.day}, for {', '.join(ore.tables) or 'nothing'}"
+        summary = f"keys of {file.day}, for {', '.join(ore.sheets) or 'nothing'}"
         self.readings.append(
-            Reading("ore", source.name, len(file.data), summary, file.rows.description, tuple(ore.unused()))
+            Reading("ore", source.name, len(file.data), summary, str(file.rows.storage), tuple(ore.unused()))
         )
 
     def _dated_clock(self, day: date) -> Clock:
@@ -231,24 +246,24 @@ class _Reader:
         seasonality: tuple[float, ...] = NO_SEASONALITY
         if table := self.tables.get("fixings"):
             with self._reading("fixings"):
-                every = read_fixings(table, self.underlyings)
+                every = fixings.read_fixings(table, self.config.index)
                 prints = known_prints(every, day, self.config.index.publication_day)
                 if not prints:
-                    raise InputError(Problem(table.rows.file, f"no print in the file was published by {day}"))
+                    raise InputError(Problem(table.file, f"no print in the file was published by {day}"))
                 step = months_between_prints(self.config.index)
                 latest_due = month_of(day) - 2 - (month_of(day) - 1) % step
                 if max(prints) < latest_due:
                     due, last = month_label(latest_due), month_label(max(prints))
-                    self.warnings.append(f"{table.rows.file} ends at {last}, but {due} should be out")
+                    self.warnings.append(f"{table.file} ends at {last}, but {due} should be out")
                 for month in spikes(prints):
-                    self.warnings.append(f"{table.rows.file}: the index jumps in {month_label(month)} and falls back")
+                    self.warnings.append(f"{table.file}: the index jumps in {month_label(month)} and falls back")
                 if gaps := [month_label(m) for m in range(min(every), max(every), step) if m not in every]:
-                    table.notes.append(f"no print for {', '.join(gaps[-6:])}" + " and earlier months" * (len(gaps) > 6))
+                    table.notes.append(f"no print for {len(gaps)} months, the last being {', '.join(gaps[-6:])}")
                 if later := len(every) - len(prints):
                     table.notes.append(f"{later} published after the valuation date are not used")
                 self._record("fixings", len(every), f"{month_label(min(every))} to {month_label(max(every))}")
         elif "fixings" in self.tables:
-            self.problems.append(Problem(self.tables["fixings"].rows.file, "the file holds no prints"))
+            self.problems.append(Problem(self.tables["fixings"].file, "the file holds no prints"))
         if self._entry("seasonality").file == ESTIMATE:
             try:
                 seasonality = estimate_seasonality(prints)
@@ -256,21 +271,14 @@ class _Reader:
                 self._refuse(str(error))
         elif "seasonality" in self.tables:
             with self._reading("seasonality"):
-                seasonality = read_seasonality(self.tables["seasonality"])
+                seasonality = fixings.read_seasonality(self.tables["seasonality"])
                 self._record("seasonality", 12, f"factors {min(seasonality):.4f} to {max(seasonality):.4f}")
         return DatedClock(day, self.config.rates, self.config.index, prints, seasonality)
 
     def _record(self, key: str, rows: int, summary: str) -> None:
         table = self.tables[key]
-        units = [f"{table.heading(name) or name} in {unit}" for name, unit in table.units.items() if unit != "decimal"]
-        form = [
-            table.rows.description,
-            *["decimal commas"] * (table.mark == ","),
-            *["matrix"] * bool(table.places),
-            *units,
-        ]
-        self.warnings += [f"{table.rows.file}: {warning}" for warning in table.warnings]
-        self.readings.append(Reading(key, table.rows.file, rows, summary, ", ".join(form), tuple(table.notes)))
+        self.warnings += [f"{table.file}: {warning}" for warning in table.warnings]
+        self.readings.append(Reading(key, table.file, rows, summary, table.mapping.summary(), tuple(table.notes)))
 
     def _describe(self, key: str, points: list[tuple[float, float]]) -> None:
         years, rates = zip(*points, strict=True)

@@ -14,8 +14,7 @@ from affinfl.inputs.entries import Entry
 from affinfl.inputs.ore_keys import LARGEST_FRACTION, Datum, OreFile, raise_problems
 from affinfl.market.names import Name, Underlyings, is_overnight, listed_name
 from affinfl.tables.cells import CellError
-from affinfl.tables.form import Form
-from affinfl.tables.table import Column, Table
+from affinfl.tables.sheet import Record, Sheet
 
 _SAME_RATE = Decimal("0.0002")
 """ORE's examples repeat some rates with a little noise."""
@@ -35,7 +34,8 @@ class OreMarket:
     file: OreFile
     underlyings: Underlyings
     entries: Mapping[str, Entry]
-    tables: dict[str, Table] = field(default_factory=dict)
+    sheets: dict[str, Sheet] = field(default_factory=dict)
+    units: dict[str, str] = field(default_factory=dict)
     conventions: dict[str, str] = field(default_factory=dict)
     """The kind of quote of each table of options."""
     warnings: list[str] = field(default_factory=list)
@@ -90,7 +90,7 @@ class OreMarket:
             return _Record((), {})
         return _Record((datum,), {**cells, field: f"{values[0]:f}" if values else ""})
 
-    def _add(self, key: str, records: list[_Record], unit: str | None = None) -> None:
+    def _add(self, key: str, records: list[_Record], unit: str = "decimal") -> None:
         records, entry = [record for record in records if record.data], self.entries.get(key)
         data = [datum for record in records for datum in record.data]
         if key in self.entries["ore"].skip or (entry and entry.file is not None):
@@ -98,9 +98,8 @@ class OreMarket:
         elif records:
             raise_problems(data)
             self._used.update(data)
-            columns = {name: [Column("", [record.cells[name] for record in records])] for name in records[0].cells}
-            form = Form(unit=(entry and entry.form.unit) or unit or "decimal", decimal="point", entry=key)
-            self.tables[key] = Table(self.file.rows, form, [record.data[0].lines[0] for record in records], columns)
+            rows = [Record(record.cells, record.data[0].lines[0]) for record in records]
+            self.sheets[key], self.units[key] = Sheet.of_records(self.file.rows.file, rows), unit
 
     def _one_rate(self, data: list[Datum], overnight: bool) -> list[Datum]:
         """The keys of one rate alone: the currency's benchmark, else those without a name, else the only other."""

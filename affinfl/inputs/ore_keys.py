@@ -9,11 +9,11 @@ from datetime import date
 from decimal import Decimal
 
 from affinfl.errors import InputError, Problem
-from affinfl.inputs.quote_dates import NoQuotesOfTheDayError
+from affinfl.inputs.form import Form
+from affinfl.inputs.quote_rows import NoQuotesOfTheDayError
 from affinfl.tables import cells, terms
-from affinfl.tables.files import read_rows
-from affinfl.tables.form import Form
-from affinfl.tables.rows import Rows
+from affinfl.tables.layout import read_rows
+from affinfl.tables.rows import Rows, Storage
 from affinfl.tables.source import Source
 
 LARGEST_FRACTION = 5
@@ -77,7 +77,9 @@ class OreFile:
 
 
 def read_ore(source: Source, form: Form, wanted: date | None) -> OreFile:
-    rows = read_rows(source, form, lambda cell: re.fullmatch(r"\w+(/[\w.-]+){2,}", cell.strip()) is not None)
+    rows = read_rows(
+        source, Storage(form.encoding), lambda cell: re.fullmatch(r"\w+(/[\w.-]+){2,}", cell.strip()) is not None
+    )
     mark = cells.decimal_mark(row[2] for row in rows.cells[:2_000] if len(row) > 2) or "."
     dayfirst = form.dayfirst is not False  # ORE itself never puts the month first.
     days: dict[str, date | None] = {}

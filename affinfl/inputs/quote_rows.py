@@ -2,25 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from datetime import date
 
 import numpy as np
 
 from affinfl.affine.arrays import Array
-from affinfl.errors import line_spans
+from affinfl.errors import InputError, Problem, line_spans
+from affinfl.inputs.mapping import IGNORED, UNKNOWN
+from affinfl.inputs.table import Table
 from affinfl.market.conventions import whole_months
 from affinfl.tables import cells, terms
-from affinfl.tables.table import Column, Table
 from affinfl.tables.terms import Term
 
 MATURITY = (
-    *("maturity", "maturitydate", "mat", "expiry", "expiration", "expirydate", "enddate", "end", "tenor", "term"),
-    *("years", "year", "t", "time", "pillar", "optiontenor", "captenor", "laufzeit", "pillardate", "months", "date"),
+    "maturity maturitydate mat expiry expiration expirydate enddate end tenor term years year t time pillar "
+    "optiontenor captenor laufzeit echeance pillardate months date days daystomaturity"
 )
-MID = ("mid", "midrate", "pxmid", "quote", "value", "last", "pxlast", "lastprice", "close")
-BID_AND_ASK = {"bid": ("bid", "pxbid", "bidrate"), "ask": ("ask", "offer", "pxask", "askrate")}
-SPARES = ("last", "pxlast", "lastprice", "close", "time", "year", "t")
+MID = "mid midrate pxmid quote value last pxlast lastprice close"
+BID_AND_ASK = {"bid": "bid pxbid bidrate", "ask": "ask offer pxask askrate"}
+SPARES = "last pxlast lastprice close time year t days daystomaturity".split()
+
 LARGEST_RATE = 0.25
 """A rate or strike beyond this is taken for a missing unit, unless its unit is stated."""
 UNUSUAL_RATE = 0.09
@@ -29,6 +31,10 @@ _STEEPEST_RISE = 0.06
 _LOWEST_CURVE_RATE = -0.07
 _ROLL_DAYS = 7
 _WIDEST_SPREAD = 0.01
+
+
+class NoQuotesOfTheDayError(InputError):
+    """A file of dated quotes has none of the valuation date."""
 
 
 def term_label(text: str) -> str | None:
@@ -50,14 +56,16 @@ def read_rates(table: Table, name: str) -> Array:
 
 
 def refuse_as_unitless(table: Table, name: str, values: Array, stated: Array, rows: Array) -> None:
-    if rows.any():
-        likely = "percent" if np.nanmedian(abs(values[rows])) < 100 * LARGEST_RATE else "bp"
-        advice = table.form.advice("strike_unit" if name == "strike" else "unit", likely)
-        for row in np.flatnonzero(rows).tolist():
-            cell = next(own.cells[row] for own in table.fields[name] if cells.has_value(own.cells[row])).strip()
-            table.refuse(
-                row, name, f"{cell} would be {values[row] * 100:.6g}%; {'check its unit' if stated[row] else advice}"
-            )
+    if not rows.any():
+        return
+    likely = "percent" if np.nanmedian(abs(values[rows])) < 100 * LARGEST_RATE else "bp"
+    for row in np.flatnonzero(rows).tolist():
+        column = next(column for column in table.columns(name) if cells.has_value(column.cells[row]))
+        fix = table.form.advice_on_unit(name, column.heading, likely)
+        if not table.form.entry:
+            fix = f"write % in the cells, or {fix}"
+        message = f"{column.cells[row].strip()} would be {values[row] * 100:.6g}%"
+        table.refuse(row, column, f"{message}; {'check its unit' if stated[row] else fix}")
 
 
 def mid_rates(table: Table) -> Array:
@@ -86,31 +94,54 @@ def require_plausible_curve(table: Table, name: str, years: Array, rates: Array)
     rise = (curve - np.minimum.accumulate(curve)).max()
     if (rise > _STEEPEST_RISE and curve.max() > 2 * curve.min()) or curve.min() < _LOWEST_CURVE_RATE:
         fix = f"{table.form.advice('unit', 'percent')}, or unit: decimal if that is so"
-        raise table.error(
-            f"the rates would run from {curve.min():.2%} to {curve.max():.2%}; {fix}", table.heading(name)
-        )
+        raise table.error(f"the rates would run from {curve.min():.2%} to {curve.max():.2%}; {fix}", name)
 
 
-def drop_unquoted(table: Table, names: Sequence[str], are_pillars: bool) -> None:
-    """Drop the rows that have neither a value in one of these fields, nor a bid and an ask."""
-    quoted = table.where("bid", cells.has_value) & table.where("ask", cells.has_value)
-    failed = np.zeros(len(table), dtype=bool)
-    for name in (*names, "bid", "ask"):
-        quoted |= table.where(name, cells.has_value) & (name in names)
-        failed |= table.where(name, cells.is_error)
-        for column in table.fields.get(name, ()):
-            broken = set(filter(cells.is_broken, set(column.cells)))
-            column.cells = ["" if cell in broken else cell for cell in column.cells]
-    quoted[list(table.problems)] = True
+def rows_of_the_day(table: Table, day: date | None) -> Table:
+    """Of a table that says when its quotes were taken."""
+    if "date" not in table:
+        return table
+    days = table.dates("date")
+    found = sorted({taken for taken in days if taken is not None})
+    if len(found) == 1 and days[0] and not table.sheet.places:
+        days = [days[0]] * len(days)  # A date is often written once, above the rows that it holds for.
+    if day is None and len(found) > 1:
+        raise table.error("the quotes are of several dates; set valuation_date, or pass --date", "date")
+    if not found or (day is not None and day not in found):
+        table.raise_problems()
+        span = " to ".join(map(str, dict.fromkeys(found[:1] + found[-1:])))
+        fix = f"update the file or, if that is intended, {table.form.advice_to_ignore(table.heading('date'))}"
+        message = f"the quotes are dated {span}, and none {day}; {fix}"
+        raise NoQuotesOfTheDayError(Problem(table.file, message, column=table.heading("date")))
+    if not table.sheet.places and None in days:
+        table.require("date")
+    table.notes.append(f"the rows of {day or found[0]}" + (f", among {len(found):,} dates" if found[1:] else ""))
+    return table.only(np.array(days) == (day or found[0]))
+
+
+def quoted_rows(table: Table, name: str, are_pillars: bool) -> Table:
+    """Those with a value in this field, or with a bid and an ask. A broken quote is lost, and is warned of."""
+    quoted = table.where(name, cells.has_value)
+    quoted |= table.where("bid", cells.has_value) & table.where("ask", cells.has_value)
+    is_broken = np.any([table.where(field, cells.is_broken) for field in (name, "bid", "ask")], axis=0)
     if not quoted.all():
         table.notes.append(f"{(~quoted).sum():,} not quoted")
-    if len(lost := np.flatnonzero(~quoted & (failed | are_pillars) & table.filled("maturity"))) and quoted.any():
-        maturities = ", ".join(dict.fromkeys(table.cells("maturity")[row].strip() for row in lost[:8].tolist()))
-        lines = line_spans(table.lines[row] for row in lost.tolist())
+    lost = np.flatnonzero(~quoted & (is_broken | are_pillars) & table.filled("maturity")).tolist()
+    if lost and quoted.any():
+        maturities = ", ".join(dict.fromkeys(table.cells("maturity")[row].strip() for row in lost[:8]))
+        lines = line_spans(table.lines[row] for row in lost)
         table.warnings.append(f"line {lines}: the quote for {maturities} is missing or broken, and is left out")
-    table.keep(quoted.tolist())
-    if not len(table):
+    if not (quoted.any() or table.problems):
         raise table.error("the file holds no quotes")
+    return table.only(quoted).mended((name, "bid", "ask"), lambda cell: "" if cells.is_broken(cell) else cell)
+
+
+def require_convention(table: Table, name: str, usual: Collection[object], fix: str, rows: Array | bool = True) -> None:
+    """A column such as a frequency must restate the convention under which the quotes are read."""
+    allowed = [str(value) for value in usual]
+    differs = table.where(name, lambda cell: cells.has_value(cell) and cell not in allowed)
+    advice = f"{fix}, or {table.form.advice_to_ignore(table.heading(name))}"
+    table.refuse_rows(rows & differs, name, f"the quote would be read with a {name} of {allowed[0]}; {advice}")
 
 
 def read_terms(table: Table, name: str, today: date | None) -> list[Term | None]:
@@ -123,7 +154,7 @@ def read_terms(table: Table, name: str, today: date | None) -> list[Term | None]
         return abs(days[0] - days[1]) <= _ROLL_DAYS + 0.015 * abs(days[0])
 
     table.require(name)
-    return table.terms(name, same)
+    return table.parsed(name, table.term, same)
 
 
 def contract_years(table: Table, name: str, today: date | None) -> Array:
@@ -152,12 +183,15 @@ def distinct_rows(table: Table, keys: Sequence[object], values: Array, name: str
         if row not in table.problems and (other := first.setdefault(keys[row], row)) != row:
             is_same = abs(values[row] - values[other]) <= 1e-12 * abs(values[row])
             (repeats if is_same else conflicts).append((row, other))
-    if conflicts and (column := _column_of_series(table, conflicts)):
-        series = [cell.strip() for cell in column.values()]
-        choice = table.form.advice("where", f"{{{column.heading}: {series[0]}}}")
-        raise table.error(
-            f"the file holds several series ({', '.join(series[:6])}); to pick one, {choice}", column.heading
-        )
+    # Of the unused columns that tell every two conflicting rows apart, the one of the fewest values names the series.
+    unused = (*table.columns(UNKNOWN), *table.columns(IGNORED)) if conflicts else ()
+    telling = [column for column in unused if all(column.cells[i] != column.cells[j] for i, j in conflicts)]
+    column = min(telling, key=lambda column: len(column.values), default=None)
+    if column and (len(column.values) < len(table) or len(table) <= 3):
+        series = [cell.strip() for cell in column.values]
+        choice = table.form.advice_to_pick(column.heading, series[0])
+        message = f"the file holds several series ({', '.join(series[:6])}); to pick one, {choice}"
+        raise InputError(Problem(table.file, message, column=column.heading))
     for row, other in conflicts:
         table.refuse(row, name, f"line {table.lines[other]} gives another value for the same quote")
     table.raise_problems()
@@ -166,10 +200,3 @@ def distinct_rows(table: Table, keys: Sequence[object], values: Array, name: str
     if repeats:
         table.notes.append(f"repeats of earlier rows: line {line_spans(table.lines[row] for row, _ in repeats)}")
     return list(first.values())
-
-
-def _column_of_series(table: Table, conflicts: list[tuple[int, int]]) -> Column | None:
-    """The unclaimed column, of the fewest values, that tells every two conflicting rows apart."""
-    telling = [c for c in table.others if all(c.cells[row] != c.cells[other] for row, other in conflicts)]
-    grouping = [column for column in telling if len(column.values()) < len(table) or len(table) <= 3]
-    return min(grouping, key=lambda column: len(column.values()), default=None)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -10,13 +11,17 @@ import numpy as np
 from affinfl.affine.arrays import Array
 from affinfl.inputs import quote_rows
 from affinfl.inputs.entries import Entry
+from affinfl.inputs.mapping import IGNORED
+from affinfl.inputs.market_draft import MarketDraft
+from affinfl.inputs.table import Table
 from affinfl.tables import cells
 from affinfl.tables.headings import heading_key
-from affinfl.tables.table import Column, Table
 
 _AT_THE_MONEY = re.compile(r"(?:atmf?|a ?t ?m|par)(?: ?([-+]) ?(\d[\d.,]* ?(?:%|bps?)?))?")
 _ATM_STRIKE_HEADINGS = ("stk", "strike", "atmstrike", "atmk", "atmrate", "fwd", "forward", "atmfwd")
 _LARGEST_STRIKE_IN_PERCENT = 15
+_AMONG_VOLS = (0.5, 1.3)
+"""An at-the-money vol lies between these multiples of the lowest and the highest vol of its matrix."""
 
 
 class Strikes(NamedTuple):
@@ -36,85 +41,74 @@ def strike_label(text: str) -> str | None:
     return text if is_at_the_money(text) or cells.looks_like_number(text) else None
 
 
-def take_offsets(table: Table) -> Array:
-    """Rewrite each ATM+50 as its offset, in bp unless it has a unit, and tell which rows had one."""
+def is_atm_label(cell: str) -> bool:
+    return cells.tidy(cell) in ("atm", "atmf")
+
+
+def with_offsets(table: Table) -> tuple[Table, Array]:
+    """The table with each ATM+50 as its offset, in bp unless it has a unit; and the rows that have one."""
 
     def offset(cell: str) -> str:
-        if not is_at_the_money(cell) or not (match := _AT_THE_MONEY.fullmatch(cells.tidy(cell))):
+        match = _AT_THE_MONEY.fullmatch(cells.tidy(cell)) if is_at_the_money(cell) else None
+        # ATM+0.5 may be percent, decimal or bp, and is left to be refused as no number.
+        if not match or re.fullmatch(r"0[.,]\d*", match[2] or ""):
             return cell
         size = match[2] or "0"
-        if size[-1].isdigit() and re.match(r"0[.,]", size):
-            return cell  # ATM+0.5 may be percent, decimal or bp, and is refused as no number.
         return f"{match[1] or ''}{size}{'bp' if size[-1].isdigit() else ''}"
 
     rows = table.where("strike", is_at_the_money)
-    for column in table.fields["strike"] if rows.any() else ():
-        column.cells = list(map(offset, column.cells))
-    return rows
+    return table.mended(["strike"], offset) if rows.any() else table, rows
 
 
-def read_strikes(table: Table, said: str | None, is_nominal: bool) -> Strikes:
-    """`said` is absolute or relative, if the config or the file tells."""
-    if "strike" not in table:
-        return Strikes(np.zeros(len(table)), np.ones(len(table), dtype=bool))
-    relative = (said or _kind_of_strikes(table, is_nominal)) == "relative"
-    from_the_money = take_offsets(table) | ~table.filled("strike")
-    values = np.where(table.filled("strike"), quote_rows.read_rates(table, "strike"), 0.0)
-    if relative:
-        table.notes.append("strikes are offsets from the money")
-    return Strikes(np.round(values, 12) + 0.0, from_the_money | relative)
+def read_strikes(table: Table) -> Strikes:
+    """Of quotes. An empty cell is at the money."""
+    as_offsets, from_the_money = with_offsets(table)
+    is_filled = table.filled("strike")
+    values = np.where(is_filled, quote_rows.read_rates(as_offsets, "strike"), 0.0)
+    return Strikes(np.round(values, 12) + 0.0, from_the_money | ~is_filled | (table.setting("strikes") == "relative"))
 
 
-def _kind_of_strikes(table: Table, is_nominal: bool) -> str:
-    labels = [cells.tidy(cell) for cell in table.fields["strike"][0].values()]
-    numbers = [label for label in labels if cells.looks_like_number(label)]
-    try:
-        sizes = {float(cells.parse_number(label, table.mark or ".")[0]) for label in numbers}
-    except cells.CellError:
-        return "absolute"
-    has_plus = any(label.startswith("+") for label in numbers)
+def recognise_strikes(draft: MarketDraft, entry: Entry, holds_vols: bool) -> None:
+    """Settles whether strikes are offsets, and whether a matrix's column ATM holds a quote or a strike."""
+    beside = [column for column in draft.unclaimed() if heading_key(column.heading) in _ATM_STRIKE_HEADINGS]
+    draft.fields |= dict.fromkeys(beside, IGNORED)
+    labels = [cell for column in draft.columns("strike") for cell in column.values]
+    if labels and "strikes" not in draft.settings:
+        draft.settings["strikes"] = _kind_of_strikes(draft, labels, entry.key.endswith("vols"))
+    if not (draft.sheet.places and any(map(is_atm_label, labels))):
+        if entry.atm:
+            draft.doubt(None, "atm has no effect, since no column of a matrix is headed ATM; remove it")
+    elif entry.atm or draft.settings["strikes"] != "relative":
+        draft.settings["atm"] = (entry.atm or ("vol" if beside else _vol_or_strike(draft))) if holds_vols else "strike"
+
+
+def _numbers(texts: Iterable[str]) -> list[float]:
+    """Good enough for comparing sizes, before the decimal mark is settled."""
+    found = (re.fullmatch(r"([-+]?\d*[.,]?\d+) ?(%|bps?)?", cells.tidy(text)) for text in texts)
+    return [float(match[1].replace(",", ".")) for match in found if match]
+
+
+def _kind_of_strikes(draft: MarketDraft, labels: list[str], is_nominal: bool) -> str:
+    column, sizes = draft.columns("strike")[0], set(_numbers(labels))
+    has_plus = any(label.strip().startswith("+") for label in labels)
     is_symmetric = len(sizes) > 1 and sizes == {-size for size in sizes}
-    in_bp = any("b" in label for label in numbers) or table.stated_unit("strike", table.fields["strike"][0]) == "bp"
+    in_bp = draft.unit(column) == "bp" or any("b" in label.lower() for label in labels if _numbers([label]))
     straddles_atm = any(map(is_at_the_money, labels)) and 0 not in sizes and min(sizes, default=0) < 0 < max(sizes)
-    if straddles_atm and (has_plus or (is_symmetric and (in_bp or is_nominal))):
+    looks_relative = has_plus or (is_symmetric and (in_bp or is_nominal))
+    if straddles_atm and looks_relative:
         return "relative"
-    if has_plus or (is_symmetric and (is_nominal or in_bp)) or (straddles_atm and in_bp):
-        fix = f"{table.form.advice('strikes', 'relative')}, or strikes: absolute"
-        raise table.error(f"these strikes may be offsets from the money; {fix}", table.heading("strike"))
+    if looks_relative or (straddles_atm and in_bp):
+        fix = f"{draft.form.advice('strikes', 'relative')}, or strikes: absolute"
+        draft.doubt(column, f"these strikes may be offsets from the money; {fix}")
     return "absolute"
 
 
-def settle_atm_column(table: Table, entry: Entry, holds_vols: bool, said: str | None) -> None:
-    """In a matrix of fixed strikes, a column headed ATM holds a quote or a strike. Strikes are dropped."""
-    rows = table.where("strike", lambda cell: cells.tidy(cell) in ("atm", "atmf")) & bool(table.places)
-    stated_strikes = [c for c in table.fields.get("strike", [])[1:] if table.places]
-    for column in stated_strikes:
-        table.fields["strike"].remove(column)
-        table.others.append(Column("ATM strike", column.cells))
-    if not rows.any():
-        if entry.atm:
-            raise table.error("atm has no effect, since no column of a matrix is headed ATM; remove it")
-        return
-    if not entry.atm and (said or _kind_of_strikes(table, holds_vols)) == "relative":
-        return
-    has_strike_column = any(heading_key(column.heading) in _ATM_STRIKE_HEADINGS for column in table.others)
-    if not holds_vols or (entry.atm or ("vol" if has_strike_column else _vol_or_strike(table, rows))) == "strike":
-        table.keep((~rows).tolist())
-        table.notes.append("the ATM column is not used")
-
-
-def _vol_or_strike(table: Table, rows: Array) -> str:
-    def sizes(wanted: Array) -> list[float]:
-        own = [cell for cell, keep in zip(table.cells("value"), wanted.tolist(), strict=True) if keep]
-        return [abs(float(cells.parse_number(c, table.mark or ".")[0])) for c in own if cells.looks_like_number(c)]
-
-    try:
-        own, others = sizes(rows), sizes(~rows)
-    except cells.CellError:
+def _vol_or_strike(draft: MarketDraft) -> str:
+    pairs = list(zip(draft.columns("strike")[0].cells, draft.columns("vol")[0].cells, strict=True))
+    at_the_money = np.abs(_numbers(cell for label, cell in pairs if is_atm_label(label)))
+    others = np.abs(_numbers(cell for label, cell in pairs if not is_atm_label(label)))
+    if not (len(at_the_money) and len(others)) or at_the_money.min() > _LARGEST_STRIKE_IN_PERCENT:
         return "vol"
-    if not own or not others or min(own) > _LARGEST_STRIKE_IN_PERCENT:
-        return "vol"
-    if not 0.5 * min(others) <= float(np.median(own)) <= 1.3 * max(others):
-        return "strike"
-    fix = f"{table.form.advice('atm', 'vol')}, or atm: strike"
-    raise table.error(f"this column may hold vols or strikes; {fix}", "ATM")
+    if _AMONG_VOLS[0] * others.min() <= np.median(at_the_money) <= _AMONG_VOLS[1] * others.max():
+        draft.doubt(None, f"the column ATM may hold vols or strikes; {draft.form.advice('atm', 'vol')}, or atm: strike")
+    return "strike"

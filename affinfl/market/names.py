@@ -1,6 +1,6 @@
 """The names under which desks, vendors, ORE and ISDA know indices, rates and currencies.
 
-A name is looked up whole. One that merely resembles a listed name is unknown.
+A name is looked up whole, or as a place and a kind of index. One that merely resembles a listed name is unknown.
 """
 
 from __future__ import annotations
@@ -84,6 +84,36 @@ _RATES = {
 _RATE_TICKERS = {"eur": "EURIBOR", "bp": "GBP-LIBOR", "us": "USD-LIBOR"}
 
 
+SWAP_TICKER = r"(?P<stem>[a-z]+swit?)(?P<years>\d\d?)(?: [a-z]{3,4})??(?: curncy)?"
+"""A vendor's name for a zero-coupon swap, such as EUSWI10 BGN Curncy, in lower case."""
+
+
+class Country(NamedTuple):
+    currency: str
+    index_name: str = ""
+    """The built-in index that measures its prices."""
+
+
+_COUNTRIES = {
+    Country("EUR", "EUR-HICPXT"): r"ea\d*|u2|emu|ez|eu|eur|euro|euro ?(area|zone)( *\W.*)?|zone euro|euroraum|europe",
+    Country("EUR", "FR-CPIXT"): "fr|fra|france|french|frankreich",
+    Country("GBP", "GBP-RPI"): "uk|gb|gbr|gbp|united kingdom|great britain",
+    Country("USD", "USD-CPIU"): "us|usa|usd|united states( of america)?",
+    Country("EUR"): "de|deu|germany|it|ita|italy|es|esp|spain|nl|netherlands|be|belgium|at|austria|ie|ireland",
+    Country("JPY"): "jp|jpn|japan",
+    Country("SEK"): "se|swe|sweden",
+    Country("AUD"): "au|aus|australia",
+    Country("CAD"): "ca|can|canada",
+}
+_INDEX_PHRASES = {
+    "EUR-HICPXT": r"(hicp|ipch|hvpi) ?(xt?|(ex|excl|excluding|hors|ohne) (tob|tobacco|tabac|tabak))",
+    "FR-CPIXT": r"(cpi|ipc) ?(xt?|(ex|excl|excluding|hors) (tob|tobacco|tabac))",
+    "GBP-RPI": r"rpi|retail prices? index",
+    "USD-CPIU": r"cpi( ?u| urban( consumers)?)?",
+}
+"""What may stand beside the name of an index's country."""
+
+
 class Name(NamedTuple):
     """What a name stands for: an inflation `index` or a floating `rate`."""
 
@@ -120,11 +150,31 @@ def currency_named(text: str) -> str | None:
     return code if code in CURRENCIES else _CURRENCY_WORDS.get(re.sub(r"[\s.]", "", text.lower()))
 
 
+def country_named(text: str) -> Country | None:
+    place = text.strip().lower().split(":")[0]
+    return next((country for country, names in _COUNTRIES.items() if re.fullmatch(names, place)), None)
+
+
+def _index_in_words(text: str) -> str | None:
+    """Such as `Eurozone HICP ex-tobacco` or `US CPI Urban Consumers NSA`."""
+    words = re.sub(r"\b(nsa|unrevised|non revised|all items)\b", " ", re.sub(r"[\W_]+", " ", text.lower()))
+    for index, phrase in _INDEX_PHRASES.items():
+        place, count = re.subn(rf"\b({phrase})( index)?\b", "", " ".join(words.split()))
+        country = country_named(place) if count and len(place.split()) <= 2 else None
+        if (country and country.index_name == index) or (count and not place and index in ("EUR-HICPXT", "GBP-RPI")):
+            return index
+    return None
+
+
 def listed_name(text: str) -> Name | None:
     """A rate's name may carry its tenor, and ISDA's words for compounding."""
     key = _key(text)
     if key in _LISTED:
         return _LISTED[key]
+    if swap := re.fullmatch(SWAP_TICKER, text.strip().lower()):
+        return _LISTED.get(swap["stem"])
+    if index := _index_in_words(text):
+        return _LISTED[_key(index)]
     if ticker := re.fullmatch(r"(eur|bp|us)00\d?(\d)m|e(1|3|6|12)m", key):
         rate = _RATE_TICKERS[ticker[1] or "eur"]
         return Name("rate", rate, _RATES[rate][0], int(ticker[2] or ticker[3]))
@@ -168,7 +218,7 @@ class Underlyings:
         return self.benchmark(self.rates.overnight)._replace(months=self.rates.months)
 
     def benchmark(self, overnight: bool) -> Name:
-        alike = (name for name, own in _RATES.items() if own[:2] == (self.currency, overnight))
+        alike = (name for name, rate in _RATES.items() if rate[:2] == (self.currency, overnight))
         return Name("rate", next(alike, "an overnight rate" if overnight else "a term rate"), self.currency)
 
     @cached_property

@@ -1,1 +1,1 @@
-"""From bytes to labelled cells: encodings, CSV, xlsx, DataFrames and layouts. There is no finance in it."""
+"""From bytes to a `Sheet` of headed columns of text: encodings, CSV, xlsx, DataFrames and layouts. No finance."""

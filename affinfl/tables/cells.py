@@ -11,10 +11,13 @@ from decimal import Decimal
 UNIT_EXPONENTS = {"decimal": 0, "percent": -2, "bp": -4}
 CURRENCY_SIGNS = "$€£¥"
 UNSAVED_FORMULA = "#a formula with no saved value"
-_EMPTY = {"", "-", "--", "none"}
-_NOT_AVAILABLE = {"na", "n/a", "n.a.", "n.a", "nan", "null", "<na>", "nat", "nd", ".", "..", "...", ":", "n/a n/a"}
-_ERROR = re.compile(r"#(?!\d)|=|err:\d+|(retrieving|requesting|loading)\b|(invalid|not) (security|field|ric|found)")
-_NUMBER = re.compile(r"([-+]?)([\d.,' ]*\d[.,]?)(e[-+]?\d{1,3})? ?(%|bps?|bp\.)?", re.ASCII)
+_LONGEST_VALUE = 100
+"""Characters. A longer cell is prose, and is kept from the patterns below."""
+_EMPTY = {"", "-", "--", "none", "na", "n/a", "n.a.", "n.a", "nan", "null", "<na>", "nat", "nd", ".", "..", "...", ":"}
+_ERROR = re.compile(
+    r"#(?!\d)|=|n/a n/a|err:\d+|(retrieving|requesting|loading)\b|(invalid|not) (security|field|ric|found)"
+)
+_NUMBER = re.compile(r"([-+]?)([\d.,' ]*\d[.,]?)(e[-+]?\d{1,3})? ?(%|bps?|bp\.|decimal)?", re.ASCII)
 _DASHES = str.maketrans(dict.fromkeys("\u2212\u2010\u2011\u2013\u2014", "-") | {"\u2019": "'", "\u200b": None})
 
 
@@ -23,11 +26,11 @@ class CellError(ValueError):
 
 
 class AmbiguousError(CellError):
-    """The cell has two readings. `option` and `values` name the setting that chooses one."""
+    """The cell has two readings. `option` names the setting that chooses one."""
 
-    def __init__(self, message: str, option: str, values: tuple[str, str]) -> None:
+    def __init__(self, message: str, option: str) -> None:
         super().__init__(message)
-        self.option, self.values = option, values
+        self.option = option
 
 
 def tidy(cell: str) -> str:
@@ -37,22 +40,23 @@ def tidy(cell: str) -> str:
     return text[2:-1] if text.startswith('="') and text.endswith('"') else text.removeprefix("'")
 
 
+def unaccented(text: str) -> str:
+    if text.isascii():
+        return text
+    return "".join(char for char in unicodedata.normalize("NFD", text) if not unicodedata.combining(char))
+
+
 def is_empty(cell: str) -> bool:
-    return len(cell) < 100 and tidy(cell) in _EMPTY
-
-
-def is_error(cell: str) -> bool:
-    """A spreadsheet's or a vendor's error text, or a formula in place of its value."""
-    return _ERROR.match(tidy(cell[:100])) is not None
+    return not cell[:1].isdigit() and len(cell) < _LONGEST_VALUE and tidy(cell) in _EMPTY
 
 
 def is_broken(cell: str) -> bool:
-    """A value belongs here and has been lost, so no default may stand in for it."""
-    return is_error(cell) or tidy(cell[:100]) in _NOT_AVAILABLE
+    """A spreadsheet's or a vendor's error text. A value has been lost, so no default may stand in for it."""
+    return not cell[:1].isdigit() and _ERROR.match(tidy(cell[:_LONGEST_VALUE])) is not None
 
 
 def has_value(cell: str) -> bool:
-    return not (is_empty(cell) or is_broken(cell))
+    return cell[:1].isdigit() or not (is_empty(cell) or is_broken(cell))
 
 
 def why_broken(cell: str) -> str:
@@ -67,14 +71,17 @@ def shown(cell: str) -> str:
 
 
 def looks_like_number(cell: str) -> bool:
-    return len(cell) < 100 and _NUMBER.fullmatch(_signed(tidy(cell))) is not None
+    return _number_parts(cell) is not None
 
 
-def _signed(text: str) -> str:
-    text = re.sub(f"[{CURRENCY_SIGNS}]", "", text).strip()
+def _number_parts(cell: str) -> re.Match[str] | None:
+    """Sign, digits, exponent and unit. Accountants write a minus as brackets, or after the digits."""
+    text = re.sub(f"[{CURRENCY_SIGNS}]", "", tidy(cell[:_LONGEST_VALUE])).strip()
     if text.startswith("(") and text.endswith(")"):
-        return "-" + text[1:-1].strip()
-    return "-" + text[:-1] if len(text) > 1 and text.endswith("-") else text
+        text = "-" + text[1:-1].strip()
+    elif len(text) > 1 and text.endswith("-"):
+        text = "-" + text[:-1]
+    return _NUMBER.fullmatch(text) if len(cell) < _LONGEST_VALUE else None
 
 
 def _possible_marks(digits: str) -> str:
@@ -90,29 +97,25 @@ def _possible_marks(digits: str) -> str:
 
 def decimal_mark(cells: Iterable[str]) -> str | None:
     """The decimal mark, if these cells show one and only one."""
-    found = {
-        _possible_marks(m[2]) for cell in cells if len(cell) < 100 and (m := _NUMBER.fullmatch(_signed(tidy(cell))))
-    }
+    found = {_possible_marks(parts[2]) for parts in map(_number_parts, cells) if parts}
     marks = found & {".", ","}
     return marks.pop() if len(marks) == 1 else None
 
 
 def parse_number(cell: str, mark: str | None) -> tuple[Decimal, str | None]:
     """The number as written, and the unit written beside it."""
-    match = _NUMBER.fullmatch(_signed(tidy(cell))) if len(cell) < 100 else None
+    match = _number_parts(cell)
     marks = _possible_marks(match[2].strip()) if match else ""
     if not match or not marks or any(sign in cell for sign in CURRENCY_SIGNS):
         raise CellError(f"{shown(cell)} is not a number")
     digits = match[2]
     if len(marks) == 2 and mark is None and re.search("[.,]", digits):
-        raise AmbiguousError(
-            f"{shown(cell)} may hold a decimal mark or a thousands separator", "decimal", ("point", "comma")
-        )
+        raise AmbiguousError(f"{shown(cell)} may hold a decimal mark or a thousands separator", "decimal")
     mark = mark if mark and mark in marks else marks[0]
     value = Decimal(match[1] + re.sub(f"[^0-9{mark}]", "", digits).replace(",", ".") + (match[3] or ""))
     if not math.isfinite(float(value)):
         raise CellError(f"{shown(cell)} is too large")
-    return value, {"%": "percent", "b": "bp", "": None}[(match[4] or "")[:1]]
+    return value, {"%": "percent", "b": "bp", "d": "decimal", "": None}[(match[4] or "")[:1]]
 
 
 def last_digit(cell: str, mark: str | None) -> float:

@@ -7,17 +7,29 @@ from collections.abc import Iterable
 from contextlib import suppress
 from datetime import date, timedelta
 
-from affinfl.tables.cells import AmbiguousError, CellError, looks_like_number, parse_number, shown, tidy
+from affinfl.tables.cells import AmbiguousError, CellError, looks_like_number, parse_number, shown, tidy, unaccented
 
 Term = float | date
 """Years, or a date."""
 
 MOST_YEARS = 150
-_MONTHS = "january february march april may june july august september october november december"
-MONTH_NUMBERS = {name[:size]: n for n, name in enumerate(_MONTHS.split(), 1) for size in (3, 4, 9)}
+_MONTHS = (
+    "january janvier januar janner|february fevrier februar|march mars marz maerz mrz|april avril|may mai|"
+    "june juin juni|july juillet juli|august aout|september septembre|october octobre oktober|november novembre|"
+    "december decembre dezember"
+)
+MONTH_NUMBERS = {
+    name[:size]: number
+    for number, names in enumerate(_MONTHS.split("|"), 1)
+    for name in names.split()
+    for size in (3, 4, 5, len(name))
+    if name[:size] != "jui"
+}
+"""English, French and German names without their accents, whole or cut short."""
 _TENOR_YEARS = {"y": 1.0, "m": 1 / 12, "w": 7 / 365, "d": 1 / 365}
 _TENOR_PART = r"(\d+(?:[.,]\d+)?)[ -]?(y(?:ears?|rs?)?|m(?:onths?|ths?|os?)?|w(?:eeks?|ks?)?|d(?:ays?)?)"
 _TENOR = re.compile(f"(?:{_TENOR_PART} ?)+")
+_FORWARD = re.compile(f"{_TENOR_PART} ?[x/]? ?{_TENOR_PART}")
 _TIME = re.compile(r"[t ]+\d\d?:\d\d(:\d\d(\.\d+)?)? ?(am|pm)? ?(z|utc|[+-]\d\d:?\d\d)?$")
 _ISO_DATE = re.compile(r"20\d\d-\d\d-\d\d", re.ASCII)
 _NUMERIC_DATE = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)")
@@ -29,7 +41,10 @@ def tenor_parts(cell: str) -> list[tuple[float, str]]:
     text = "1d" if text in ("on", "o/n") else text
     if len(text) > 30 or not _TENOR.fullmatch(text):
         return []
-    return [(float(count.replace(",", ".")), unit[0]) for count, unit in re.findall(_TENOR_PART, text)]
+    parts = [(float(count.replace(",", ".")), unit[0]) for count, unit in re.findall(_TENOR_PART, text)]
+    # Only ever smaller units add up: 5Y5Y and 6M5Y are forwards.
+    sizes = [_TENOR_YEARS[unit] for _, unit in parts]
+    return parts if sizes == sorted(set(sizes), reverse=True) else []
 
 
 def tenor_years(cell: str) -> float:
@@ -48,9 +63,9 @@ def day_order(cells: Iterable[str]) -> bool | None:
 
 def parse_date(cell: str, dayfirst: bool | None) -> date | None:
     """None if the cell is not written as a date."""
-    text = _TIME.sub("", tidy(cell[:60]))
+    text = _TIME.sub("", unaccented(tidy(cell[:60])))
     words = re.findall(
-        r"\d+|[a-z]+", re.sub(r"(?<=\d)(st|nd|rd|th)\b|^(mon|tue|wed|thu|fri|sat|sun)[a-z]*", "", text), re.ASCII
+        r"\d+|[a-z]+", re.sub(r"(?<=\d)(st|nd|rd|th|er)\b|^(mon|tue|wed|thu|fri|sat|sun)[a-z]*", "", text), re.ASCII
     )
     if re.fullmatch(r"[2-9]\d{4}(\.0+)?", text, re.ASCII):
         return date(1899, 12, 30) + timedelta(days=int(float(text)))
@@ -59,11 +74,7 @@ def parse_date(cell: str, dayfirst: bool | None) -> date | None:
     elif match := _NUMERIC_DATE.fullmatch(text):
         day, month, year = int(match[1]), int(match[3]), int(match[4])
         if dayfirst is None and day != month:
-            if max(day, month) <= 12:
-                raise AmbiguousError(
-                    f"{shown(cell)} may have its day or its month first", "dayfirst", ("true", "false")
-                )
-            raise CellError(f"{shown(cell)} has its day and month in another order than other dates in the file")
+            raise AmbiguousError(f"the file does not show whether {shown(cell)} has its day or month first", "dayfirst")
         day, month = (day, month) if dayfirst else (month, day)
     elif len(words) == 3 and len(names := [word for word in words if word in MONTH_NUMBERS]) == 1:
         numbers = [word for word in words if word.isdigit()]
@@ -99,6 +110,8 @@ def parse_term(cell: str, mark: str | None, dayfirst: bool | None) -> Term:
         if unit:
             raise CellError(f"{shown(cell)} is a rate, where years, a tenor or a date belong")
         years = float(value)
+    elif _FORWARD.fullmatch(tidy(cell[:60])):
+        raise CellError(f"{shown(cell)} starts in the future; give a trade's start and its tenor in separate columns")
     else:
         raise CellError(f"{shown(cell)} is not a number of years, a tenor such as 18M, or a date")
     if abs(years) > MOST_YEARS:
@@ -127,7 +140,7 @@ def looks_like_date(cell: str) -> bool:
 
 def parse_month(cell: str, dayfirst: bool | None) -> int:
     """The month, numbered year * 12 + month - 1."""
-    text = re.sub(r"^(\d{4})\.0+ ", r"\1 ", tidy(cell))
+    text = re.sub(r"^(\d{4})\.0+ ", r"\1 ", unaccented(tidy(cell)))
     if not re.fullmatch(r"\d{6}", text) and (day := parse_date(text, dayfirst)) is not None:
         return day.year * 12 + day.month - 1
     match = re.fullmatch(r"(\d{4})[-/. ]*m?(\d\d?)(?:\.0+)?|(\d{4})[-/. ]*([a-z]+)\.?", text)

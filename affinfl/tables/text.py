@@ -8,22 +8,20 @@ import re
 from collections.abc import Iterable
 from typing import Any
 
-from affinfl.tables.form import Form
-from affinfl.tables.rows import HEADER_SEARCH_ROWS, IsHeading, Rows, most_headings
+from affinfl.tables.rows import DELIMITERS, HEADER_SEARCH_ROWS, IsHeading, Rows, Storage, most_headings
 from affinfl.tables.source import Source, decode
 
-_DELIMITERS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", " ": "spaces"}
 _LEAST_SPLIT_SHARE = 0.3
 """A delimiter that splits fewer of the first lines than this is punctuation in a title."""
 
 
-def text_rows(source: Source, form: Form, is_heading: IsHeading) -> Rows:
-    text, encoding = decode(source, form.encoding)
+def text_rows(source: Source, given: Storage, is_heading: IsHeading) -> Rows:
+    text, encoding = decode(source, given.encoding)
     _refuse_too_many_lines(source, text)
     if stated := re.match(r'"?sep=([^\n"])"?[,;]*\n', text):
         delimiter, text = stated[1], text[stated.end() - 1 :]
     else:
-        delimiter = _likeliest_delimiter(text, is_heading)
+        delimiter = given.delimiter or _likeliest_delimiter(text, is_heading)
     if '" ' in text and delimiter != " ":
         # Spaces after a closing quotation mark are padding, which a strict reader would refuse.
         text = re.sub(f'" +(?=[{re.escape(delimiter)}\n]|$)', '"', text)
@@ -37,7 +35,7 @@ def text_rows(source: Source, form: Form, is_heading: IsHeading) -> Rows:
             line = reader.line_num + 1
     except csv.Error as error:
         raise source.error(f"a quotation mark is not closed properly, or a cell is too long ({error})", line) from None
-    return Rows(source.name, cells, lines, delimiter, f"{encoding}, {_DELIMITERS.get(delimiter, delimiter)}")
+    return Rows(source.name, cells, lines, Storage(encoding, delimiter))
 
 
 def _refuse_too_many_lines(source: Source, text: str) -> None:
@@ -55,7 +53,7 @@ def _likeliest_delimiter(text: str, is_heading: IsHeading) -> str:
         share = sum(len(row) > 1 for row in rows) / max(len(rows), 1)
         return share > _LEAST_SPLIT_SHARE and delimiter != " ", most_headings(rows, is_heading), round(share * 2)
 
-    return max(_DELIMITERS, key=merit)
+    return max(DELIMITERS, key=merit)
 
 
 def _reader(lines: Iterable[str], delimiter: str, strict: bool) -> Any:

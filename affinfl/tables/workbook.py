@@ -14,8 +14,7 @@ from typing import Any
 
 from affinfl.errors import InputError
 from affinfl.tables.cells import CURRENCY_SIGNS, UNSAVED_FORMULA
-from affinfl.tables.form import Form
-from affinfl.tables.rows import HEADER_SEARCH_ROWS, MOST_COLUMNS, IsHeading, Rows, most_headings, typed_text
+from affinfl.tables.rows import HEADER_SEARCH_ROWS, MOST_COLUMNS, IsHeading, Rows, Storage, most_headings, typed_text
 from affinfl.tables.source import Source
 
 _UNPACKED_OVER_PACKED = 4
@@ -23,8 +22,10 @@ _WARNING_FILTERS = threading.Lock()
 """Python's warning filters are global, so two threads must not swap them at once."""
 _LITERAL_UNIT = re.compile(r"(?i:%|bps?|[kmbdwy]|mm|mn|bn|mio)|[A-Z]{3}")
 _MERGED = re.compile(rb'<(?:\w+:)?mergeCell\s[^>]*ref="([A-Z]+\d+:[A-Z]+\d+)"')
+_HIDDEN_ROW = re.compile(rb'<(?:\w+:)?row\s(?=[^>]*\bhidden="(?:1|true)")[^>]*?\br="(\d+)"')
 _FORMULA = re.compile(
-    rb"<(?:\w+:)?c\s([^>]*)>\s*<(?:\w+:)?f\b(?:[^>]*/>|[^>]*>[^<]*</(?:\w+:)?f>)\s*(<(?:\w+:)?v>[^<]|<(?:\w+:)?is>)?"
+    rb"<(?:\w+:)?c\s([^>]*)>\s*<(?:\w+:)?f\b(?:[^>]*/>|[^>]*>[^<]*</(?:\w+:)?f>)\s*"
+    rb"(?:<(?:\w+:)?v>([^<]+)|(<(?:\w+:)?is>))?"
 )
 
 Grid = dict[int, list[str]]
@@ -35,7 +36,7 @@ class NoSuchSheetError(InputError):
     """The workbook has no sheet of the name that was asked for."""
 
 
-def workbook_rows(source: Source, form: Form, is_heading: IsHeading) -> Rows:
+def workbook_rows(source: Source, wanted: str | None, is_heading: IsHeading, sheet_advice: str) -> Rows:
     import openpyxl
 
     try:
@@ -45,11 +46,11 @@ def workbook_rows(source: Source, form: Form, is_heading: IsHeading) -> Rows:
         with _WARNING_FILTERS, warnings.catch_warnings():
             warnings.filterwarnings("ignore", module="openpyxl")
             book = openpyxl.load_workbook(io.BytesIO(source.data), read_only=True, data_only=True)
-            sheet = _choose_sheet(source, form, book.worksheets, is_heading)
+            sheet = _choose_sheet(source, wanted, book.worksheets, is_heading, sheet_advice)
             grid = dict(islice(_sheet_rows(sheet), source.limit.rows + 2))
         # openpyxl's streaming reader tells neither merged ranges, nor formulas beside their saved values.
         xml = archive.read(sheet._worksheet_path)
-        _mark_unsaved_formulas(grid, xml)
+        _mark_unsaved_formulas(grid, xml, _is_uncalculated(archive))
         _fill_merged_cells(grid, xml)
     except InputError:
         raise
@@ -57,23 +58,24 @@ def workbook_rows(source: Source, form: Form, is_heading: IsHeading) -> Rows:
         raise source.error(f"this is not a readable xlsx workbook ({error})") from None
     lines, width = sorted(grid), max(map(len, grid.values()), default=0)
     cells = [grid[line] + [""] * (width - len(grid[line])) for line in lines]
-    return Rows(source.name, cells, lines, "", f"xlsx, sheet {sheet.title}")
+    hidden = frozenset(int(line) for line in _HIDDEN_ROW.findall(xml))
+    return Rows(source.name, cells, lines, Storage(sheet=sheet.title), hidden)
 
 
-def _choose_sheet(source: Source, form: Form, sheets: list[Any], is_heading: IsHeading) -> Any:
+def _choose_sheet(source: Source, wanted: str | None, sheets: list[Any], is_heading: IsHeading, advice: str) -> Any:
     names = ", ".join(sheet.title for sheet in sheets)
-    if form.sheet is not None:
-        chosen = [sheet for sheet in sheets if sheet.title.strip().lower() == str(form.sheet).strip().lower()]
-        if not chosen and str(form.sheet).isdecimal() and 1 <= int(form.sheet) <= len(sheets):
-            chosen = [sheets[int(form.sheet) - 1]]
+    if wanted is not None:
+        chosen = [sheet for sheet in sheets if sheet.title.strip().lower() == wanted.strip().lower()]
+        if not chosen and wanted.isdecimal() and 1 <= int(wanted) <= len(sheets):
+            chosen = [sheets[int(wanted) - 1]]
         if not chosen:
-            raise NoSuchSheetError(*source.error(f"there is no sheet '{form.sheet}'; the sheets are {names}").problems)
+            raise NoSuchSheetError(*source.error(f"there is no sheet '{wanted}'; the sheets are {names}").problems)
         return chosen[0]
     heads = [[row for _, row in islice(_sheet_rows(sheet), HEADER_SEARCH_ROWS)] for sheet in sheets]
     filled = [sheet for sheet, head in zip(sheets, heads, strict=True) if head]
     tables = [sheet for sheet, head in zip(sheets, heads, strict=True) if most_headings(head, is_heading)]
     if len(filled) > 1 and len(tables) != 1:
-        raise source.error(f"the workbook has several sheets ({names}); {form.advice('sheet', 'NAME')}")
+        raise source.error(f"the workbook has several sheets ({names}); {advice}")
     return (tables or filled or sheets)[0]
 
 
@@ -114,12 +116,20 @@ def _put(grid: Grid, line: int, column: int, text: str) -> None:
     cells[column - 1] = text
 
 
-def _mark_unsaved_formulas(grid: Grid, xml: bytes) -> None:
+def _is_uncalculated(archive: zipfile.ZipFile) -> bool:
+    """Programs that write formulas without working them out ask for a calculation on opening."""
+    parts = (archive.read(name) for name in archive.namelist() if name.endswith("workbook.xml"))
+    return any(re.search(rb'fullCalcOnLoad="(1|true)"', part) for part in parts)
+
+
+def _mark_unsaved_formulas(grid: Grid, xml: bytes, is_uncalculated: bool) -> None:
     from openpyxl.utils import coordinate_to_tuple
 
-    for attributes, saved_value in _FORMULA.findall(xml):
-        gives_empty_text = b't="str"' in attributes
-        if not (saved_value or gives_empty_text) and (place := re.search(rb'\br="(\w+)"', attributes)):
+    for attributes, value, inline_text in _FORMULA.findall(xml):
+        is_placeholder = is_uncalculated and value in (b"", b"0")
+        is_saved = value or inline_text or b't="str"' in attributes
+        place = re.search(rb'\br="(\w+)"', attributes)
+        if place and (is_placeholder or not is_saved):
             line, column = coordinate_to_tuple(place[1].decode())
             _put(grid, line, column, UNSAVED_FORMULA)
 

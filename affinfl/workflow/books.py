@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import os
+import re
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -13,16 +15,21 @@ import pandas as pd
 
 from affinfl.errors import InputError, Problem, suggestion, warn
 from affinfl.inputs.book.reader import Blotter, read_trades
+from affinfl.inputs.form import Form
+from affinfl.inputs.mapping import UNKNOWN
 from affinfl.market.names import Underlyings
 from affinfl.models.base import Model
 from affinfl.pricing.book import Columns
 from affinfl.pricing.contracts import Book
-from affinfl.tables.form import Form
+from affinfl.tables.cells import CellError, parse_number
+from affinfl.tables.rows import typed_text
 from affinfl.tables.source import TRADES_LIMIT, SizeLimit, Source, load, standard_input
 
 TableLike = pd.DataFrame | str | os.PathLike[str]
 Names = str | Sequence[str]
-_FORM_OPTIONS = ("sheet", "dayfirst", "decimal", "encoding", "columns", "ignore", "defaults")
+_PLAIN_NUMBER = re.compile(r"[-+]?(0|[1-9]\d*)([.,]\d+)*|[-+]?\d(\.\d+)?[eE][-+]\d+")
+_SPREADSHEET_DIGITS = 15
+_FORM_OPTIONS = ("sheet", "dayfirst", "decimal", "encoding", "columns", "ignore", "defaults", "where", "mapping")
 
 
 def listed(names: Names | None) -> list[str]:
@@ -37,9 +44,24 @@ def source_of(table: TableLike, name: str, limit: SizeLimit) -> Source:
     return standard_input(limit) if os.fspath(table) == "-" else load(Path(table), limit)
 
 
-def side_form(form: Mapping[str, Any]) -> Form:
-    """Of a small file that comes with the trades. It shares their decimal mark and code page, and nothing else."""
-    return Form(decimal=form.get("decimal"), encoding=form.get("encoding"), takes_columns=False)
+def form_of(options: Mapping[str, Any]) -> Form:
+    """From the keyword arguments that say how to read a trade file."""
+    if unknown := options.keys() - _FORM_OPTIONS:
+        raise TypeError(f"unexpected argument {min(unknown)!r}; {suggestion(min(unknown), _FORM_OPTIONS)}")
+    given = {name: value for name, value in options.items() if value is not None}
+    given["ignore"] = _texts(given.get("ignore", ()))
+    given["where"] = {heading: _texts(wanted) for heading, wanted in given.get("where", {}).items()}
+    return Form(**given)
+
+
+def _texts(values: object) -> list[str]:
+    return list(map(typed_text, values if isinstance(values, list | tuple | set) else [values]))
+
+
+def side_form(options: Mapping[str, Any]) -> Form:
+    """Of a small file that comes with the trades. It shares their decimal mark, code page and ignored headings."""
+    form = form_of(options)
+    return Form(decimal=form.decimal, encoding=form.encoding, ignore=form.ignore, is_of_trades=False)
 
 
 @dataclass(frozen=True)
@@ -54,18 +76,18 @@ class Desk:
     @staticmethod
     def open(trades: TableLike, models: list[Model], form: Mapping[str, Any], labels: Names = ()) -> Desk:
         """`labels` are the columns that results will be summed by, or will keep."""
-        if unknown := form.keys() - _FORM_OPTIONS:
-            raise TypeError(f"unexpected argument {min(unknown)!r}; {suggestion(min(unknown), _FORM_OPTIONS)}")
-        _check_models(models)
-        given = {name: value for name, value in form.items() if value is not None}
-        given["ignore"] = [given["ignore"]] if isinstance(given.get("ignore"), str) else given.get("ignore", ())
-        blotter = read_trades(source_of(trades, "trades", TRADES_LIMIT), Form(**given), models)
-        for note in blotter.notes:
-            warn(note)
-        named = {blotter.column(name, "--by or --keep")[0] for name in listed(labels)}
-        if unused := [heading for heading in blotter.unused if heading not in named]:
-            warn(f"{blotter.book.file}: columns not used: {', '.join(unused[:20])}")
-        return Desk(blotter, models, trades if isinstance(trades, pd.DataFrame) else None)
+        check_models(models)
+        blotter = read_trades(source_of(trades, "trades", TRADES_LIMIT), form_of(form), models)
+        table, named = blotter.table, {blotter.column(name, "--by or --keep").heading for name in listed(labels)}
+        for note in (*table.notes, *table.warnings):
+            warn(f"{table.file}: {note}")
+        if unknown := [c.heading for c in table.columns(UNKNOWN) if c.heading not in named and c.values]:
+            fix = f"if they have no bearing, {table.form.advice_to_ignore(*unknown)}"
+            warn(f"{table.file}: columns that are not known, and so not used: {', '.join(unknown)}; {fix}")
+        if not isinstance(trades, pd.DataFrame):
+            return Desk(blotter, models, None)
+        # A frame's rows are numbered from 2, as they would be under a header.
+        return Desk(blotter, models, trades.iloc[np.array(table.lines) - 2] if len(table) < len(trades) else trades)
 
     @property
     def book(self) -> Book:
@@ -93,12 +115,13 @@ class Desk:
 
     def column(self, name: str, option: str) -> pd.Series[Any]:
         """One of the file's own columns, by trade. A DataFrame's keeps its type."""
-        heading, cells = self.blotter.column(name, option)
+        column = self.blotter.column(name, option)
+        heading = column.heading
         if self.frame is not None and list(self.frame.columns).count(heading) == 1:
             return self.frame[heading].reset_index(drop=True)
         if self.frame is not None and heading in self.frame.index.names:
             return pd.Series(self.frame.index.get_level_values(heading), name=heading)
-        return pd.Series(cells, name=heading)
+        return pd.Series([cell.strip() for cell in column.cells], name=heading)
 
     def labelled(self, rows: pd.DataFrame, keep: Names = (), id_place: int = 0) -> pd.DataFrame:
         """The rows with the trades' ids and, last, the columns to keep. Several models add `currency`."""
@@ -108,6 +131,8 @@ class Desk:
             result["currency"] = np.array(self.blotter.currencies, dtype=object)[trade]
         for name in listed(keep):
             column = self.column(name, "--keep")
+            if self.frame is None:
+                column = _with_numbers(column, self.blotter.table.mark)
             heading = f"{column.name}_given" if column.name in result else column.name
             result[heading] = column.take(trade).reset_index(drop=True)
         return result
@@ -159,6 +184,20 @@ class Desk:
         return result
 
 
+def _with_numbers(column: pd.Series[Any], mark: str | None) -> pd.Series[Any]:
+    """A plain number stays a number. A code such as 007, or one too long for a spreadsheet, stays text."""
+    values: dict[str, object] = {cell: cell for cell in column.unique()}
+    for cell in filter(_PLAIN_NUMBER.fullmatch, values):
+        with suppress(CellError):
+            number = parse_number(cell, mark)[0]
+            is_whole = cell.lstrip("-+").isdigit()
+            if not is_whole or len(cell) <= _SPREADSHEET_DIGITS:
+                values[cell] = int(number) if is_whole else float(number)
+    if all(not isinstance(value, str) or not value for value in values.values()) and any(values):
+        values[""] = np.nan
+    return column.map(values)
+
+
 def failures_in(rows: pd.DataFrame) -> dict[int, str]:
     """By trade, the message of each row that has the status `error`, or of any row if there is no status."""
     if "message" not in rows:
@@ -167,7 +206,7 @@ def failures_in(rows: pd.DataFrame) -> dict[int, str]:
     return dict(zip(bad["trade"].tolist(), bad["message"].tolist(), strict=True))
 
 
-def _check_models(models: list[Model]) -> None:
+def check_models(models: list[Model]) -> None:
     owns = [Underlyings(model.clock.index, model.clock.rates) for model in models]
     if len(models) > 1 and not all(own.index.name for own in owns):
         raise InputError(Problem("", "with several models, each needs an index in its config"))

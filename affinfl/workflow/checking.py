@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import os
+import re
 from datetime import date
+from pathlib import Path
 
 from affinfl.calibration.stages import check, horizon_of
 from affinfl.checks.findings import Finding
@@ -10,6 +13,18 @@ from affinfl.inputs.config import Config
 from affinfl.inputs.market import read_market
 from affinfl.reporting.formats import printable
 from affinfl.reporting.summary import SUMMARY_VERSION, Summary, describe, findings_text
+
+_MARKET_KEY = re.compile(rb'^market: *([{#]|\r?$)|"market" *: *{', re.MULTILINE)
+
+
+def is_config(path: str | os.PathLike[str]) -> bool:
+    """By its name; or, for one that is named otherwise, by its key `market`."""
+    if Path(path).suffix.lower() in (".yaml", ".yml"):
+        return True
+    if not (os.path.isfile(path) and os.access(path, os.R_OK)):
+        return False
+    with open(path, "rb") as stream:
+        return _MARKET_KEY.search(stream.read(100_000)) is not None
 
 
 def check_inputs(config: Config, day: date | None) -> Summary:
@@ -24,6 +39,7 @@ def check_inputs(config: Config, day: date | None) -> Summary:
         "structure": config.settings.structure,
         "horizon": horizon_of(inputs.market, config.settings),
         "files": [reading._asdict() for reading in inputs.readings],
+        "mappings": inputs.mappings,
         "used": sum(quote.used for quote in quotes),
         "left_out": sum(not quote.used for quote in quotes),
         "beyond_horizon": checked.beyond_horizon,

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from affinfl.errors import InputError
 from affinfl.inputs.config import Config
+from affinfl.inputs.mapping import differences
 from affinfl.inputs.market import read_market
 from affinfl.market.calendars import adjust
 from affinfl.pricing.batches import Progress
@@ -72,6 +73,10 @@ def _after_previous_run(job: Job, folder: OutputFolder, day: date | None) -> Job
         errors = {family: fit["rmse"] for family, fit in before.summary["fits"].items()}
         previous = {"run": before.path.name, "rmse": errors, "figures": before.summary["figures"]}
         job = replace(job, previous=previous | {"valuation_date": before.summary["valuation_date"]})
+    for key, mapping in accepted[0].summary.get("mappings", {}).items() if accepted else ():
+        if key in job.inputs.mappings and (changes := differences(mapping, job.inputs.mappings[key])):
+            file, run_name = job.inputs.sources[key].name, accepted[0].path.name
+            job.warnings.append(f"{file} is not read as it was in the run {run_name}: {'; '.join(changes)}")
     for run in accepted:
         try:
             source = model_source(run.path)

@@ -110,6 +110,7 @@ def perform(job: Job, progress: Progress = no_progress) -> Outcome:
             "config": str(config.path),
             "config_hash": config_hash(config),
             "inputs": input_records(job.inputs.sources),
+            "mappings": job.inputs.mappings,
             "versions": package_versions(),
             "created": datetime.now(UTC).isoformat(timespec="seconds"),
         }

@@ -115,8 +115,8 @@ def test_too_many_rows_or_none(desk, rows, message):
 
 @pytest.mark.parametrize(("name", "cell"), [("start", "2024-03-15"), ("side", "Receive fixed")])
 def test_a_start_or_a_side_under_an_unknown_heading_is_not_overlooked(desk, fitted, name, cell):
-    book = desk.write("book.csv", f"id,type,notional,maturity,strike,Our leg\nA,zciis,1,5,0.02,{cell}\n")
-    with pytest.raises(InputError, match=f"column Our leg: this could be the {name}"):
+    book = desk.write("book.csv", f"id,type,notional,maturity,strike,Way\nA,zciis,1,5,0.02,{cell}\n")
+    with pytest.raises(InputError, match=f"column Way: this could be the {name}"):
         affinfl.price(book, fitted("paper").model)
 
 

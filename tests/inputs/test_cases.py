@@ -70,7 +70,7 @@ def test_values(priced, case, file, expected):
         ),
         ("foreign-currency", "trades.csv", ["A", "B"], "but the model is in EUR"),
         ("foreign-currency", "heading.csv", ["A"], "the trade is in GBP"),
-        ("foreign-currency", "synonyms.csv", ["A"], "the trade is on UKRPI"),
+        ("foreign-currency", "synonyms.csv", ["A"], "the trade is on GBP-RPI"),
         ("bare-percent-strike", "trades.csv", ["B", "C"], "write % in the cells"),
         ("linker-coupon-in-strike-column", "trades.csv", ["BARE"], "would be 12.5%"),
         ("linker-coupon-in-strike-column", "coupon.csv", ["BARE"], "would be 12.5%"),
@@ -196,14 +196,9 @@ def test_each_family_has_a_limit_on_what_is_left_out(tmp_path):
         affinfl.calibrate(edited("family-left-out-quietly", tmp_path, ON_SWAPS[0], limit), output=False)
 
 
-def test_a_reopened_linker_is_indexed_from_its_dated_date(priced, monkeypatch):
+def test_a_reopened_linker_is_indexed_from_its_dated_date(priced):
     case = "linker-issue-date-beats-dated-date"
-    new, reopened = priced(case).pv[["NEW", "REOPENED"]]
-    assert new == reopened
-    # The case's own figure is for the index curve of format 1, and no trend.
-    monkeypatch.setattr("affinfl.inputs.config_reader._is_in_run_of_format_1", lambda config: True)
-    model = affinfl.calibrate(CASES / case / "config.yaml", output=False).model
-    assert affinfl.price(CASES / case / "trades.csv", model).pv.tolist() == pytest.approx([11_721_598] * 2, abs=0.5)
+    assert priced(case).pv.tolist() == [priced(case, "right.csv").pv["BOTH"]] * 2
 
 
 def test_doubtful_prices_say_so(priced):

@@ -32,18 +32,18 @@ def outcome(model, kind, **columns):
 
 
 @pytest.mark.parametrize("kind", sorted(PRODUCTS))
-def test_each_column_of_a_trade_changes_its_price_or_is_refused(fitted, kind):
+def test_each_column_of_a_trade_changes_its_price_or_is_named(fitted, kind):
     model = fitted("persistent", dated=True).model
     plain = outcome(model, kind)
     assert plain.status == "ok", plain.message
     for name, value in OTHER_VALUES.items():
         other = outcome(model, kind, **{name: "monthly" if (kind, value) == ("linker", "daily") else value})
-        assert other.status == "error" or other.pv != plain.pv, name
+        assert other.status == "error" or other.pv != plain.pv or name in other.message, name
 
 
-def market_of(desk, market=(), **more):
+def inputs_of(desk, market=(), **more):
     entries = {**CURVES, **CAPLETS, "zc_capfloor": "zc_capfloor.csv", "fixings": "fixings.csv", **dict(market)}
-    return read_market(read_config(desk.config(entries, **DATED | more))).market
+    return read_market(read_config(desk.config(entries, **DATED | more)))
 
 
 @pytest.mark.parametrize(
@@ -63,15 +63,16 @@ def market_of(desk, market=(), **more):
         ("zciis", {"unit": "percent"}),
     ],
 )
-def test_each_option_of_an_entry_changes_the_market_or_is_refused(desk, key, option):
-    plain = market_of(desk)
+def test_each_option_of_an_entry_changes_the_market_or_is_named(desk, key, option):
+    plain = inputs_of(desk).market
     try:
-        other = market_of(desk, {key: {"file": f"{key}.csv", **option}})
+        other = inputs_of(desk, {key: {"file": f"{key}.csv", **option}})
     except affinfl.InputError as error:
         assert "unknown" not in str(error)
     else:
         fields = ("curve", "swaps", "options", "quoting")
-        assert [getattr(other, name) for name in fields] != [getattr(plain, name) for name in fields]
+        differs = [getattr(other.market, name) for name in fields] != [getattr(plain, name) for name in fields]
+        assert differs or f"{next(iter(option))} has no effect" in " ".join(other.warnings)
 
 
 @pytest.mark.parametrize(

@@ -41,7 +41,8 @@ def outcome(desk, fitted):
         ("Direction", "Rec Inflation", 1),
         ("Side (counterparty)", "Pay", None),
         ("Cpty side", "Pay", None),
-        ("We", "Receive", None),
+        ("We", "Receive", -1),
+        ("Way", "Receive", None),
         ("L/S,Pay/Rec", "Long,Rec", None),
         ("Crncy", "USD", None),
         ("Denomination", "Sterling", None),
@@ -51,7 +52,7 @@ def outcome(desk, fitted):
         ("Index", "HICPXT-ISH", None),
         ("Index", "#N/A Invalid Security", None),
         ("Start", "#REF!", None),
-        ("Start", "n/a", None),
+        ("Start", "n/a", 1),
         ("Value Dt", "2024-03-15", None),
         ("Start,Effective Date", "2024-03-15,2024-04-15", None),
         ("Start,Payment Date", ",2032-01-15", None),
@@ -60,7 +61,7 @@ def outcome(desk, fitted):
         ("Spread", "25", None),
         ("Units", "mm", None),
         ("Product", "YoY", None),
-        ("Day basis", "ACT/360", None),
+        ("Day basis", "BUS/252", None),
         ("Book,Counterparty,Trader", "GBP,Pay,UKRPI", 1),
         ("Start,Trade Date,Comment", ",2026-06-22,sell", 1),
         ("Coupon", "#N/A", 1),
@@ -105,16 +106,16 @@ def test_other_books(outcome, text, expected):
 
 
 def test_the_user_settles_a_column(outcome):
-    book = f"{HEAD},We\n{SWAP},Receive\n"
-    assert (outcome(book, ignore=["We"]), outcome(book, columns={"side": "We"})) == (1, -1)
+    book = f"{HEAD},Way\n{SWAP},Receive\n"
+    assert (outcome(book, ignore=["Way"]), outcome(book, columns={"side": "Way"})) == (1, -1)
     assert outcome("ISIN,maturity,strike\nA,5Y,1%\n", defaults={"type": "zciis", "notional": "2mm"}) == 2
 
 
 def test_a_swap_is_never_told_to_become_an_option(fitted):
     message = affinfl.price(
-        trades(("ZC Swp", None, 5, 0.02), ("Infl Swap", None, 5, 0.02)), fitted("paper").model
+        trades(("ZC Swap thing", None, 5, 0.02), ("Infl Swap", None, 5, 0.02)), fitted("paper").model
     ).message
-    assert "zciis" in message[0] and not message.str.contains("cap|floor").any()
+    assert "zciis" in message[1] and not message.str.contains("cap|floor").any()
 
 
 def quotes(desk, entry, text, **options):
@@ -294,7 +295,9 @@ def test_a_respelled_market_gives_the_same_quotes_or_a_refusal(desk):
         ("Sens", "Vente", -1),
         ("Richtung", "Verkauf", -1),
         *((*pair, None) for pair in (("Pay Index", "UKRPI"), ("Cpty Pays", "HICPxT"), ("Kauf/Verkauf", "V"))),
-        *((*pair, None) for pair in (("PayFixed", "FALSE"), ("IsPayer", "0"), ("Sign", "-1"), ("Live", "N"))),
+        ("PayFixed", "FALSE", -1),
+        ("IsPayer", "0", -1),
+        *((*pair, None) for pair in (("Sign", "-1"), ("Live", "N"))),
         *((*pair, None) for pair in (("Strategy", "Receiver"), ("Status", "Cancelled"), ("Leg", "Fixed"))),
         *((*pair, None) for pair in (("Current Face", "500000"), ("Factor", "0.5"), ("Ref CPI", "100.5"))),
         ("Status", "Live", 1),

@@ -66,7 +66,7 @@ def test_dated_prices_jump_only_with_the_reference_month(fitted, structure, inte
     ("kind", "column", "own", "others"),
     [
         ("zciis", "index", ["EUR-HICPXT", "HICPxT", "CPTFEMU Index"], ["UK RPI", "US CPI", "FRCPI"]),
-        ("cap", "index", ["Euribor 6M", "EUR006M Index"], ["EUR-HICPXT", "SOFR", "€STR", "EURIBOR-3M"]),
+        ("cap", "index", ["Euribor 6M", "EUR006M Index", "EUR-HICPXT"], ["HICPxT", "SOFR", "€STR", "EURIBOR-3M"]),
         ("zciis", "currency", ["eur"], ["USD"]),
     ],
 )

@@ -8,8 +8,8 @@ from support.quantlib import LAG, TODAY, day, flows_of
 
 import affinfl
 from affinfl.inputs.book.reader import read_trades
+from affinfl.inputs.form import Form
 from affinfl.pricing.explanation import explain_trade as explain
-from affinfl.tables.form import Form
 from affinfl.tables.source import Source
 
 

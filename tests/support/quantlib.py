@@ -6,8 +6,8 @@ import numpy as np
 import QuantLib as ql
 
 from affinfl.inputs.book.reader import read_trades
+from affinfl.inputs.form import Form
 from affinfl.pricing.explanation import explain_trade as explain
-from affinfl.tables.form import Form
 from affinfl.tables.source import Source
 from support.desk import engine
 

@@ -1,64 +1,37 @@
-"""The optional columns: each product's own details, and the conventions that a trade overrides."""
+"""The optional terms: each product's own details, as the product declares them, and the conventions of a trade."""
 
 from __future__ import annotations
 
 import re
 from collections.abc import Callable, Sequence
-from copy import copy
+from dataclasses import astuple
 from datetime import date
 from typing import Any
 
 import numpy as np
 
 from affinfl.affine.arrays import Array
-from affinfl.inputs.book.columns import DETAILS, OVERRIDES
-from affinfl.inputs.book.rates import read_trade_rates
-from affinfl.market.conventions import CHOICES
+from affinfl.inputs.book.status import is_nothing, is_one
+from affinfl.inputs.book.strikes import read_trade_rates, stands_for_strike
+from affinfl.inputs.book.types import rows_of
+from affinfl.inputs.table import Table
+from affinfl.inputs.vocabulary import YES_NO, letters
+from affinfl.market.clock import Clock, DatedClock
+from affinfl.market.conventions import CHOICES, IndexConvention
+from affinfl.notes.reading import ReadingNote
 from affinfl.pricing.products import PRODUCTS
+from affinfl.pricing.products.base import INDEX_OVERRIDES, Product
 from affinfl.tables import cells, terms
 from affinfl.tables.cells import CellError
-from affinfl.tables.table import YES_NO, Column, Table, letters
 
-_FREQUENCIES = {
-    **{str(count): count for count in (1, 2, 4, 12)},
-    **dict.fromkeys(("annual", "annually", "yearly", "a", "1y", "12m"), 1),
-    **dict.fromkeys(("semiannual", "semiannually", "semi", "s", "sa", "6m"), 2),
-    **dict.fromkeys(("quarterly", "q", "3m"), 4),
-    **dict.fromkeys(("monthly", "1m"), 12),
+_DETAILS = sorted({detail.name for product in PRODUCTS.values() for detail in product.details})
+_CHOICES = {
+    **CHOICES,
+    "lag": (*map(str, range(13)), "days"),
+    "day_count": (*CHOICES["day_count"], "ACT/ACT ICMA", "1/1"),
 }
-_CONVENTION_WORDS: dict[str, dict[str, Any]] = {
-    "lag": {f"{count}{unit}": count for count in range(13) for unit in ("", "M", " months")},
-    "interpolation": {"flat": "monthly", "linear": "daily", "interpolated": "daily"},
-    "day_count": {
-        "A360": "ACT/360",
-        "Actual/360": "ACT/360",
-        "A365F": "ACT/365F",
-        "ACT/365": "ACT/365F",
-        "Actual/Actual": "ACT/ACT",
-    },
-    "roll": {"MF": "modified_following", "F": "following"},
-}
-_FLAGS = {word: value for word, value in YES_NO.items() if word != "0"} | {"par": True}
-"""0 is left out: as a floor it may mean none, or one at 0%."""
-
-
-def rows_of(types: list[str | None], names: Sequence[str]) -> Array:
-    return np.fromiter(map(set(names).__contains__, types), bool, len(types))
-
-
-def _only(table: Table, name: str, rows: Array) -> Table:
-    """The table with this field empty outside the rows. It shares the table's problems."""
-    part = copy(table)
-    part.fields = {**table.fields, name: [Column(column.heading, column.cells) for column in table.fields[name]]}
-    part.blank(name, ~rows)
-    return part
-
-
-def _refuse_elsewhere(table: Table, name: str, types: list[str | None], applies: Array) -> None:
-    """A broken cell is harmless where no value belongs."""
-    for row in np.flatnonzero(table.where(name, cells.has_value) & ~applies).tolist():
-        if types[row]:
-            table.refuse(row, name, f"{name} has no effect on a {types[row]}; leave it empty")
+_NO_EFFECT = "no effect"
+"""The verdict on a cell that is passed over with a note. None is the verdict on one that is read in silence."""
 
 
 def _listed(values: Array) -> list[float | None]:
@@ -66,79 +39,150 @@ def _listed(values: Array) -> list[float | None]:
 
 
 def _levels(table: Table, name: str) -> list[float | None]:
+    """No index is at 0, so that is an export's empty cell."""
     values = table.numbers(name).values
-    table.refuse_rows(values <= 0, name, "it must be above zero")
-    return _listed(values)
+    table.refuse_rows(values < 0, name, "it must be above zero")
+    return _listed(np.where(values > 0, values, np.nan))
+
+
+def _flag(cell: str, unit: str) -> bool:
+    # As a floor, 0 may mean none, or one at 0%.
+    if letters(cell) not in (*YES_NO, "par") or letters(cell) == "0":
+        raise CellError(f"{cells.shown(cell)} is ambiguous here; write yes or no")
+    return YES_NO.get(letters(cell), True)
 
 
 def _flags(table: Table, name: str) -> list[bool | None]:
-    def parse(cell: str) -> bool:
-        if letters(cell) not in _FLAGS:
-            raise CellError(f"{cells.shown(cell)} is ambiguous here; write yes or no")
-        return _FLAGS[letters(cell)]
-
     says_none = table.where(name, lambda cell: cells.tidy(cell) == "none").tolist()
-    return [False if none else flag for flag, none in zip(table.parsed(name, parse), says_none, strict=True)]
+    return [False if none else flag for flag, none in zip(table.parsed(name, _flag), says_none, strict=True)]
 
 
-def _business_days(cell: str) -> int:
+def _business_days(cell: str, unit: str = "") -> int:
     if match := re.fullmatch(r"(?:t ?\+ ?)?(\d\d?)(?:\.0+)? ?(?:b?d|(?:business )?days?)?", cells.tidy(cell)):
         return int(match[1])
     raise CellError(f"{cells.shown(cell)} is not a number of business days, such as 2")
 
 
-def _date(table: Table, cell: str) -> date:
-    if (day := terms.parse_date(cell, table.dayfirst)) is None:
-        raise CellError(f"{cells.shown(cell)} is not a date")
-    return day
-
-
 def _dates_or_days(table: Table, name: str) -> list[date | int | None]:
-    return table.parsed(name, lambda cell: terms.parse_date(cell, table.dayfirst) or _business_days(cell))
+    return table.parsed(name, lambda cell, unit: terms.parse_date(cell, table.mapping.dayfirst) or _business_days(cell))
 
 
 _READERS: dict[str, Callable[[Table, str], list[Any]]] = {
     "rate": lambda table, name: _listed(read_trade_rates(table, name)),
     "level": _levels,
-    "flag": _flags,
     "number": lambda table, name: _listed(table.numbers(name, "decimal").values),
+    "flag": _flags,
+    "frequency": lambda table, name: [word and int(word) for word in table.words(name, ("1", "2", "4", "12"))],
     "days": lambda table, name: table.parsed(name, _business_days),
-    "date": lambda table, name: table.parsed(name, lambda cell: _date(table, cell)),
+    "date": lambda table, name: table.dates(name),
     "date_or_days": _dates_or_days,
-    "frequency": lambda table, name: table.words(name, _FREQUENCIES),
 }
 
 
-def read_details(table: Table, types: list[str | None]) -> dict[str, list[Any]]:
-    """Two products may read one column differently, as `floor` is a rate for an lpi and yes or no for a linker."""
+def read_details(table: Table, types: Sequence[str | None], clocks: Sequence[Clock]) -> dict[str, list[Any]]:
+    """By name, each trade's value. Two products may read a column differently: a linker's `floor` is yes or no."""
     details = {}
-    for name in sorted(DETAILS & table.fields.keys()):
+    is_zero_filled = table.where("floor", is_nothing) & table.where("cap", is_nothing)
+    for name in (name for name in _DETAILS if name in table):
         values: list[Any] = [None] * len(table)
-        applies = np.zeros(len(table), dtype=bool)
+        is_read = rows_of(types, [product.name for product in PRODUCTS.values() if name == stands_for_strike(product)])
         for kind, read in _READERS.items():
-            owners = [own.name for own in PRODUCTS.values() if any(d[:2] == (name, kind) for d in own.details)]
+            owners = [key for key, product in PRODUCTS.items() if any(d[:2] == (name, kind) for d in product.details)]
             if (rows := rows_of(types, owners)).any():
-                own_values = read(_only(table, name, rows), name)
-                values = [old if new is None else new for old, new in zip(values, own_values, strict=True)]
-                applies |= rows
-        _refuse_elsewhere(table, name, types, applies)
+                found = read(table.within(name, rows), name)
+                values = [old if new is None else new for old, new in zip(values, found, strict=True)]
+                is_read |= rows
         details[name] = values
+        is_left = ~is_read & ~is_zero_filled if name == "floor" else ~is_read
+        for column in table.within(name, is_left & table.where(name, cells.has_value)).columns(name):
+            _apply(table, name, column.cells, types, clocks, _without_the_term)
+    zero_caps = np.array([cap == 0 for cap in details.get("cap", ())], dtype=bool)
+    table.note_rows(zero_caps, ReadingNote.ZERO_TAKEN_AS_GIVEN.note(table.heading("cap")))
     return details
 
 
-def read_overrides(table: Table, types: list[str | None], is_dated: Array) -> dict[str, list[Any]]:
-    overrides = {}
-    for name in (name for name in OVERRIDES if name in table):
-        applies = rows_of(types, [product.name for product in PRODUCTS.values() if name in product.overrides])
-        if name == "day_count":
-            # A bond accrues ACT/ACT whatever is said, so that word alone is true of it.
-            bonds = rows_of(types, [product.name for product in PRODUCTS.values() if product.kind == "bond"])
-            table.blank(
-                name, bonds & table.where(name, lambda cell: letters(cell).startswith(("actact", "actualactual")))
-            )
-        _refuse_elsewhere(table, name, types, applies)
-        idle = applies & ~is_dated & table.where(name, cells.has_value)
-        table.refuse_rows(idle, name, f"{name} has no effect on a model without an index; leave it empty")
-        words = {word: word for word in CHOICES.get(name, ())} | _CONVENTION_WORDS.get(name, {})
-        overrides[name] = _only(table, name, applies).words(name, words)
+def read_conventions(table: Table, types: Sequence[str | None], clocks: Sequence[Clock]) -> dict[str, list[Any]]:
+    """By name, the conventions that each trade sets for itself."""
+    for name in ("float_frequency", "float_day_count"):
+        _apply(table, name, table.cells(name) if name in table else (), types, clocks, _floating_leg)
+    overrides = {
+        name: _apply(table, name, table.words(name, _CHOICES[name]), types, clocks, _convention)
+        for name in INDEX_OVERRIDES
+        if name in table
+    }
+    zero_lags = np.array([lag == 0 for lag in overrides.get("lag", ())], dtype=bool)
+    table.note_rows(zero_lags, ReadingNote.ZERO_TAKEN_AS_GIVEN.note(table.heading("lag")))
     return overrides
+
+
+Judge = Callable[[str, str, Product, Clock], str | int | None]
+
+
+def _apply(
+    table: Table,
+    name: str,
+    words: Sequence[str | None],
+    types: Sequence[str | None],
+    clocks: Sequence[Clock],
+    judge: Judge,
+) -> list[str | int | None]:
+    def verdict(key: tuple[str | None, str | None, int]) -> str | int | None:
+        word, kind, clock = key
+        try:
+            return judge(name, word, PRODUCTS[kind], by_id[clock]) if word and kind and cells.has_value(word) else None
+        except CellError as error:
+            raise CellError(
+                f"{error}; to price it without, {table.form.advice_to_ignore(table.heading(name))}"
+            ) from None
+
+    by_id = {id(clock): clock for clock in clocks} if words else {}
+    verdicts = table.judged(name, list(zip(words, types, map(id, clocks), strict=False)), verdict)
+    note = ReadingNote.NO_EFFECT.note(f"column {table.heading(name)}")
+    table.note_rows(np.array([found == _NO_EFFECT for found in verdicts], dtype=bool), note)
+    return [None if found == _NO_EFFECT else found for found in verdicts]
+
+
+def _without_the_term(name: str, cell: str, product: Product, clock: Clock) -> str | None:
+    """A product that lacks a term takes only a cell that is neutral, or that restates what the product does."""
+    if name == "frequency":
+        usual = "1" if product.is_on_index else str(12 // clock.rates.months)
+        pays_once = product.name not in ("cap", "floor")
+        if cell == usual or (cell == "once" and pays_once):
+            # Of a zero-coupon trade, annual is true of its compounding, but not of its payment.
+            return _NO_EFFECT if cell == usual and product.family == "zc" else None
+    elif name == "settlement":
+        is_usual = letters(cell) == "physical" or (letters(cell) == "cash" and product.family != "swaption")
+        return None if is_usual or is_nothing(cell) else _NO_EFFECT
+    elif is_one(cell) if name in ("gearing", "rebase") else is_nothing(cell):
+        # A floor at 0% is a real one.
+        if name != "floor" or not cells.looks_like_number(cell) or not product.is_on_index:
+            return None
+    elif is_nothing(cell):
+        return None
+    raise CellError(f"a {product.name} with this {name} cannot be priced")
+
+
+def _floating_leg(name: str, cell: str, product: Product, clock: Clock) -> str | None:
+    if product.is_on_index:
+        return None if cell in ("once", "1", "1/1", clock.index.day_count) else _NO_EFFECT
+    usual = str(12 // clock.rates.months) if name == "float_frequency" else clock.rates.day_count
+    if cell != usual:
+        raise CellError(f"the model's floating rate has {usual}")
+    return None
+
+
+def _convention(name: str, word: str, product: Product, clock: Clock) -> str | int | None:
+    value = int(word) if word.isdigit() else word
+    if product.kind == "bond" and name == "day_count" and word.startswith("ACT/ACT"):
+        return None
+    if name not in product.overrides and not product.is_on_index:
+        return None if value in (0, "days", getattr(clock.index, name)) else _NO_EFFECT
+    if word == "1/1" and product.is_on_index:
+        value = "30/360"  # Each whole year counts as one.
+    if name not in product.overrides or value in ("days", "1/1", "ACT/ACT ICMA"):
+        raise CellError(f"a {product.name} with this {name} cannot be priced")
+    if clock.index.name if product.is_on_index else isinstance(clock, DatedClock):
+        return value
+    if value in (0, "daily" if product.kind == "bond" else 0, *astuple(IndexConvention()), clock.rates.day_count):
+        return None
+    raise CellError(f"{name} has no effect on a model without an index")

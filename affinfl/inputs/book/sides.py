@@ -1,120 +1,130 @@
-"""Whether each trade is held long or short: bought or sold, or paying or receiving either leg."""
+"""Whether each trade is held long or short. In our words, a side is buy or sell; or pay or receive, of fixed."""
 
 from __future__ import annotations
 
 import re
-from collections.abc import Callable
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from affinfl.affine.arrays import Array
 from affinfl.errors import suggestion
-from affinfl.inputs.book.types import MAY_BE_A_SWAP
+from affinfl.inputs.table import Table
+from affinfl.inputs.vocabulary import YES_NO, letters
+from affinfl.notes.reading import ReadingNote
 from affinfl.pricing.products import PRODUCTS
 from affinfl.tables import cells
 from affinfl.tables.cells import CellError
 from affinfl.tables.headings import heading_words
-from affinfl.tables.table import Column, Table
 
-_OWNING = {
-    **dict.fromkeys(("buy", "long", "bought", "b", "l", "buyer", "achat", "kauf", "acquisto", "compra"), 1),
-    **dict.fromkeys(("sell", "short", "sold", "s", "seller", "vente", "verkauf", "vendita", "venta"), -1),
+_SIGNS = {"buy": 1, "sell": -1, "pay": 1, "receive": -1}
+_OPPOSITE = {"buy": "sell", "sell": "buy", "pay": "receive", "receive": "pay"}
+VERBS = {
+    **dict.fromkeys("buy long bought b l buyer buys purchase purchased achat kauf acquisto compra".split(), "buy"),
+    **dict.fromkeys("sell short sold s seller sells written vente verkauf vendita venta".split(), "sell"),
+    **dict.fromkeys("pay payer pays paid paying p payeur zahler".split(), "pay"),
+    **dict.fromkeys("receive receiver receives received receiving rec rcv recv r receveur".split(), "receive"),
 }
-_PAYING = dict.fromkeys(("pay", "payer", "pays", "paid", "p"), 1) | dict.fromkeys(
-    ("receive", "receiver", "receives", "received", "rec", "rcv", "recv", "r"), -1
+LEGS = dict.fromkeys(("fixed", "fix", "fxd"), "fixed") | dict.fromkeys(
+    "inflation infl inf float floating flt index cpi rpi hicp".split(), "floating"
 )
-_LEGS = dict.fromkeys(("fixed", "fix"), 1) | dict.fromkeys(
-    ("inflation", "infl", "inf", "float", "floating", "flt", "index", "cpi", "rpi", "hicp"), -1
-)
-HEADING_WORDS = (*_LEGS, *_OWNING, *_PAYING, "leg", "our", "we")
-_PAY_OR_RECEIVE = ("payrec", "payreceive", "payrcv", "recpay", "payerreceiver", "pr", "side", "direction")
-HEADINGS = (
-    *("side", "direction", "buysell", "position", "longshort", "bs", "ls"),
-    *("sens", "achatvente", "richtung", "kaufverkauf", "lato"),
-    *_PAY_OR_RECEIVE,
-    *(f"{stem}{leg}{word}" for stem in _PAY_OR_RECEIVE for leg in _LEGS for word in ("", "leg")),
-    *(f"{leg}{word}{stem}" for stem in _PAY_OR_RECEIVE for leg in _LEGS for word in ("", "leg")),
+_LONG_VERBS, _ANY_LEG = "|".join(verb for verb in VERBS if len(verb) > 1), "|".join(LEGS)
+_IN_PROSE = re.compile(
+    rf"\b(?:(?P<verb>{_LONG_VERBS})[ _/-]*(?P<leg>{_ANY_LEG})|(?P<leg2>{_ANY_LEG})(?: rate)? (?P<verb2>payer|receiver)"
+    r"|(?P<verb3>pay|payer|receiver?|rec|rcv|buy|bought|sell|sold|(?:long|short)(?![ -](?:end|dated|term|stub))))\b"
 )
 
 
-class _Side(NamedTuple):
-    sign: int
-    """1 for buying, or for paying fixed."""
-    is_of_a_leg: bool
-
-
-def _side(cell: str, heading_leg: int | None) -> _Side:
-    text = re.sub(r"^(pay|receive|rec)(?=fix|inf|fl)", r"\1 ", cells.tidy(cell))
-    verb, *rest = [word for word in re.split(r"[\s_/-]+", text) if word != "leg"] or [""]
-    leg = _LEGS.get(rest[0]) if len(rest) == 1 else None
-    if verb not in _OWNING | _PAYING or (rest and leg is None):
-        raise CellError(f"unknown side {cells.shown(cell)}; {suggestion(cell[:40], ('buy', 'sell', 'pay', 'receive'))}")
-    if verb in _PAYING:
-        return _Side(_PAYING[verb] * (leg or heading_leg or 1), True)
-    if (leg or heading_leg) == 1:
-        raise CellError(f"{cells.shown(cell)} of the fixed leg is ambiguous; write pay or receive")
-    return _Side(_OWNING[verb], False)
-
-
-def looks_like_side(cell: str) -> bool:
-    try:
-        _side(cell, None)
-    except CellError:
-        return False
-    return True
-
-
-def legs_as_sides(column: Column, is_underlying: Callable[[str], object]) -> Column | None:
-    """For a column that names a leg under a heading that says who pays it, as in `We pay`: `Inflation`."""
-    verbs = {_PAYING[word] for word in heading_words(column.heading) if len(word) > 1 and word in _PAYING}
-    is_ours = set(heading_words(column.heading)) <= {*HEADING_WORDS, "rate", "type"}
-    legs = {cell: _LEGS.get(cells.tidy(cell), -1 if is_underlying(cell) else 0) for cell in column.values()}
-    if len(verbs) != 1 or not is_ours or not all(legs.values()):
-        return None
-    words = {cell: "pay" if leg in verbs else "receive" for cell, leg in legs.items()}
-    return Column("side", [words.get(cell, cell) for cell in column.cells])
-
-
-def _column(table: Table, column: Column) -> list[_Side | None]:
-    legs = {_LEGS[word] for word in heading_words(column.heading) if word in _LEGS}
+def side_meaning(cell: str, heading: str, index_named: Callable[[str], object] = lambda cell: None) -> str | None:
+    """The verb or the leg may be in the heading, as in `We pay`: `Inflation`, or `Inflation leg`: `Receive`."""
+    words = heading_words(heading)
+    verbs = {VERBS[word] for word in words if len(word) > 1 and word in VERBS}
+    legs = {LEGS[word] for word in words if word in LEGS}
     if len(legs) > 1:
-        raise table.error("the heading names both legs; name the one that is paid or received", column.heading)
-    return table.parse_column("side", column, lambda cell: _side(cell, next(iter(legs), None)))
+        return None
+    verb, leg, text = "".join(verbs) if len(verbs) == 1 else "", "".join(legs), letters(cell)
+    if text in VERBS:
+        return _of_fixed(VERBS[text], leg)
+    if verb and text in YES_NO:
+        return _of_fixed(verb if YES_NO[text] else _OPPOSITE[verb], leg)
+    if verb and text in LEGS:
+        return _of_fixed(verb, LEGS[text])
+    if verb and index_named(cell):
+        return f"{_of_fixed(verb, 'floating')}; index={index_named(cell)}"
+    return side_in_prose(cell, leg)
 
 
-def _sign(name: str, sides: tuple[_Side, ...], is_vague: bool) -> int:
-    owning = {side.sign for side in sides if not side.is_of_a_leg}
-    paying = {side.sign for side in sides if side.is_of_a_leg}
-    if is_vague and not owning:
-        raise CellError(f"this may be a swap or a swaption; write the type as {name}, or the side as buy or sell")
-    if PRODUCTS[name].kind != "swap":
-        # Beside buy or sell, pay or receive may repeat which swaption it is.
-        repeats_type = owning and paying == {{"payer_swaption": 1, "receiver_swaption": -1}.get(name)}
-        if paying and not repeats_type:
+def side_in_prose(text: str, usual_leg: str = "") -> str | None:
+    """None if the text names no side, or two that differ."""
+    found = set()
+    for match in _IN_PROSE.finditer(text.lower()):
+        verb, leg = match["verb"] or match["verb2"] or match["verb3"], match["leg"] or match["leg2"]
+        found.add(_of_fixed(VERBS[verb], LEGS.get(leg, usual_leg)))
+    return found.pop() if len(found) == 1 else None
+
+
+def _of_fixed(verb: str, leg: str) -> str | None:
+    """To buy a swap is to buy its floating leg. To buy its fixed leg has no settled meaning."""
+    if verb in ("buy", "sell"):
+        return None if leg == "fixed" else verb
+    return _OPPOSITE[verb] if leg == "floating" else verb
+
+
+def _sign(name: str | None, leg: str | None, written: Sequence[str]) -> int:
+    """0 for a row that gives no side."""
+    sides = {side for side in written if not cells.is_empty(side)}
+    for side in sides - _SIGNS.keys():
+        unknown = f"unknown side {cells.shown(side)}; {suggestion(side[:40], _SIGNS)}"
+        raise CellError(cells.why_broken(side) if cells.is_broken(side) else unknown)
+    owning, paying = sides & {"buy", "sell"}, sides & {"pay", "receive"}
+    if name and PRODUCTS[name].kind != "swap":
+        # Beside buy or sell, pay or receive may say which swaption it is.
+        if paying and not (owning and name.startswith(tuple(paying)) and len(paying) == 1):
             raise CellError(f"a {name} is bought or sold; write buy or sell")
         paying = set()
-    if len(signs := owning | paying) > 1:
-        raise CellError(
-            "the side columns disagree, since to buy a swap is to pay fixed; mend one, or ignore its column"
-        )
-    return signs.pop() if signs else 1
+    elif leg and not paying:
+        raise CellError("the row names a leg, but not whether it is paid or received")
+    signs = {_SIGNS[side] for side in owning} | {_SIGNS[side] * (-1 if leg == "floating" else 1) for side in paying}
+    if len(signs) > 1:
+        raise CellError("the side columns disagree, since to buy a swap is to pay fixed; mend one, or ignore it")
+    return signs.pop() if signs else 0
 
 
-def read_sides(table: Table, types: list[str | None], notionals: Array) -> Array:
-    signs = np.ones(len(table))
-    vague = table.where("type", lambda cell: cells.tidy(cell) in MAY_BE_A_SWAP) & (len(table.fields["type"]) == 1)
-    columns = [_column(table, column) for column in table.fields.get("side", ())]
-    known: dict[tuple[object, ...], int] = {}
-    for row, key in enumerate(zip(types, vague.tolist(), *columns, strict=True) if columns or vague.any() else ()):
-        if key[0] is not None:
-            try:
-                signs[row] = known.get(key) or known.setdefault(
-                    key, _sign(key[0], tuple(filter(None, key[2:])), key[1])
-                )
-            except CellError as error:
-                table.refuse(row, "side", str(error))
-    table.refuse_rows(
-        (notionals < 0) & table.filled("side"), "side", "give either a side or a negative notional, not both"
-    )
-    return signs
+def read_sizes(table: Table, types: Sequence[str | None], notionals: Array) -> Array:
+    """The notionals, negative for a trade that is sold or that receives fixed."""
+    legs = table.words("leg", ("fixed", "floating"))
+    if {"fixed", "floating"} <= set(legs):
+        fix = f"to price each swap once, {table.form.advice_to_pick(table.heading('leg'), _fixed_leg_word(table))}"
+        table.refuse_rows(table.filled("leg"), "leg", f"the file has a row for each leg, and a row is a trade; {fix}")
+    keys = list(zip(types, legs, *(column.cells for column in table.columns("side")), strict=True))
+    signs = np.array([sign or 0 for sign in table.judged("side", keys, lambda key: _sign(key[0], key[1], key[2:]))])
+    unsigned = table.form.advice_on_unit("notional", table.heading("notional"), "unsigned")
+    fix = f"if the minus only repeats the side, {unsigned}"
+    table.refuse_rows((notionals < 0) & (signs != 0), "side", f"give a side or a negative notional, not both; {fix}")
+    sizes: Array = notionals * np.where(signs == 0, 1, signs)
+    _check_text(table, types, sizes, (signs == 0) & (notionals > 0))
+    return sizes
+
+
+def _fixed_leg_word(table: Table) -> str:
+    words = (pair for column in table.mapping.columns if column.field == "leg" for pair in column.words or ())
+    return next((word for word, meaning in words if meaning == "fixed"), "fixed")
+
+
+def _check_text(table: Table, types: Sequence[str | None], sizes: Array, is_by_default: Array) -> None:
+    """The default side is not taken where a description or a party's name may say otherwise."""
+    for column in table.columns("party"):
+        fix = "add a side column; or, if every trade is bought or pays fixed, pass --defaults side=buy"
+        table.refuse_rows(is_by_default & table.filled(column), column, f"this may give the side; {fix}")
+    for column in (*table.columns("description"), *table.columns("comment")):
+        said = {cell: side for cell in column.values if (side := side_in_prose(cell))}
+        differs = np.zeros(len(table), dtype=bool)
+        for row in np.flatnonzero(table.where(column, said.get)).tolist():
+            name, side = types[row], said[column.cells[row]]
+            applies = name and (PRODUCTS[name].kind == "swap" or side in ("buy", "sell"))
+            differs[row] = applies and _SIGNS[side] * sizes[row] < 0
+        if column.field == "description":
+            fix = table.form.advice_to_map("side", column.heading)
+            fix += f"; if not, {table.form.advice_to_ignore(column.heading)}"
+            table.refuse_rows(differs & is_by_default, column, f"this could be the side; if so, {fix}")
+        table.note_rows(differs, ReadingNote.OTHER_SIDE_IN_TEXT.note(column.heading))

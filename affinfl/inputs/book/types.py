@@ -1,103 +1,146 @@
-"""Which product each row is, from one column of names or from several."""
+"""Which product each row is. A word for a type stands for *traits*, and a row's traits must fit exactly one product."""
 
 from __future__ import annotations
 
 import re
-from difflib import get_close_matches
-from itertools import permutations
+from collections.abc import Collection, Sequence
 
+import numpy as np
+
+from affinfl.affine.arrays import Array
 from affinfl.errors import suggestion
+from affinfl.inputs.mapping import UNKNOWN, statements_in
+from affinfl.inputs.table import Table
+from affinfl.inputs.vocabulary import letters
+from affinfl.market.names import listed_name
+from affinfl.notes.reading import ReadingNote
 from affinfl.pricing.products import PRODUCTS
+from affinfl.pricing.products.base import Product
 from affinfl.tables import cells
 from affinfl.tables.cells import CellError
-from affinfl.tables.table import Table, letters
 
 _NAMES = {letters(alias): name for name, product in PRODUCTS.items() for alias in (name, *product.aliases)}
-_FAMILY_WORDS = {
-    **dict.fromkeys(("zc", "zero"), ("zc",)),
-    **dict.fromkeys(("yoy", "yy"), ("yoy",)),
-    **dict.fromkeys(("inflation", "infl", "cpi"), ("zc", "yoy")),
-    "swaption": ("swaption",),
+_SPELLINGS = {
+    "zc": "zc zero zerocoupon",
+    "yoy": "yoy yy yearonyear",
+    "inflation": "inflation infl inf cpi rpi hicp",
+    "rate": "ir interestrate rates",
+    "swap": "swap swaps swp",
+    "option": "option options opt capfloor",
+    "linker": "indexlinked inflationlinked linkers",
+    "cap": "cap caps call",
+    "floor": "floor floors put",
+    "payer": "payer payers pay",
+    "receiver": "receiver receivers receive rec",
+    **{word: word for word in "caplet floorlet straddle swaption bond lpi".split()},
+    # No product has these.
+    **{word: word for word in "collar digital binary barrier bermudan american callable amortising amortizing".split()},
+    **{word: word for word in "asset basis xccy cross real future nominal".split()},
+    "": "vanilla plain european standard otc coupon fixed gilt",
 }
-_KIND_WORDS = {"swap": "swap", "option": "option", "bond": "bond"}
-_PAYOFF_WORDS = ("cap", "floor", "straddle", "collar", "digital", "binary", "barrier", "bermudan", "american")
-_PAYOFFS = {"call": "cap", "put": "floor"}
-_TYPO_LIKENESS = 0.8
-MAY_BE_A_SWAP = ("payer", "payers", "receiver", "receivers")
-"""These name a swaption only beside a side of buy or sell."""
+_TRAITS = {word: trait for trait, words in _SPELLINGS.items() for word in words.split()}
+_PHRASES = re.compile(r"year.on.year|y.o.y|zero.coupon|interest.rate|cap.?floor|(index|inflation).linked(?!.*swap)")
+_BONDS = {"tips": "currency=USD", "indexlinkedgilt": "currency=GBP", "oati": "index=FR-CPIXT"}
+_BONDS |= dict.fromkeys(("oatei", "oat€i"), "index=EUR-HICPXT")
+_COLLAR = re.compile(r"(.*lpi.*?)[ (\[]+(-?[\d.]+) ?%? ?[,;/-] ?([\d.]+|inf\w*|∞) ?%?[)\]]?(.*)")
+_GILT_LAG = re.compile(r"(.*linked.*?)[ (]+([38]) ?-?m(?:onths?)?(?: lag)?\)?")
 
 
-def _words(text: str) -> list[str]:
-    return [_PAYOFFS.get(word, word) for word in re.findall(r"[a-z]+", cells.tidy(text).replace("year on year", "yoy"))]
+def _traits_of(product: Product) -> set[str]:
+    traits = {product.name, *product.name.split("_"), product.kind, "inflation" if product.is_on_index else "rate"}
+    if product.is_path_dependent:
+        return traits | {"zc"}
+    return traits | {product.family} if product.is_on_index else traits
 
 
-def speaks_of_a_product(cell: str) -> bool:
-    words = _words(cell)
-    is_general = bool(words) and all(word in (*_FAMILY_WORDS, *_PAYOFF_WORDS, "coupon") for word in words)
-    return is_general or letters(cell) in _NAMES
+_PRODUCT_TRAITS = {name: _traits_of(product) for name, product in PRODUCTS.items()}
 
 
-def _fits(text: str, name: str) -> bool:
-    """Whether nothing in a description speaks against the product."""
-    product = PRODUCTS[name]
-    return all(
-        product.family in _FAMILY_WORDS.get(word, (product.family,))
-        and _KIND_WORDS.get(word, product.kind) == product.kind
-        and (word not in _PAYOFF_WORDS or word in name or product.kind == "bond")
-        for word in _words(text)
-    )
+def type_meaning(cell: str, heading: str = "") -> str | None:
+    """A product's name, or traits such as `inflation swap`; and any terms that the name carries."""
+    text = cells.tidy(cell[:100])
+    if name := _NAMES.get(letters(text)):
+        if name in ("cap", "floor") and letters(text) != name:
+            return f"rate {name}"
+        if letters(text).removesuffix("s") in ("payer", "receiver"):
+            return name.split("_")[0]
+        return f"{name}; {_BONDS[letters(text)]}" if letters(text) in _BONDS else name
+    if (collar := _COLLAR.fullmatch(text)) and type_meaning(collar[1] + collar[4]) in ("lpi", "lpi swap"):
+        return f"lpi; floor={collar[2]}%" + (f"; cap={collar[3]}%" if collar[3][0].isdigit() else "")
+    if gilt := _GILT_LAG.fullmatch(text):
+        interpolation = "monthly" if gilt[2] == "8" else "daily"
+        return f"{type_meaning(gilt[1])}; lag={gilt[2]}; interpolation={interpolation}"
+    joined = _PHRASES.sub(lambda phrase: letters(phrase[0]), " ".join(_split_camel_case(cell).split()))
+    words = re.findall(r"[^\W_]+", joined)
+    traits = dict.fromkeys(_TRAITS.get(word, _NAMES.get(word, UNKNOWN)) for word in words)
+    if not traits.keys() - {UNKNOWN}:
+        return None
+    said = [f"; index={word}" for word in words if word == "rpi" and listed_name(word)]
+    if "swaption" not in traits and traits.keys() & {"swap", "irs", "zciis", "yyiis"} and "inflation" not in traits:
+        for trait in traits.keys() & {"payer", "receiver"}:
+            del traits[trait]
+            said.append(f"; side={trait[:-1] if trait == 'receiver' else 'pay'}")
+    return (" ".join(filter(None, traits)) or "none") + "".join(said)
 
 
-def _product(texts: tuple[str, ...]) -> str:
-    """`ZC` beside `Floor` is one name. Otherwise one text names it, and the others must not contradict it."""
-    stems = [re.sub(r"(?i)\s*\boptions?\b", "", text) or text for text in texts]
-    for pair in permutations(stems, 2):
-        if (name := _NAMES.get(letters("".join(pair)))) and all(_fits(text, name) for text in texts):
-            return name
-    named = {_NAMES[letters(text)] for text in texts if letters(text) in _NAMES}
-    if not named:
-        candidates = [name for name in PRODUCTS if _fits(texts[0], name)]
-        raise CellError(f"unknown type {cells.shown(texts[0])}; {_advice(texts[0], candidates)}")
-    fitting = [name for name in named if all(_fits(text, name) for text in texts if _NAMES.get(letters(text)) != name)]
-    is_refined = len(named) == 1 or named - set(fitting) <= {"cap", "floor"}
-    if len(fitting) != 1 or not is_refined:
-        raise CellError(
-            f"{' and '.join(map(cells.shown, texts))} do not name one product; mend one, or ignore its column"
-        )
-    return fitting[0]
+def _split_camel_case(cell: str) -> str:
+    return cells.tidy(re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=ZC)(?=[A-Z][a-z])", " ", cell[:100]))
+
+
+def fitting_products(traits: Collection[str]) -> list[str]:
+    """A product that is named outright comes before those that merely fit, as `cap` does before `zc_cap`."""
+    fitting = [name for name, possessed in _PRODUCT_TRAITS.items() if possessed.issuperset(traits)]
+    named = [name for name in fitting if name in traits]
+    return named or [name for name in fitting if not PRODUCTS[name].is_path_dependent]
 
 
 def product_named(text: str) -> str:
-    return _product((text,))
+    return _product([statements_in(type_meaning(text) or text, "type")["type"]], [], [])
 
 
-def _advice(text: str, candidates: list[str]) -> str:
-    """A near name is offered for a slip of a letter, or among products of one kind: never an option for a swap."""
-    if re.search(r"sw(?!.*t)", text.lower()):
-        candidates = [name for name in candidates if PRODUCTS[name].kind == "swap"]
-    if letters(text) == "swaption":
-        return "say which it is: " + " or ".join(candidates)
-    is_a_typo = get_close_matches(text.strip().lower()[:40], candidates, n=1, cutoff=_TYPO_LIKENESS)
-    if is_a_typo or len({PRODUCTS[name].kind for name in candidates}) == 1:
-        return suggestion(text.strip()[:40], candidates)
-    return "expected one of " + ", ".join(candidates or PRODUCTS)
+def _product(meanings: Sequence[str], assets: Sequence[str], sides: Sequence[str]) -> str:
+    """From the type columns' cells, the kind of underlying that the index column names, and the sides."""
+    if broken := next(filter(cells.is_broken, meanings), None):
+        raise CellError(cells.why_broken(broken))
+    meanings = [meaning for meaning in meanings if not cells.is_empty(meaning)]
+    if not meanings:
+        raise CellError("the type is missing")
+    whole = {trait for meaning in meanings if _is_understood(meaning) for trait in meaning.split()}
+    traits = whole | {trait for meaning in meanings if UNKNOWN in meaning.split() for trait in meaning.split()}
+    traits.discard(UNKNOWN)
+    if "swaption" in traits and not traits & {"payer", "receiver", "payer_swaption", "receiver_swaption"}:
+        traits |= {{"pay": "payer", "receive": "receiver"}[side] for side in sides if side in ("pay", "receive")}
+    by_type, fitting = fitting_products(traits), fitting_products(traits | set(filter(None, assets)))
+    if not all(map(_is_understood, meanings)) and len(fitting_products(whole)) != 1:
+        written = next(meaning for meaning in meanings if not _is_understood(meaning))
+        raise CellError(f"the type is not known; {suggestion(written[:40], by_type or PRODUCTS)}")
+    if len(by_type) == 1 and by_type != fitting:
+        on, named = ("an inflation index", "an interest rate")[:: 1 if PRODUCTS[by_type[0]].is_on_index else -1]
+        advice = f"; write {' or '.join(fitting)}" if fitting else ""
+        raise CellError(f"a {by_type[0]} is on {on}, and the trade's index is {named}{advice}")
+    if not fitting:
+        raise CellError(f"no product is priced that is all of: {', '.join(sorted(traits))}")
+    if len(fitting) > 1:
+        raise CellError(f"this may be {' or '.join(fitting)}; write which, in the file or in a mapping's words")
+    if traits < {"payer", "receiver"} and not {"buy", "sell"} & set(sides):
+        raise CellError(f"this may be a swap or a swaption; write the type as {fitting[0]}, or the side as buy or sell")
+    return fitting[0]
+
+
+def _is_understood(meaning: str) -> bool:
+    return all(trait in _SPELLINGS or trait in PRODUCTS for trait in meaning.split())
 
 
 def read_types(table: Table) -> list[str | None]:
-    table.require("type")
-    columns, found, errors = table.fields["type"], dict[tuple[str, ...], str | None](), {}
-    rows = list(zip(*(column.cells for column in columns), strict=True))
-    for row_cells in set(rows):
-        try:
-            if broken := next(filter(cells.is_error, row_cells), None):
-                raise CellError(cells.why_broken(broken))
-            texts = tuple(filter(cells.has_value, row_cells))
-            if not texts and not all(map(cells.is_empty, row_cells)):
-                raise CellError(cells.why_broken("".join(row_cells)))
-            found[row_cells] = _product(texts) if texts else None
-        except CellError as error:
-            found[row_cells], errors[row_cells] = None, str(error)
-    for row, row_cells in enumerate(rows if errors else ()):
-        if row_cells in errors:
-            table.refuse(row, "type", errors[row_cells])
-    return list(map(found.__getitem__, rows))
+    groups = [table.columns(name) for name in ("type", "asset", "side")]
+    first, second = len(groups[0]), len(groups[0]) + len(groups[1])
+    keys = list(zip(*(column.cells for group in groups for column in group), strict=True)) or [()] * len(table)
+    types = table.judged("type", keys, lambda key: _product(key[:first], key[first:second], key[second:]))
+    for column in groups[0]:
+        is_unclear = table.where(column, lambda cell: cells.has_value(cell) and not _is_understood(cell))
+        table.note_rows(is_unclear, ReadingNote.UNKNOWN_COLUMN.note(column.heading))
+    return types
+
+
+def rows_of(types: Sequence[str | None], names: Collection[str]) -> Array:
+    return np.fromiter(map(set(names).__contains__, types), bool, len(types))

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
-from typing import NamedTuple
 
 from affinfl.errors import ContractError
 from affinfl.inputs.ore_portfolio import inflation, rates, values
@@ -13,8 +12,8 @@ from affinfl.inputs.ore_portfolio.legs import Leg, read_leg, require_opposite_an
 from affinfl.inputs.ore_portfolio.periods import Row
 from affinfl.inputs.ore_portfolio.xml_tree import Element, Refusal, read_trade_elements
 from affinfl.market.clock import Clock
-from affinfl.notes import Note
 from affinfl.notes.ore import OreNote
+from affinfl.tables.sheet import Record
 from affinfl.tables.source import Source
 
 _OPENS_AS_XML = re.compile(rb"[\s\xef\xbb\xbf\xfe\xff]*<(\?xml|!--|!DOCTYPE Portfolio|Portfolio|Trade\b)")
@@ -24,13 +23,6 @@ _SWAPS = {
     ("ZeroCouponFixed", "CPI"): inflation.zero_coupon_swap,
 }
 _SIDES = {"long": "buy", "l": "buy", "short": "sell", "s": "sell"}
-
-
-class Record(NamedTuple):
-    cells: dict[str, str]
-    line: int
-    fault: str = ""
-    notes: tuple[Note, ...] = ()
 
 
 def is_portfolio(source: Source) -> bool:

@@ -1,0 +1,97 @@
+"""Each trade's start and maturity, and the other dates that a file may state of it."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from datetime import date
+
+from affinfl.inputs.table import Table
+from affinfl.market.conventions import Term, add_months
+from affinfl.market.fixings import month_of
+from affinfl.pricing.products import PRODUCTS
+from affinfl.tables import terms
+
+_ROLL_YEARS = 8 / 365
+"""Two spellings of one date may differ by the spot lag and a holiday."""
+_LONGEST_HOLIDAY_YEARS = 4.5 / 365
+Terms = list[Term | None]
+
+
+def years_to(term: Term | None, today: date | None) -> float:
+    """An empty start is spot."""
+    return (term - (today or date.min)).days / 365.25 if isinstance(term, date) else term or 0.0
+
+
+def read_dates(table: Table, types: Sequence[str | None], today: date | None) -> tuple[Terms, Terms]:
+    """Starts and maturities. An expiry starts a swaption or a trade with a tenor, and ends any other."""
+    starts, maturities = table.terms("start"), table.terms("maturity")
+
+    def agreed(row: int, name: str, given: Term | None, implied: Term | None) -> Term | None:
+        if (
+            given is not None
+            and implied is not None
+            and abs(years_to(given, today) - years_to(implied, today)) > _ROLL_YEARS
+        ):
+            fix = f"mend one, or {table.form.advice_to_ignore(table.heading(name))}"
+            table.refuse(row, name, f"this {name} does not agree with the trade's start and maturity; {fix}")
+        return implied if given is None else given
+
+    if "expiry" not in table and "tenor" not in table:
+        table.require("maturity")
+        return starts, maturities
+    for row, (name, expiry, tenor) in enumerate(zip(types, table.terms("expiry"), table.terms("tenor"), strict=True)):
+        is_swaption = name is not None and PRODUCTS[name].family == "swaption"
+        if is_swaption or (tenor is not None and starts[row] is None and maturities[row] is None):
+            starts[row] = agreed(row, "expiry", starts[row], expiry)
+        else:
+            maturities[row] = agreed(row, "expiry", maturities[row], expiry)
+        start = starts[row] or 0.0
+        if isinstance(tenor, date):
+            table.refuse(row, "tenor", "a tenor is a length, such as 5Y, and not a date")
+        elif tenor is not None and isinstance(start, date) and abs(12 * tenor - round(12 * tenor)) > 1e-6:
+            table.refuse(row, "tenor", "beside a date, a tenor is a whole number of months")
+        elif tenor is not None:
+            end = add_months(start, round(12 * tenor)) if isinstance(start, date) else start + tenor
+            maturities[row] = agreed(row, "tenor", maturities[row], end)
+        if maturities[row] is None and row not in table.problems:
+            table.refuse(row, "tenor" if "tenor" in table else "maturity", "the maturity is missing")
+    return starts, maturities
+
+
+def check_payment_dates(table: Table, starts: Terms, maturities: Terms, today: date | None) -> None:
+    """A date of payment or settlement must fit the trade's own dates, since nothing is priced from it."""
+    has_lag = table.filled("payment_lag")
+    for name in (name for name in ("payment_date", "settlement_date") if name in table and today):
+        fix = f"if it has no bearing, {table.form.advice_to_ignore(table.heading(name))}"
+        for row, day in enumerate(table.terms(name)):
+            if not isinstance(day, date) or maturities[row] is None:
+                continue
+            years, end = years_to(day, today), years_to(maturities[row], today)
+            if not isinstance(maturities[row], date):
+                end += _ROLL_YEARS + (years_to(starts[row], today) if isinstance(starts[row], date) else 0)
+            if years > end + _LONGEST_HOLIDAY_YEARS and not has_lag[row]:
+                table.refuse(row, name, f"this is after the maturity; give the business days as payment_lag, or, {fix}")
+            elif (
+                name == "settlement_date" and "start" not in table and _ROLL_YEARS < abs(years) < end - 3 * _ROLL_YEARS
+            ):
+                table.refuse(
+                    row,
+                    name,
+                    f"this could be the start; {table.form.advice_to_map('start', table.heading(name))}, or, {fix}",
+                )
+
+
+def check_base_months(table: Table, starts: Terms, lags: Sequence[int | None], today: date | None) -> None:
+    """`lags` are in months, and None where a base_index is given or no index is observed."""
+    months = table.parsed("base_month", lambda cell, unit: terms.parse_month(cell, table.mapping.dayfirst))
+    fix = f"give its lag or its base_index, or {table.form.advice_to_ignore(table.heading('base_month'))}"
+    for row, (month, start, lag) in enumerate(zip(months, starts, lags, strict=True)):
+        day = start if isinstance(start, date) else None if start else today
+        # A base date may be written before the lag or after it.
+        is_usual = (
+            day
+            and month is not None
+            and month_of(day) - month in (lag, 0 if "date" in table.heading("base_month").lower() else lag)
+        )
+        if month is not None and lag is not None and not is_usual:
+            table.refuse(row, "base_month", f"this is not {lag} months before the start; {fix}")

@@ -1,0 +1,249 @@
+"""The first step: working out a file's mapping. What is common to all kinds of file is here."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Collection, Iterable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from difflib import get_close_matches
+
+from affinfl.errors import InputError, Problem, suggestion
+from affinfl.inputs import amounts
+from affinfl.inputs.form import Form
+from affinfl.inputs.harmless import is_harmless
+from affinfl.inputs.mapping import IGNORED, UNDECIDED, UNKNOWN, ColumnMapping, FileMapping
+from affinfl.inputs.table import Table, picked_rows
+from affinfl.inputs.vocabulary import Vocabulary
+from affinfl.tables import cells, headings, terms
+from affinfl.tables.layout import find_sheet, read_rows
+from affinfl.tables.rows import Storage, typed_text
+from affinfl.tables.shape import Shape
+from affinfl.tables.sheet import Column, Sheet
+from affinfl.tables.source import Source
+
+_SAMPLE = 2_000
+"""So many distinct cells of a column are enough to show how it is written."""
+_ALARMING_REMARKS = frozenset(
+    "chg change changes diff difference delta spread vs over less minus lots contracts counterparty cpty client their "
+    "atm business bd trading daily running relative log prev previous yesterday".split()
+)
+"""In brackets after a heading, these make the column something other than its field."""
+_DOT_FOR_THOUSANDS = re.compile(r"\D*[1-9]\d{0,2}\.\d00\D*")
+
+
+@dataclass(frozen=True)
+class FileKind:
+    shape: Shape
+    rates: Collection[str] = ()
+    """The fields that may be in percent or bp."""
+    terms: Collection[str] = ("maturity", "tenor")
+    """The fields of dates and lengths of time."""
+    amounts: Collection[str] = ()
+    """The fields that may run to thousands. Those that are not rates may be in millions."""
+    levels: Collection[str] = ()
+    """Other numbers, which have no unit."""
+    vocabularies: Mapping[str, Vocabulary] = field(default_factory=dict)
+
+    def defaults(self, form: Form) -> dict[str, str]:
+        """The user's, in our own words."""
+        given = {name: typed_text(value) for name, value in form.defaults.items()}
+        meanings = {name: self.vocabularies[name](given[name], "") for name in given.keys() & self.vocabularies}
+        return {name: meanings.get(name) or text for name, text in given.items()}
+
+
+def mostly(column: Column, test: Callable[[str], object]) -> bool:
+    values = column.values[:_SAMPLE]
+    return 2 * sum(bool(test(cell)) for cell in values) > len(values)
+
+
+def shape_under(form: Form, shape: Shape) -> Shape:
+    return replace(shape, named=form.columns, ignored=form.ignore, supplied=form.defaults)
+
+
+def open_sheet(source: Source, form: Form, shape: Shape, delimiter: str | None = None) -> Sheet:
+    for option, names in (("columns", form.columns), ("defaults", form.defaults)):
+        for name in names.keys() - shape.synonyms.keys():
+            raise source.error(f"unknown name '{name}' under {option}; {suggestion(name, shape.synonyms)}")
+    shape = shape_under(form, shape)
+    given = Storage(form.encoding, delimiter, None if form.sheet is None else str(form.sheet))
+    rows = read_rows(source, given, shape.is_heading, form.advice("sheet", "NAME"))
+    return find_sheet(rows, shape)
+
+
+class Draft:
+    """A mapping in the making. It starts from the user's word and the known headings."""
+
+    def __init__(self, sheet: Sheet, kind: FileKind, form: Form) -> None:
+        self.whole_sheet, self.kind, self.form = sheet, kind, form
+        self.where = {heading: tuple(values) for heading, values in form.where.items()}
+        self.sheet = picked_rows(sheet, self.where.items())
+        self.fields: dict[Column, str] = {column: column.field for column in self.sheet.columns if column.field}
+        self.units: dict[Column, str] = {}
+        self.says: dict[Column, str] = {}
+        self.settings: dict[str, str] = {}
+        self.doubts: list[Problem] = []
+        self.warnings: list[str] = []
+        if not sheet.places:
+            for name, places in shape_under(form, kind.shape).match(sheet.headings).items():
+                columns = (self.sheet.columns[i] for i in places)
+                self.fields |= {column: name for column in columns if column not in self.fields}
+        for heading in form.ignore:
+            self.fields |= dict.fromkeys(self.headed(heading), IGNORED)
+            near = get_close_matches(heading, sheet.headings, 1, 0.8)
+            if near and not self.headed(heading):
+                self.warnings.append(f"there is no column '{heading}' to ignore; did you mean '{near[0]}'?")
+        if form.sheet is not None and not sheet.rows.storage.sheet:
+            self.warnings.append("sheet has no effect, since this is not an xlsx workbook; remove it")
+        for heading in (heading for heading in form.columns.values() if not self.headed(heading)):
+            self.doubt(None, f"there is no column '{heading}'; {suggestion(heading, sheet.headings)}")
+
+    def headed(self, heading: str) -> list[Column]:
+        return [self.sheet.columns[i] for i in headings.positions_of(heading, self.sheet.headings)]
+
+    def columns(self, *names: str) -> list[Column]:
+        return [column for column, name in self.fields.items() if name in names]
+
+    def unclaimed(self) -> list[Column]:
+        return [column for column in self.sheet.columns if column not in self.fields]
+
+    def is_picked_by(self, column: Column) -> bool:
+        return any(column in self.headed(heading) for heading in self.where)
+
+    def heading(self, column: Column) -> str:
+        """As the user has named it, which may add a unit."""
+        named = self.form.columns.get(self.fields.get(column, ""), "")
+        return named if re.search(r"[(\[%]", named) else column.heading
+
+    def remarks(self, *kinds: Iterable[str]) -> list[str]:
+        """The text around the table, unless the user has dismissed it."""
+        is_dismissed = "title" in map(cells.tidy, self.form.ignore)
+        return [] if is_dismissed else [text for texts in kinds for text in texts if text.strip()]
+
+    def doubt(self, column: Column | None, message: str) -> None:
+        self.doubts.append(Problem(self.sheet.rows.file, message, column=(column and column.heading) or None))
+
+    def doubt_column(self, column: Column, message: str) -> None:
+        self.fields[column] = UNDECIDED
+        self.doubt(column, f"{message}; if it has no bearing, {self.form.advice_to_ignore(column.heading)}")
+
+    def doubt_title(self, title: str, message: str) -> None:
+        self.doubt(None, f"{cells.shown(title)} {message}; if it has no bearing, {self.form.advice_to_ignore('title')}")
+
+    def finish(self) -> FileMapping:
+        """The columns that are left are harmless or unknown."""
+        for column in self.unclaimed():
+            is_settled = is_harmless(column) or self.is_picked_by(column)
+            self.fields[column] = IGNORED if is_settled else UNKNOWN
+        self._require_fields()
+        columns = tuple(self._column_mapping(column, name) for column, name in self.fields.items())
+        defaults = tuple(self.kind.defaults(self.form).items())
+        where, settings = tuple(self.where.items()), tuple(self.settings.items())
+        storage, layout = self.sheet.rows.storage, self.sheet.layout
+        return FileMapping(storage, layout, self._decimal(), self.dayfirst(), columns, where, defaults, settings)
+
+    def table(self) -> Table:
+        """The second step, for files that are of no use while a doubt is open."""
+        mapping = self.finish()
+        if self.doubts:
+            raise InputError(*dict.fromkeys(self.doubts))
+        table = Table.of(self.whole_sheet, mapping, self.form)
+        table.warnings += self.warnings
+        for column in table.columns(UNKNOWN):
+            if column.values:
+                fix = f"if it has no bearing, {self.form.advice_to_ignore(column.heading)}"
+                table.warnings.append(f"the column {column.heading} is not known, and is not used; {fix}")
+        if hidden := sorted(self.sheet.rows.hidden_lines.intersection(table.lines)):
+            table.warnings.append(f"{len(hidden)} hidden rows are read too, from line {hidden[0]}; delete any unwanted")
+        return table
+
+    def _require_fields(self) -> None:
+        header = ", ".join(heading[:30] for heading in self.sheet.headings[:12])
+        for name in shape_under(self.form, self.kind.shape).missing(set(self.fields.values())):
+            fix = f"if another column holds it, {self.form.advice_to_map(name, 'HEADING')}"
+            if self.form.is_of_trades and not self.form.entry:
+                fix += f"; to give every row the same, pass --defaults {name}=VALUE"
+            message = f"this column is missing; the header reads: {header}; {fix}"
+            self.doubts.append(Problem(self.sheet.rows.file, message, self.sheet.header_line, name))
+
+    def _column_mapping(self, column: Column, name: str) -> ColumnMapping:
+        words = None
+        if name in self.kind.vocabularies:
+            spellings = {cells.tidy(cell): cell.strip() for cell in dict.fromkeys(column.cells) if cell.strip()}
+            meanings = {word: self.kind.vocabularies[name](word, self.heading(column)) for word in spellings.values()}
+            words = tuple(
+                (word, meaning or UNKNOWN) for word, meaning in meanings.items() if meaning or cells.has_value(word)
+            )
+        if name in self.kind.shape.synonyms and name not in (*self.form.columns, "id"):
+            alarming = _ALARMING_REMARKS.intersection(headings.heading_remark(column.heading).split())
+            if alarming:
+                fix = f"if it is the {name} all the same, {self.form.advice_to_map(name, column.heading)}"
+                self.doubt_column(column, f"'{min(alarming)}' in the heading may change its meaning; {fix}")
+                name = UNDECIDED
+        position = self.sheet.columns.index(column)
+        return ColumnMapping(position, column.heading, name, self.unit(column), self.says.get(column, ""), words)
+
+    def unit(self, column: Column) -> str:
+        name, heading = self.fields[column], self.heading(column)
+        in_heading = headings.heading_unit(heading) or ""
+        if name in self.kind.rates:
+            in_config = self.form.strike_unit if name == "strike" else self.form.unit
+            if in_config and in_heading and in_config != in_heading:
+                self.doubt(column, f"the heading says {in_heading}, but the config says {in_config}; mend one")
+            return in_config or in_heading or self.units.get(column, "")
+        if name in self.kind.terms:
+            return in_heading or headings.heading_period(heading)
+        if name in self.kind.amounts:
+            return in_heading or amounts.scale_named(heading)
+        return in_heading if name in self.kind.levels else ""
+
+    def dayfirst(self) -> bool | None:
+        if self.form.dayfirst is not None:
+            return self.form.dayfirst
+        in_headings = {headings.heading_day_order(heading) for heading in self.sheet.headings} - {None}
+        if len(in_headings) == 1:
+            return in_headings.pop()
+        columns = self.columns(*self.kind.terms, UNDECIDED)
+        order = terms.day_order(cell for column in columns for cell in column.values)
+        if order is None:
+            others = [column for column in self.columns(IGNORED) if "date" in column.heading.lower()]
+            order = terms.day_order(cell for column in (*columns, *others) for cell in column.values)
+        if order is None:
+            self._doubt_ambiguous(columns, lambda cell: terms.parse_term(cell, ".", None))
+        return order
+
+    def _decimal(self) -> str | None:
+        if self.form.decimal:
+            return self.form.decimal
+        large = self.columns(*self.kind.amounts)
+        small = [column for column in self.columns(*self.kind.rates, *self.kind.levels) if column not in large]
+        texts = ["".join(column.cells) for column in (*small, *large)]
+        if self.sheet.rows.storage.delimiter in (",", None) and not any("," in text for text in texts):
+            mark: str | None = "."
+        else:
+            numbers = (*small, *large, *self.columns(*self.kind.terms))
+            mark = cells.decimal_mark(cell for column in numbers for cell in column.values[:_SAMPLE])
+        # What never runs to thousands can have no separator for them.
+        in_small = [sign for sign in ".," if any(sign in text for text in texts[: len(small)])]
+        mark = mark or (in_small[0] if len(in_small) == 1 else None)
+        if mark is None:
+            self._doubt_ambiguous(large, lambda cell: amounts.parse_amount(cell, None, ""))
+        for column in large if mark == "." and self.sheet.rows.storage.delimiter else ():
+            is_money = self.fields[column] not in self.kind.rates and not self.unit(column)
+            if is_money and (cell := next(filter(_DOT_FOR_THOUSANDS.fullmatch, column.values), None)):
+                message = f"the dot in {cells.shown(cell)} may be a decimal point or may mark thousands"
+                self.doubt(column, f"{message}; {self.form.advice_to_choose('decimal')}")
+        return {".": "point", ",": "comma", None: None}[mark]
+
+    def _doubt_ambiguous(self, columns: list[Column], parse: Callable[[str], object]) -> None:
+        """Names the first cell that has two readings. Other bad cells are left to the second step."""
+        for column in columns:
+            for cell in column.values:
+                with suppress(cells.CellError):
+                    try:
+                        parse(cell)
+                    except cells.AmbiguousError as error:
+                        line = self.sheet.lines[column.cells.index(cell)]
+                        message = f"{error}; {self.form.advice_to_choose(error.option)}"
+                        self.doubts.append(Problem(self.sheet.rows.file, message, line, column.heading))
+                        return

@@ -1,0 +1,15 @@
+"""Notes on how a trade's row was read."""
+
+from __future__ import annotations
+
+from affinfl.notes import Kind
+
+
+class ReadingNote(Kind):
+    UNKNOWN_COLUMN = "not known, so not used: column {subject}; if it has no bearing, pass it to --ignore"
+    NO_EFFECT = "{subject} does not change this kind of trade, and is not used"
+    ZERO_TAKEN_AS_GIVEN = "0 in column {subject} is priced as given; empty the cell if it stands for none"
+    OTHER_SIDE_IN_TEXT = "column {subject} speaks of the other side than the one that is priced"
+    OTHER_COUNTRY = "column {subject} names a country that does not have the model's currency"
+    RATE_PRODUCT_BY_INDEX = "it is priced on the interest rate; {subject} only chooses the model"
+    HIDDEN_ROW = "its row is hidden in the workbook"

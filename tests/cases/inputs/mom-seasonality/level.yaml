@@ -1,0 +1,8 @@
+valuation_date: 2026-06-22
+index: EUR-HICPXT
+market:
+  curve: ../../../../affinfl/starter/made_up_curve.csv
+  fixings: ../../../../affinfl/starter/made_up_fixings.csv
+  zciis: ../../../../affinfl/starter/made_up_zciis.csv
+  seasonality: level.csv
+model: {structure: persistent, horizon: 10}
