@@ -11,6 +11,7 @@ from affinfl.affine.fourier import Inverter
 from affinfl.affine.spectrum import Spectra
 from affinfl.models.base import Mode
 from affinfl.models.persistent import Window
+from affinfl.pricing import inversion, periods
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -63,3 +64,25 @@ def test_an_lpi_swaps_price_does_not_depend_on_the_book(fitted):
     book = trades(*[("lpi", *term, 0.02) for term in terms], floor=0.0, cap=0.04)
     alone = [affinfl.price(book[row : row + 1], model).pv.iloc[0] for row in range(len(book))]
     np.testing.assert_allclose(affinfl.price(book, model).pv, alone, 0, 1e-10)
+
+
+@pytest.mark.parametrize("marks", [False, True])
+def test_a_book_gets_the_prices_of_the_reference_route(fitted, monkeypatch, marks):
+    """It has many strikes on each law, from deep in the money to far out of it, and many laws."""
+    rng, model = np.random.default_rng(4), fitted("persistent", dated=True, marks=marks).model
+    starts = pd.Timestamp("2026-09-01") + pd.to_timedelta(rng.integers(0, 20, 600), "D")
+    kinds = rng.choice(["yoy_cap", "zc_floor", "cap"], len(starts))
+    rows = [(kind, f"{day:%F}", "8Y", rng.uniform(-0.04, 0.085)) for kind, day in zip(kinds, starts, strict=True)]
+    left_to_reference = []
+    vanilla = Inverter.vanilla
+    monkeypatch.setattr(Inverter, "vanilla", lambda *given: left_to_reference.append(len(given[2])) or vanilla(*given))
+    fast = values(model, *rows)
+    count = sum(left_to_reference)
+    for module, name in (
+        (inversion, "FAST_FROM_LAWS"),
+        (inversion, "FAST_FROM_OPTIONS"),
+        (periods, "FEWEST_FOR_ANCHORS"),
+    ):
+        monkeypatch.setattr(module, name, np.inf)
+    np.testing.assert_allclose(fast, values(model, *rows), 0, 1e-10)
+    assert count < 0.1 * sum(left_to_reference)

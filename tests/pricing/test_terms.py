@@ -1,5 +1,7 @@
 """Frequencies, spreads, gearings, payment lags and linkers' dates, beside QuantLib's or a closed form."""
 
+import json
+import re
 from dataclasses import replace
 from itertools import pairwise
 
@@ -7,13 +9,14 @@ import numpy as np
 import pandas as pd
 import pytest
 import QuantLib as ql
-from support.desk import DATED, engine, trades, values
+from support.desk import CURVES, DATED, ROOT, engine, trades, values
 from support.quantlib import LAG, TODAY, day, flows_of
 
 import affinfl
 from affinfl.models.base import Mode
 from affinfl.pricing.contracts import Contract
 from affinfl.pricing.layout import flow_table_of
+from affinfl.pricing.products import PRODUCTS
 from affinfl.pricing.swaptions import Swaptions
 
 BOND_BASIS = ql.Thirty360(ql.Thirty360.BondBasis)
@@ -202,3 +205,39 @@ def test_a_swaptions_first_order_change_is_that_of_pricing_it_again(fitted):
     changes = pricer.first_order(model, [up, down])[1]
     again = [pricer.values(replace(model, curves=curves)).pv for curves in (up, down)]
     np.testing.assert_allclose(changes[:, 0] - changes[:, 1], again[0] - again[1], 1e-5, 1e-12)
+
+
+def test_the_manuals_table_of_terms_is_that_of_the_products():
+    lines = (ROOT / "docs/trades.md").read_text(encoding="utf-8").split("| Column | Zero coupon")[1].split("\n\n")[0]
+    rows = [[cell.strip() for cell in line.strip("|").split("|")] for line in lines.splitlines()[2:]]
+    columns = ("zc", "yyiis", "yoy_(cap|floor|straddle)$", "yoy_.*let", "lpi", "linker", "irs", "(cap|floor)$")
+    columns += ("(cap|floor)let", ".*swaption")
+    for name, product in PRODUCTS.items():
+        (column,) = (place for place, pattern in enumerate(columns, 1) if re.match(pattern, name))
+        listed = {term for row in rows if row[column] for term in re.findall(r"`(\w+)`", row[0])}
+        assert listed == {detail.name for detail in product.details} | set(product.overrides), name
+
+
+def test_a_matured_trade_is_worth_nothing_even_where_its_base_index_could_not_be_used(desk):
+    model = desk.calibrate(desk.config(CURVES, {"structure": "persistent"}, **DATED)).model
+    assert values(model, ("zciis", "2020-01-15", "2025-01-15", 0.02), base_index=105.0)[0] == 0
+
+
+def test_inflation_keeps_the_papers_index_beside_rates_on_real_dates(desk, structure):
+    config = desk.config(CURVES, {"structure": structure}, valuation_date="2026-06-22", rates="SOFR")
+    model, swaps = affinfl.load_model(desk.calibrate(config).folder), desk.read("zciis.csv")[:5]
+    prices = affinfl.price(trades(*[("zciis", None, *swap) for swap in swaps.to_numpy()]), model)
+    np.testing.assert_allclose(prices.par_rate, swaps.rate, 0, 1e-12)
+    assert flows_of(model, trades(("zciis", None, 1, 0.02)))["start_index"] == [1.0]
+    assert affinfl.price(trades(("zciis", None, 1, 0.02), lag=3), model).status[0] == "error"
+
+
+@pytest.mark.filterwarnings("ignore::affinfl.AffinflWarning")
+def test_a_model_of_format_2_keeps_its_annual_swaptions_and_says_so(desk):
+    (file,) = ROOT.glob("tests/stored/v2-persistent-marked/runs/*/model.json")
+    content = json.loads(file.read_text())
+    content["rates"]["fixed_frequency"] = 2
+    model, row = affinfl.load_model(desk.write("half-yearly.json", json.dumps(content))), ("payer_swaption", 1, 3, 0.03)
+    prices = affinfl.price(trades(row, row, row, frequency=[None, 1, 2]), model)
+    assert prices.pv[0] == prices.pv[1] > prices.pv[2]
+    assert ["its fixed leg is annual" in message for message in prices.message] == [True, False, False]
