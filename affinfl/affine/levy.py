@@ -10,7 +10,7 @@ ln E[exp(int g dL)] = int k(g(s)) ds, which Gauss-Legendre panels integrate to r
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
 from typing import NamedTuple
@@ -18,7 +18,6 @@ from typing import NamedTuple
 import numpy as np
 
 from affinfl.affine.arrays import Array, run_starts, sum_by
-from affinfl.affine.processes import exponential_jumps
 
 DRIVER_PARAMETERS = ("vol", "up_weight", "down_weight", "up_size", "down_size")
 DRIVER_SIZE = len(DRIVER_PARAMETERS)
@@ -71,25 +70,6 @@ class Driver:
         vol, up, down, up_size, down_size = self.values.T
         diffusion = vol**2 / (1 + up + down)
         return Coefficients(diffusion, diffusion * up, diffusion * down, up_size, down_size)
-
-    def sample(
-        self, piece: int, step: float, kernels: Callable[[Array], Array], paths: int, rng: np.random.Generator
-    ) -> Array:
-        """Exact joint draws of int f(time left) dL over one step, for the rows f of `kernels`. Axes: kernel, path."""
-        diffusion, up, down, up_size, down_size = self.coefficients.of(piece)
-        nodes, weights = gauss_rule(16)
-        shapes = kernels(step * nodes)
-        spectrum, axes = np.linalg.eigh(step * (shapes * weights) @ shapes.T)
-        # The symmetric root does not depend on the axes' signs, so the draws move smoothly with the parameters.
-        root = (axes * np.sqrt(diffusion * np.maximum(spectrum, 0))) @ axes.T
-        draws: Array = root @ rng.standard_normal((len(shapes), paths))
-        for variance, size in ((up, up_size), (down, -down_size)):
-            rate = variance / (2 * size**2)
-            path, left, sizes = exponential_jumps(rate, step, paths, rng)
-            jumps = size * sizes * kernels(left)
-            for row, shape in enumerate(shapes):
-                draws[row] += np.bincount(path, jumps[row], paths) - rate * size * step * (shape @ weights)
-        return draws
 
 
 @cache

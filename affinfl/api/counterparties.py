@@ -9,16 +9,32 @@ from pandas import DataFrame, concat
 
 from affinfl.api.books import open_desk
 from affinfl.api.models import Model
-from affinfl.errors import UsageError, suggestion
+from affinfl.errors import UsageError, suggestion, warn
 from affinfl.inputs.credit import read_credits
+from affinfl.notes.valuation import ValuationNote
+from affinfl.pricing import martingale
 from affinfl.pricing.batches import Progress, no_progress
-from affinfl.revaluation.exposure.profiles import prepare
+from affinfl.revaluation.exposure.profiles import MOST_PATHS, prepare
 from affinfl.tables.rows import typed_text
 from affinfl.tables.source import MARKET_LIMIT
 from affinfl.workflow.books import Names, TableLike, listed, side_form, source_of
 from affinfl.workflow.exposure import run_blocks
 
-_RESULTS = ("time", "date", "mean", "epe", "ene", "pfe", "value", "less_price", "cva", "z", "trades", "failed")
+_RESULTS = (
+    "time",
+    "date",
+    "mean",
+    "epe",
+    "ene",
+    "pfe",
+    "value",
+    "less_price",
+    "cva",
+    "z",
+    "trades",
+    "failed",
+    "message",
+)
 
 
 def exposure(
@@ -43,10 +59,13 @@ def exposure(
     """
     if paths < 1 or seed < 0 or not 1 <= steps_per_year <= 365 or not 0.5 <= quantile < 1:
         raise UsageError("paths must be at least 1, seed at least 0, steps_per_year 1 to 365, and quantile 0.5 to 1")
+    if paths > MOST_PATHS:
+        raise UsageError(f"{paths:,} paths are too many: the limit is {MOST_PATHS:,}")
     if not isinstance(model, Model):
         raise TypeError("exposure takes one model, from calibrate or load_model")
     desk = open_desk(trades, model, form, by)
-    labels = DataFrame({(own := desk.column(name, "--by")).name: own for name in listed(by)}, range(len(desk.book)))
+    columns = [desk.column(name, "--by") for name in listed(by)]
+    labels = DataFrame({column.name: column for column in columns}, range(len(desk.book)))
     number = labels.groupby(list(labels), sort=False, dropna=False).ngroup() if by else np.zeros(len(labels), dtype=int)
     netting_set = np.asarray(number)
     labels = labels.take(np.unique(netting_set, return_index=True)[1]).reset_index(drop=True)
@@ -64,8 +83,11 @@ def exposure(
     total = np.bincount(netting_set)
     summary = concat([labels, DataFrame(prepared.summary(sums))], axis=1)
     summary = summary.assign(trades=total, failed=total - prepared.counted)
-    repeated = summary.take(np.repeat(np.arange(len(keys)), len(prepared.dates))).reset_index(drop=True)
-    last = [*(("cva", "cva_std_error") if given else ()), *(("failed",) if prepared.errors else ())]
+    messages = _martingale_messages(summary["z"].tolist(), keys, paths, len(keys) * len(prepared.dates))
+    wanted = {"cva": given, "cva_std_error": given, "failed": prepared.errors, "message": any(messages)}
+    last = [name for name, is_wanted in wanted.items() if is_wanted]
+    rows = np.repeat(np.arange(len(keys)), len(prepared.dates))
+    repeated = summary.assign(message=messages).take(rows).reset_index(drop=True)
     result = concat([repeated[list(labels)], DataFrame(prepared.profiles(sums)), repeated[last]], axis=1)
     result.attrs["summary"] = tuple(summary.to_dict("records"))
     known = [", ".join(key) for key in given]
@@ -74,3 +96,13 @@ def exposure(
         for name in (", ".join(key) for key in keys if given and key not in given)
     )
     return desk.with_failures(result, prepared.errors)
+
+
+def _martingale_messages(scores: list[float], keys: list[tuple[str, ...]], paths: int, checks: int) -> list[str]:
+    """By netting set. Each one is also a warning."""
+    messages = [""] * len(scores)
+    for number, score in enumerate(scores):
+        if martingale.fails(score, paths, checks):
+            messages[number] = str(ValuationNote.MARTINGALE_FAILED.note("", score))
+            warn(f"netting set {', '.join(keys[number]) or 'of the whole book'}: {messages[number]}")
+    return messages

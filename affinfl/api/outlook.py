@@ -9,6 +9,7 @@ import pandas as pd
 
 from affinfl.api.models import Model, PathLike, stored_model
 from affinfl.errors import UsageError, warn
+from affinfl.pricing import martingale
 from affinfl.pricing.batches import Progress, no_progress
 from affinfl.pricing.distribution import distribution as inflation_law
 from affinfl.pricing.scenarios import Scenarios
@@ -16,6 +17,8 @@ from affinfl.pricing.trade_notes import unfitted
 from affinfl.workflow.quoting import ore_lines, quote_grid
 from affinfl.workflow.simulation import path_tables, write_fan_chart, write_paths
 
+_MOST_SIMULATED_ROWS = 100_000_000
+"""About 12 GB of CSV."""
 Grid = str | float | Iterable[object]
 _LOWEST_RATE, _HIGHEST_RATE = -0.5, 0.25
 """A yearly rate outside these is most likely a percentage without its sign."""
@@ -81,6 +84,11 @@ def simulate(
         raise UsageError("the swaps' tenors are whole years, such as 2,10,20")
     swaps = [int(tenor) for tenor in swaps]
     scenarios = Scenarios(stored_model(model).calibrated.model, steps_per_year, swaps)
+    if (rows := paths * len(scenarios.terms)) > _MOST_SIMULATED_ROWS:
+        raise UsageError(
+            f"{paths:,} paths on {len(scenarios.terms):,} dates are {rows:,} rows, and the limit is "
+            f"{_MOST_SIMULATED_ROWS:,}; use fewer --paths or --steps-per-year, or several runs with other seeds"
+        )
     tables = path_tables(scenarios, paths, seed, progress)
     if output is None:
         result = pd.concat(map(pd.DataFrame, tables), ignore_index=True)
@@ -90,4 +98,6 @@ def simulate(
         if plots and file.is_file():
             write_fan_chart(scenarios, f"{file.name} · {paths:,} paths, seed {seed}", file.with_suffix(".png"))
     result.attrs["martingale_test"] = scenarios.martingale_test()
+    if any(martingale.fails(score, paths) for score in result.attrs["martingale_test"]["z"]):
+        warn("these paths fail the martingale test, so means over them may be wrong; use more paths")
     return result

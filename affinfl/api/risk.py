@@ -12,7 +12,7 @@ from affinfl.api.models import stored_models
 from affinfl.errors import UsageError
 from affinfl.inputs.scenarios import read_scenarios
 from affinfl.pricing.batches import Progress, no_progress
-from affinfl.revaluation.sensitivities import book_risk
+from affinfl.revaluation.sensitivities.book import book_risk
 from affinfl.tables.source import MARKET_LIMIT
 from affinfl.workflow.books import Names, TableLike, failures_in, side_form, source_of
 from affinfl.workflow.stress import stress_book
@@ -23,7 +23,7 @@ def risk(
     model: Models,
     *,
     by_quote: bool = False,
-    hold: Literal["quotes", "vols"] = "quotes",
+    hold: Literal["vols", "quotes", "model"] = "vols",
     by: Names = (),
     keep: Names = (),
     progress: Progress = no_progress,
@@ -31,15 +31,15 @@ def risk(
 ) -> DataFrame:
     """Each trade's change in value for a basis point in each bucket of quotes, with recalibration.
 
-    `by_quote` gives vegas to single quotes, each in its own unit. With `hold="vols"`, inflation options
-    keep their implied vols when a curve moves, rather than their premia.
+    `by_quote` gives vegas to single quotes, each in its own unit. When a curve moves, inflation options keep their
+    implied vols, or with `hold="quotes"` their premia. With `hold="model"` nothing is fitted, and there are no vegas.
     """
-    if hold not in ("quotes", "vols"):
-        raise ValueError("hold must be 'quotes' or 'vols'")
+    if hold not in ("vols", "quotes", "model"):
+        raise UsageError("hold must be 'vols', 'quotes' or 'model'")
+    if by_quote and hold == "model":
+        raise UsageError("--hold model gives no vegas, so --by-quote has no effect")
     desk, stored = open_desk(trades, model, form, labels_wanted(by, keep)), stored_models(model)
-    rows = desk.by_model(
-        lambda book, place: book_risk(book, stored[place].calibrated, by_quote, hold == "vols", progress)
-    )
+    rows = desk.by_model(lambda book, place: book_risk(book, stored[place].calibrated, by_quote, hold, progress))
     failed = failures_in(rows)
     result = desk.totals(rows, by, ["value"], failed, within=["measure", "bucket"]) if by else desk.labelled(rows, keep)
     return desk.with_failures(result, failed)
@@ -71,8 +71,8 @@ def stress(
         lambda book, place: stress_book(book, stored[place].calibrated, listed, hold, jobs, scheduler, progress)
     )
     rows = rows.sort_values(["scenario", "trade"], kind="stable", ignore_index=True)
-    bad = rows["message"] != ""
-    always, whole = bad.groupby(rows["trade"]).transform("all"), np.array([bool(own.error) for own in listed])
+    bad = rows["pv"].isna()
+    always, whole = bad.groupby(rows["trade"]).transform("all"), np.array([bool(scenario.error) for scenario in listed])
     failed = {} if whole.all() else failures_in(rows[always & ~whole[rows["scenario"]]])
     causes = dict(rows.loc[bad & ~rows["trade"].isin(list(failed)), ["scenario", "message"]].to_numpy())
     if by:
@@ -81,8 +81,8 @@ def stress(
             "scenario", kind="stable", ignore_index=True
         )
     else:
-        result = desk.labelled(rows if bad.any() else rows.drop(columns="message"), keep, id_place=1)
-    result["scenario"] = np.array([own.name for own in listed], dtype=object)[result["scenario"]]
+        result = desk.labelled(rows if any(rows["message"]) else rows.drop(columns="message"), keep, id_place=1)
+    result["scenario"] = np.array([scenario.name for scenario in listed], dtype=object)[result["scenario"]]
     result.attrs["failed_scenarios"] = tuple(
         (listed[number].name, listed[number].error or cause) for number, cause in causes.items()
     )

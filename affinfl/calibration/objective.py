@@ -22,11 +22,15 @@ from affinfl.pricing.quote_sets import Errors
 
 _FLOOR_BP = 0.2
 """Errors below this all count as a perfect fit, whose weight then does not swing with each move of a quote."""
+_FAMILY_WEIGHTS = 0.5, 1.5
+"""The least and the most weight of a quote, for being of a large or a small family."""
 _WARM_SPREAD = 10.0
 """The pull towards the previous run, as a standard deviation of each log parameter."""
 
 
 class Target(Protocol):
+    def __len__(self) -> int: ...
+
     def errors(self, model: Model) -> Errors: ...
 
 
@@ -76,27 +80,37 @@ class Objective:
     def __call__(self, x: Array) -> Point | None:
         self.tick()
         with np.errstate(all="ignore"):
-            return self.of_model(self.model_at(x), x)
-
-    def of_model(self, model: Model, x: Array) -> Point | None:
-        parts = [target.errors(model) for target in self.targets]
-        # Within limits, families count alike, however many quotes each has.
-        counts = np.array([len(part.values) for part in parts])
-        balance = np.repeat(np.sqrt(np.clip(counts.mean() / counts, 0.5, 1.5)), counts)
-        guided = [guide.errors(model) for guide in self.guides if guide.weight]
-        parts, balance = parts + guided, np.append(balance, np.ones(sum(len(part.values) for part in guided)))
-        errors = balance * np.concatenate([part.values for part in parts])
-        jacobian = balance[:, None] * np.vstack([part.jacobian for part in parts])
-        if any(part.failed for part in parts) or not (np.isfinite(errors).all() and np.isfinite(jacobian).all()):
+            errors = self.errors(self.model_at(x))
+        if errors.failed:
             return None
-        square, ceiling = errors @ errors / counts.sum(), self.prior.ceiling_bp**2
+        square, ceiling = errors.values @ errors.values / self._quote_count, self.prior.ceiling_bp**2
         penalty = self.prior.matrix @ x - self.prior.centre
-        small, large = square + _FLOOR_BP**2, square + ceiling / 4
-        cost = counts.sum() * (square / ceiling + np.log(small / large)) + penalty @ penalty
-        scale = np.sqrt(1 / ceiling + 1 / small - 1 / large)
-        return Point(
-            x, float(cost / 2), np.append(scale * errors, penalty), np.vstack([scale * jacobian, self.prior.matrix])
-        )
+        misfit = square / ceiling + np.log((square + _FLOOR_BP**2) / (square + ceiling / 4))
+        scale = np.sqrt(self.weight(errors.values))
+        residuals = np.append(scale * errors.values, penalty)
+        cost = (self._quote_count * misfit + penalty @ penalty) / 2
+        return Point(x, float(cost), residuals, np.vstack([scale * errors.jacobian, self.prior.matrix]))
+
+    @property
+    def _quote_count(self) -> int:
+        return sum(map(len, self.targets))
+
+    def errors(self, model: Model) -> Errors:
+        """The targets' and then the guides'. Within limits, families count alike, however many quotes each has."""
+        counts = np.array([len(target) for target in self.targets])
+        balance = np.repeat(np.sqrt(np.clip(counts.mean() / counts, *_FAMILY_WEIGHTS)), counts)
+        parts = [target.errors(model) for target in self.targets]
+        parts += [guide.errors(model) for guide in self.guides if guide.weight]
+        values, jacobian = np.concatenate([p.values for p in parts]), np.vstack([p.jacobian for p in parts])
+        values[: len(balance)] *= balance
+        jacobian[: len(balance)] *= balance[:, None]
+        is_finite = np.isfinite(values).all() and np.isfinite(jacobian).all()
+        return Errors(values, jacobian, any(part.failed for part in parts) or not is_finite)
+
+    def weight(self, errors: Array) -> float:
+        """The errors' part in the cost's gradient is this times J'e."""
+        square, ceiling = errors @ errors / self._quote_count, self.prior.ceiling_bp**2
+        return float(1 / ceiling + 1 / (square + _FLOOR_BP**2) - 1 / (square + ceiling / 4))
 
     def solve(self, tolerance: float, most: int, free: Array | None = None) -> Solution:
         start = np.clip(self.model.dynamics.vector(self.stage), self.prior.lower, self.prior.upper)

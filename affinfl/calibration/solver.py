@@ -40,9 +40,8 @@ class Solution:
     converged: bool
 
 
-def free_parameters(point: Point, lower: Array, upper: Array) -> Array:
+def free_parameters(x: Array, gradient: Array, lower: Array, upper: Array) -> Array:
     """Those that no bound is holding back."""
-    gradient, x = point.gradient, point.x
     held: Array = ((x <= lower + 1e-12) & (gradient >= 0)) | ((x >= upper - 1e-12) & (gradient <= 0))
     return ~held
 
@@ -57,7 +56,7 @@ def minimise(
     learnt, use_learnt, radius = np.zeros((len(start), len(start))), False, 1.5
     for iteration in range(most):
         gradient, gauss = point.gradient, point.jacobian.T @ point.jacobian
-        free = free_parameters(point, lower, upper)
+        free = free_parameters(point.x, gradient, lower, upper)
         step, full = _step(gauss + learnt * use_learnt, gradient, free, lower - point.x, upper - point.x, radius)
         by_gauss = -(gradient @ step + step @ gauss @ step / 2)
         by_learnt = by_gauss - step @ learnt @ step / 2
@@ -88,7 +87,7 @@ def _back_into_valley(
     evaluate: Callable[[Array], Point | None], trial: Point, lower: Array, upper: Array, radius: float
 ) -> Point:
     """A straight step along a curved valley climbs its wall. A short second step mends that."""
-    free, gauss = free_parameters(trial, lower, upper), trial.jacobian.T @ trial.jacobian
+    free, gauss = free_parameters(trial.x, trial.gradient, lower, upper), trial.jacobian.T @ trial.jacobian
     step = _step(gauss, trial.gradient, free, lower - trial.x, upper - trial.x, radius)[0]
     mended = evaluate(np.clip(trial.x + step, lower, upper))
     return mended if mended is not None and mended.cost < trial.cost else trial

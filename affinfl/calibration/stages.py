@@ -79,28 +79,34 @@ def _fitting(stage: str) -> Mode:
     return Mode(rough=True, stages=(stage,))
 
 
-def quote_sets(market: Market, curves: Curves, stage: str) -> list[QuoteSet]:
+def quote_sets(market: Market, curves: Curves, stage: str, mode: Mode | None = None) -> list[QuoteSet]:
     """The option quotes that a stage fits, a set for each family."""
     sets = []
     for family in STAGE_FAMILIES[stage]:
         if used := [quote for quote in market.options if quote.family == family and quote.used]:
-            sets.append(QuoteSet(used, market.quoting[family], market.clock, curves, _fitting(stage)))
+            sets.append(QuoteSet(used, market.quoting[family], market.clock, curves, mode or _fitting(stage)))
     return sets
 
 
 def _objective(method: Method, market: Market, model: Model, stage: str, sets: Sequence[QuoteSet]) -> Objective:
     """The one definition of what a stage minimises."""
+    mode = sets[0].mode
     targets: list[Target] = list(sets)
     if stage == "inflation" and (swaps := soft_swaps(market, model.horizon)):
-        pricer = swap_pricer(market.clock, swaps, _fitting(stage))
+        pricer = swap_pricer(market.clock, swaps, mode)
         targets.append(SwapSet(pricer, np.array([swap.rate for swap in swaps]), model.curves))
     prior = method.prior(model.dynamics, stage, {quotes.family for quotes in sets})
-    return Objective(model.unmarked(), stage, targets, prior, guides=method.guides(sets, market.clock, _fitting(stage)))
+    return Objective(model.unmarked(), stage, targets, prior, guides=method.guides(sets, market.clock, mode))
 
 
-def stage_objective(calibrated: Calibrated, market: Market, model: Model, stage: str) -> Objective | None:
-    """The cost that a fit minimised, for its own market and model or for others near them."""
-    sets = quote_sets(market, model.curves, stage)
+def stage_objective(
+    calibrated: Calibrated, market: Market, model: Model, stage: str, earlier: tuple[str, ...] = ()
+) -> Objective | None:
+    """The cost that a fit minimised, for its own market and model or for others near them.
+
+    Its errors' Jacobian begins with the parameters of any `earlier` stages, and it then serves for no fit.
+    """
+    sets = quote_sets(market, model.curves, stage, Mode(rough=True, stages=(*earlier, stage)))
     if not sets:
         return None
     objective = _objective(method_of(calibrated.settings, model.horizon), market, model, stage, sets)

@@ -9,32 +9,43 @@ import click
 import affinfl
 from affinfl.cli.console import emit, on_terminal, print_table, report_failures, say, status_line
 from affinfl.cli.exits import Exit
-from affinfl.cli.options import LIST, PATH, RATE, book_options, model_option, plot_beside, protect
-from affinfl.cli.simulate import martingale_verdict
+from affinfl.cli.options import (
+    LIST,
+    PATH,
+    RATE,
+    book_options,
+    model_option,
+    no_plots_option,
+    plot_beside,
+    protect,
+    seed_option,
+    worker_options,
+)
+from affinfl.pricing import martingale
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
-_AMOUNTS = ("peak_pfe", "average_epe", "cva", "cva_std_error", "value", "less_price")
+_AMOUNTS = ("peak_pfe", "average_epe", "cva", "cva_std_error", "value")
 
 
 @click.command(short_help="Exposure profiles and CVA, by netting set.")
 @model_option
 @click.option("--paths", type=click.IntRange(1), default=2_000, show_default=True, help="How many paths.")
-@click.option("--seed", type=click.IntRange(0), default=0, show_default=True, help="The same seed, the same paths.")
+@seed_option
 @click.option("--steps-per-year", type=click.IntRange(1, 365), default=4, show_default=True, help="Dates in a year.")
 @click.option("--by", **LIST, metavar="COLUMNS", help="The columns that name a netting set.  [default: one set]")
-@click.option("--credit", type=PATH, help="Each set's spread and recovery, and any threshold and mpor_days.")
-@click.option("--quantile", type=RATE, default="95%", show_default=True, help="That of the PFE.")
-@click.option("--jobs", type=click.IntRange(1), help="Run blocks of 2,000 paths in this many processes.")
-@click.option("--scheduler", metavar="ADDRESS", help="Run them on this Dask cluster.")
-@click.option("--no-plots", is_flag=True, help="Draw no profiles beside the output.")
+@click.option("--credit", type=PATH, help="Each set's spread and recovery, and its collateral terms.")
+@click.option("--quantile", type=RATE, default="95%", show_default=True, help="The quantile that the PFE is.")
+@worker_options
+@no_plots_option
 @book_options
 def exposure(
     trades: Path, model: Path | None, output: Path | None, max_age_days: int | None, no_plots: bool, **options: Any
 ) -> Exit:
     """Simulate the value of each netting set of TRADES, with every option revalued in full.
-    mean, epe and ene are discounted to today; pfe is not. It needs structure: persistent.
+    The mean and the expected positive and negative exposures (epe, ene) are discounted to today.
+    The potential future exposure (pfe) is not. It needs structure: persistent.
 
     \b
       affinfl exposure trades.csv --by Counterparty --credit credit.csv
@@ -46,8 +57,9 @@ def exposure(
     emit(rows, output, lambda rows: None)
     if on_terminal() or output is not None:
         _summarise(rows)
-    if scores := [own["z"] for own in rows.attrs["summary"] if own["failed"] < own["trades"]]:
-        say(martingale_verdict(scores, options["paths"], "discounted means", len(rows)))
+    scores = [summary["z"] for summary in rows.attrs["summary"] if summary["failed"] < summary["trades"]]
+    if scores:
+        say(martingale.verdict(scores, options["paths"], "discounted means", len(rows)))
     if output is None and on_terminal():
         say("--output writes each date's figures, and plots them.")
     if scores and not no_plots:
@@ -64,7 +76,7 @@ def _summarise(rows: DataFrame) -> None:
     def show(summary: DataFrame) -> None:
         labels, formats = list(summary.columns[: list(summary.columns).index("value")]), dict.fromkeys(_AMOUNTS, ",.0f")
         print_table(summary[[*labels, *_AMOUNTS[:4]]], formats=formats)
-        title = "\nToday's value without marks, and that less the price"
+        title = "\nToday's value, and the martingale test's worst score z"
         print_table(summary[[*labels, *_AMOUNTS[4:], "z", "trades", "failed"]], title, formats | {"z": ".1f"})
 
     emit(DataFrame(list(rows.attrs["summary"])), None, show)

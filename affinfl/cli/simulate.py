@@ -1,6 +1,5 @@
 from __future__ import annotations
 
-import math
 from functools import partial
 from pathlib import Path
 
@@ -9,11 +8,7 @@ import click
 import affinfl
 from affinfl.cli.console import emit, print_table, say, status_line
 from affinfl.cli.options import LIST, PATH, max_age_option, model_option, no_plots_option, protect, seed_option
-
-_FEWEST_PATHS_FOR_TEST = 100
-"""With fewer, the standard errors are themselves too rough."""
-_LARGEST_SCORE, _USUAL_CHECKS = 4.0, 20
-"""The worst of 20 normal scores passes 4 about once in 800 runs. Ten times the checks add about a half to it."""
+from affinfl.pricing import martingale
 
 
 @click.command(short_help="Simulate paths of inflation and rates.")
@@ -67,19 +62,6 @@ def simulate(
         )
     test = DataFrame(result.attrs["martingale_test"])
     emit(test, None, partial(print_table, formats={"z": "+.2f", "std_error": ".2g"}))
-    say(martingale_verdict(test["z"].tolist(), paths, "deflated bonds"))
+    say(martingale.verdict(test["z"].tolist(), paths, "deflated bonds"))
     if not no_plots and output.is_file():
         say(f"The fan chart is in {output.with_suffix('.png')}")
-
-
-def martingale_verdict(scores: list[float], paths: int, what: str, checks: int = _USUAL_CHECKS) -> str:
-    """The more `checks` the scores are the worst of, the larger one may be by chance."""
-    worst = max((abs(score) for score in scores if not math.isnan(score)), default=0.0)
-    limit = _LARGEST_SCORE + 0.5 * math.log10(max(checks / _USUAL_CHECKS, 1))
-    if paths < _FEWEST_PATHS_FOR_TEST:
-        verdict = f"needs at least {_FEWEST_PATHS_FOR_TEST} paths"
-    elif worst < limit:
-        verdict = "passed"
-    else:
-        verdict = "FAILED, or needs more paths"
-    return f"Martingale test {verdict}: {what} are within {worst:.1f} standard errors of today's prices."

@@ -2,6 +2,9 @@
 
 Each of its shocks is int r(speed, T - s) dX_s for a driver X. That needs two numbers a path: X itself, and the
 integral up to now, since r(a, u + v) = r(a, u) + r(a, v) (1 - a r(a, u)).
+
+So the state is six numbers, and a step is linear: the old state times a matrix, plus a normal vector, plus each jump
+times the kernels at the time that was then left, less the jumps' mean.
 """
 
 from __future__ import annotations
@@ -12,12 +15,14 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from affinfl.affine.arrays import Array
-from affinfl.affine.levy import Driver
+from affinfl.affine.arrays import Array, sum_by
+from affinfl.affine.levy import Coefficients, Driver, gauss_rule
 from affinfl.affine.processes import ramp
 
 TREND_SPEED = 0.01
 """A shock to the trend of inflation fades over a century."""
+_NODES = 16
+"""Of the quadrature within a stretch. The kernels are exponentials, so this is exact to rounding."""
 
 
 class Simulated(Protocol):
@@ -57,9 +62,6 @@ class Ramped(NamedTuple):
         integral: Array = self.integral + ramp(self.speed, years) * self.growth
         return integral
 
-    def after(self, step: float, move: Array, ramped_move: Array) -> Ramped:
-        return Ramped(self.speed, self.driver + move, self.ahead(step) + ramped_move)
-
 
 @dataclass(frozen=True)
 class PersistentState:
@@ -75,7 +77,8 @@ class PersistentState:
         return result
 
     def payment_weights(self) -> Callable[[float], Array]:
-        return self.bond
+        rates, t = Ramped(self.rates.speed, self.rates.driver.copy(), self.rates.integral.copy()), self.t
+        return lambda pay: np.exp(-rates.ahead(pay - t))
 
     def index_shock(self, years_ahead: Array | float = 0.0) -> Array:
         """The part, known by now, of the shock to the log index so many years on."""
@@ -87,31 +90,80 @@ class PersistentState:
         return growth
 
 
+class _Sources(NamedTuple):
+    """An element for each driver on each stretch of time in which no parameter changes, in the order of the steps."""
+
+    step: Array
+    length: Array
+    left: Array
+    """From the stretch's end to its step's."""
+    loadings: Array
+    """How much of the driver goes to rates, to the price level and to the trend. Axes: source, 3."""
+    coefficients: Coefficients
+
+
 def simulate(model: Simulated, times: Array, count: int, rng: np.random.Generator) -> Iterator[PersistentState]:
-    zero, knots = np.zeros(count), np.concatenate([model.rates.knots, model.own_driver.knots])
-    speeds = (model.mean_reversion, model.kappa, TREND_SPEED)
-    state = PersistentState(model, 0.0, *(Ramped(speed, zero, zero) for speed in speeds))
-    for t in times:
-        for stop in np.unique(np.append(knots[(knots > state.t) & (knots < t)], t)).tolist():
-            if stop > state.t:
-                state = _advance(state, stop, rng)
-        yield state
+    speeds, sources = np.array([model.mean_reversion, model.kappa, TREND_SPEED]), _sources(model, times)
+    diffusion, up, down, up_size, down_size = sources.coefficients
+    sizes = np.column_stack([up_size, -down_size])
+    expected_jumps = np.column_stack([up, down]) / (2 * sizes**2) * sources.length[:, None]
+    nodes, weights = gauss_rule(_NODES)
+    at_nodes = np.stack([_kernels(speeds, sources.loadings, sources.left + sources.length * x) for x in nodes], axis=2)
+    covariances = (diffusion * sources.length)[:, None, None] * (at_nodes * weights) @ at_nodes.transpose(0, 2, 1)
+    roots = _symmetric_roots(sum_by(sources.step, covariances, len(times)))
+    means = sum_by(sources.step, (expected_jumps * sizes).sum(axis=1)[:, None] * (at_nodes @ weights), len(times))
+    first_source, state = np.searchsorted(sources.step, np.arange(len(times) + 1)), np.zeros((6, count))
+    for step, (t, length) in enumerate(zip(times.tolist(), np.diff(times, prepend=0.0).tolist(), strict=True)):
+        if length > 0:
+            state = _transition(speeds, length) @ state + roots[step] @ rng.standard_normal((6, count))
+            first, last = first_source[step : step + 2]
+            stream, path, time, size = _jumps(expected_jumps[first:last].ravel(), count, rng)
+            source = first + stream // 2
+            moves = _kernels(speeds, sources.loadings[source], sources.left[source] + sources.length[source] * time)
+            moves *= (sizes[source, stream % 2] * size)[:, None]
+            np.add.at(state.ravel(), (path[:, None] + count * np.arange(6)).ravel(), moves.ravel())
+            state -= means[step, :, None]
+        yield PersistentState(model, t, *(Ramped(speed, *state[2 * i : 2 * i + 2]) for i, speed in enumerate(speeds)))
 
 
-def _advance(state: PersistentState, stop: float, rng: np.random.Generator) -> PersistentState:
-    """One step, within which no driver's parameters change."""
-    model, step, middle = state.model, stop - state.t, np.array((state.t + stop) / 2)
+def _sources(model: Simulated, times: Array) -> _Sources:
+    knots = np.concatenate([model.rates.knots, model.own_driver.knots])
+    ends = np.union1d(times, knots[knots < times[-1]])
+    lengths, step = np.diff(ends, prepend=0.0), np.searchsorted(times, ends)
+    middles, drivers = ends - lengths / 2, [model.rates, model.own_driver, *([model.trend] if model.trend else [])]
+    loadings = np.tile(np.eye(3)[: len(drivers)], (len(ends), 1, 1))
+    loadings[:, 0, 1] = model.rates_share(middles)
+    coefficients = np.stack([np.array(driver.coefficients.of(driver.piece(middles))) for driver in drivers], axis=2)
+    step, lengths, left = (np.repeat(column, len(drivers)) for column in (step, lengths, times[step] - ends))
+    return _Sources(step, lengths, left, loadings.reshape(-1, 3), Coefficients(*coefficients.reshape(5, -1)))
 
-    def draw(driver: Driver, *speeds: float) -> Array:
-        def kernels(left: Array) -> Array:
-            return np.array([np.ones_like(left), *(ramp(speed, left) for speed in speeds)])
 
-        return driver.sample(int(driver.piece(middle)), step, kernels, len(state.rates.driver), rng)
+def _kernels(speeds: Array, loadings: Array, left: Array) -> Array:
+    """What unit shocks add to the state by the end of their step. Axes: shock, the state's six."""
+    kernels = np.repeat(loadings, 2, axis=1)
+    kernels[:, 1::2] *= ramp(speeds, left[:, None])
+    return kernels
 
-    rates_move, on_level_ramp, on_rates_ramp = draw(model.rates, model.kappa, model.mean_reversion)
-    level_moves = draw(model.own_driver, model.kappa) + model.rates_share(middle) * np.array(
-        [rates_move, on_level_ramp]
-    )
-    trend = state.trend.after(step, *draw(model.trend, TREND_SPEED)) if model.trend else state.trend
-    rates, level = state.rates.after(step, rates_move, on_rates_ramp), state.level.after(step, *level_moves)
-    return PersistentState(model, stop, rates, level, trend)
+
+def _transition(speeds: Array, length: float) -> Array:
+    matrix, drivers = np.eye(6), np.arange(0, 6, 2)
+    matrix[drivers + 1, drivers], matrix[drivers + 1, drivers + 1] = ramp(speeds, length), np.exp(-speeds * length)
+    return matrix
+
+
+def _symmetric_roots(covariances: Array) -> Array:
+    """Unlike other roots, they move smoothly with the parameters, and so do the draws."""
+    spectra, axes = np.linalg.eigh(covariances)
+    roots: Array = (axes * np.sqrt(np.maximum(spectra, 0))[:, None]) @ axes.transpose(0, 2, 1)
+    return roots
+
+
+def _jumps(expected: Array, paths: int, rng: np.random.Generator) -> tuple[Array, Array, Array, Array]:
+    """Of streams that expect so many on a path: each jump's stream, path, time from 0 to 1, and size, of mean 1.
+
+    They have random numbers of their own, so slightly other parameters change a few jumps and no other draw.
+    """
+    for_count, for_jumps = rng.spawn(2)
+    bounds = np.cumsum(expected)
+    stream, path, time, size = for_jumps.random((for_count.poisson(bounds[-1] * paths), 4)).T
+    return np.searchsorted(bounds[:-1], stream * bounds[-1]), (path * paths).astype(int), time, -np.log1p(-size)

@@ -29,4 +29,8 @@ class ValuationNote(Kind):
     QUOTES_LEFT_OUT = "the nearby quote {subject} and {0:.0f} more were left out of the fit; the run's report says why"
     SWAPTION_EXPIRED = "it expired, and is taken as settled in cash on the later curves"
     LPI_UNSURE = "its standard error is still above {0:g} bp at the most paths allowed; see std_error in price"
+    MARTINGALE_FAILED = (
+        "the martingale test failed: a mean is {0:.1f} standard errors from today's value of the same flows, so mean, "
+        "epe, ene and pfe may be wrong, and so may cva unless the set holds only bought options; use more --paths"
+    )
     LPI_EXPOSURE = "its value on a future date is a regression on the years still to come, not a full revaluation"

@@ -59,7 +59,7 @@ def walk(
     stops = np.array(sorted(t for t in is_look | is_print | states_until.keys() if t <= looks[-1]))
     shocks: dict[float, Array] = {}
     states: dict[float, PathState] = {}
-    rng = np.random.default_rng([block.seed, block.number])
+    rng = np.random.Generator(np.random.SFC64([block.seed, block.number]))
     for t, state in zip(stops.tolist(), dynamics.paths(stops, block.paths, rng), strict=True):
         if t in is_print:
             shocks[t] = state.index_shock()

@@ -62,7 +62,7 @@ class QuoteSet:
     def __init__(
         self, quotes: Sequence[OptionQuote], quoting: Quoting, clock: Clock, curves: Curves, mode: Mode
     ) -> None:
-        self.family, self.quoting, self._clock, self._mode = quotes[0].family, quoting, clock, mode
+        self.family, self.quoting, self._clock, self.mode = quotes[0].family, quoting, clock, mode
         self.product_family = PRODUCT_FAMILY.get(self.family, self.family)
         self.inflation = self.family in INFLATION_FAMILIES
         self.underlying = "index" if self.inflation else "rates"
@@ -77,6 +77,9 @@ class QuoteSet:
         self._last: tuple[tuple[object, ...], Values, FlowValues | None] | None = None
         self._aim(quotes, curves)
 
+    def __len__(self) -> int:
+        return len(self.quotes)
+
     def moved(self, quotes: Sequence[OptionQuote], curves: Curves) -> Self:
         """The same contracts at other quotes and curves. It shares the pricer's laws with this one."""
         other = copy(self)
@@ -87,7 +90,7 @@ class QuoteSet:
 
     def select(self, keep: Array, mode: Mode | None = None) -> QuoteSet | None:
         quotes = [quote for quote, wanted in zip(self.quotes, keep.tolist(), strict=True) if wanted]
-        return QuoteSet(quotes, self.quoting, self._clock, self.curves, mode or self._mode) if quotes else None
+        return QuoteSet(quotes, self.quoting, self._clock, self.curves, mode or self.mode) if quotes else None
 
     def _aim(self, quotes: Sequence[OptionQuote], curves: Curves) -> None:
         self.quotes, self.curves = list(quotes), curves
@@ -219,7 +222,7 @@ class QuoteSet:
         relative = np.ones(len(spreads))
         if (spreads > 0).any():
             relative = np.nan_to_num(np.clip(spreads / np.median(spreads[spreads > 0]), 0.1, 10), nan=1.0)
-        is_whole = self.inflation or self._mode.marks
+        is_whole = self.inflation or self.mode.marks
         wings = 1.0 if is_whole else np.minimum(self.vega_share / WING_VEGA, 1)
         scale: Array = 1e4 * wings * np.array([q.weight for q in self.quotes]) / relative
         return scale
@@ -270,7 +273,7 @@ class QuoteSet:
         else:
             # A power of the time value is nearly linear in the normal vol, and needs no inversion.
             vol, vega = np.nan_to_num(self.normal_vol), self._normal[1]
-            noise = _EXACT_NOISE if self._mode.marks else _ROUGH_NOISE
+            noise = _EXACT_NOISE if self.mode.marks else _ROUGH_NOISE
             market, own = self.time_value + noise, np.maximum(values.pv - self.intrinsic, 0) + noise
             power = np.minimum(market / (vol * vega + 1e-300), 1)
             ratio = (own / market) ** power
@@ -283,6 +286,9 @@ class SwapSet:
 
     def __init__(self, pricer: Flows, rates: Array, curves: Curves) -> None:
         self.pricer, self._rates, self.curves = pricer, rates, curves
+
+    def __len__(self) -> int:
+        return len(self._rates)
 
     def moved(self, rates: Any, curves: Curves) -> SwapSet:
         return SwapSet(self.pricer, np.asarray(rates), curves)

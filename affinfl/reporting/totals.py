@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 
 import pandas as pd
 
-from affinfl.revaluation.sensitivities import MEASURES
+from affinfl.revaluation.sensitivities.moves import MEASURES
 from affinfl.revaluation.steps import STEPS
 from affinfl.tables.terms import tenor_years
 

@@ -17,6 +17,7 @@ from affinfl.pricing.bootstrap import CurveBuilder
 from affinfl.pricing.quote_sets import QuoteSet
 from affinfl.revaluation.scenarios import VOLS, Scenario
 
+_Changes = dict[OptionQuote, OptionQuote]
 _LEAST_SHARE_OF_VOL = 0.1
 """No model fits a vol of zero."""
 
@@ -37,7 +38,7 @@ def with_rates_shifted(market: Market, scenario: Scenario) -> Market:
 def with_vols_shifted(calibrated: Calibrated, scenario: Scenario) -> tuple[Market, list[Note]]:
     """Each fitted quote's implied vol, in its own convention, moves by its maturity's shift."""
     market, curves = calibrated.market, calibrated.model.curves
-    changed, notes, unquoted = {}, [], [name for name in VOLS if scenario.moves(name)]
+    changed, notes, unquoted = _Changes(), [], [name for name in VOLS if scenario.moves(name)]
     for family, used in _fitted_by_family(market).items():
         name = "inflation_vol" if family in INFLATION_FAMILIES else "rate_vol"
         if not scenario.moves(name):
@@ -56,7 +57,7 @@ def with_vols_shifted(calibrated: Calibrated, scenario: Scenario) -> tuple[Marke
 
 def at_same_vols(market: Market, before: Model) -> tuple[Market, list[Note]]:
     """The option quotes, which are as of the model `before`, at the same implied vols on the market's own curves."""
-    curves, changed, quoting, notes = _curves_of(market, before), {}, dict(market.quoting), []
+    curves, changed, quoting, notes = _curves_of(market, before), _Changes(), dict(market.quoting), []
     for family, used in _fitted_by_family(market).items():
         convention = quoting[family].vol
         if convention == NORMAL:
@@ -91,5 +92,5 @@ def _fitted_by_family(market: Market) -> dict[str, list[OptionQuote]]:
     return families
 
 
-def _with_quotes(market: Market, changed: dict[OptionQuote, OptionQuote]) -> Market:
+def _with_quotes(market: Market, changed: _Changes) -> Market:
     return replace(market, options=tuple(changed.get(quote, quote) for quote in market.options))

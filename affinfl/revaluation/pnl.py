@@ -16,6 +16,8 @@ from affinfl.pricing.contracts import Book, Contract
 from affinfl.pricing.payments import payments_of
 from affinfl.pricing.products import PRODUCTS
 from affinfl.pricing.products.rates import FIRST_PERIOD, has_first_period
+from affinfl.pricing.trade_notes import message_column, notes_of
+from affinfl.revaluation.refit import marked_again
 from affinfl.revaluation.steps import STEPS, elapsed_years, step_models
 
 AMOUNTS = ("pv_from", "pv_to", "cash", *STEPS)
@@ -31,23 +33,26 @@ def explain_pnl(book: Book, before: Calibrated, after: Calibrated, progress: Pro
     pv_from, _, errors = _value(first)
     book = _struck_on_first_day(first)
     progress("fitting the markets between the two")
-    model, plan, pv, cash, parts = before.model, first, pv_from, np.zeros(len(book)), {}
-    for step, following in step_models(before, after).items():
+    start = marked_again(before)
+    # Marks from an earlier release move when they are fitted again. That is no news, so the last step takes it.
+    refit_alone = 0.0 if start is before else _value(Plan(first.book, start.model, past_rate=past_rate))[0] - pv_from
+    model, plan, pv, cash, parts = start.model, first, pv_from, np.zeros(len(book)), {}
+    for step, following in step_models(before, start, after).items():
         progress(f"revaluing for {step}")
         whole = pv + cash
-        if following is not model:
+        if following is not model or (following is after.model and plan is first):
             model, plan = following, Plan(book, following, -elapsed, past_rate)
             pv, cash, later_errors = _value(plan)
             errors = later_errors | errors
+            if model is not after.model:
+                pv = pv - refit_alone
         parts[step] = pv + cash - whole
     table = {name: column + 0.0 for name, column in {"pv_from": pv_from, "pv_to": pv, "cash": cash, **parts}.items()}
     for column in table.values():
         column[list(errors)] = np.nan
-    notes = {number: "; ".join(map(str, said)) for number, said in plan.layout.notes.items()}
-    return table | {
-        "status": ["error" if trade in errors else "ok" for trade in range(len(book))],
-        "message": [errors.get(trade) or notes.get(number, "") for trade, number in enumerate(book.contract.tolist())],
-    }
+    status, messages = np.full(len(book), "ok", dtype=object), message_column(notes_of(plan), len(book))
+    status[list(errors)], messages[list(errors)] = "error", list(errors.values())
+    return table | {"status": status.tolist(), "message": messages.tolist()}
 
 
 def _value(plan: Plan) -> tuple[Array, Array, dict[int, str]]:

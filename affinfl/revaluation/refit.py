@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from affinfl.affine.arrays import Array
 from affinfl.calibration.marking import with_marks
 from affinfl.calibration.method import method_of
 from affinfl.calibration.search import MOST_ITERATIONS, TOLERANCE
@@ -23,7 +22,7 @@ from affinfl.pricing.bootstrap import CurveBuilder, on_curves
 _SETTLED_CONVEXITY, _MOST_ROUNDS = 1e-9, 12
 """Where the curve's swaps carry convexity, the curve and the fit depend on each other, and are found in turn."""
 _SAME_PARAMETER = 1e-4
-"""A fit that moves no log parameter by more was at its minimum already."""
+"""A fit that moves no log slope by more was at its minimum already."""
 
 
 class Refit(NamedTuple):
@@ -57,16 +56,16 @@ def refitted(calibrated: Calibrated, market: Market | None = None, settings: Set
     return Refit(replace(target, model=model), notes)
 
 
-def at_its_minimum(calibrated: Calibrated) -> Calibrated:
-    """The model itself, unless an earlier release fitted it by a method that today's would move away from."""
-    again = refitted(calibrated).calibrated
-    old, new = (_all_parameters(either.model) for either in (calibrated, again))
-    return calibrated if len(old) == len(new) and abs(new - old).max() < _SAME_PARAMETER else again
-
-
-def _all_parameters(model: Model) -> Array:
-    stages = [model.dynamics.vector(stage) for stage in STAGES]
-    return np.concatenate([*stages, *(model.marks[underlying].parameters for underlying in sorted(model.marks))])
+def marked_again(calibrated: Calibrated) -> Calibrated:
+    """The model itself, unless its marks are not those that a fit to the same quotes would now give it."""
+    before = calibrated.model
+    if "index" not in before.marks:
+        return calibrated
+    kept = {underlying: marks for underlying, marks in before.marks.items() if underlying != "index"}
+    again = with_marks(calibrated.market, replace(before, marks=kept), before.marks)
+    old, new = before.marks["index"].parameters, again.marks["index"].parameters
+    is_same = len(old) == len(new) and abs(new - old).max(initial=0) < _SAME_PARAMETER
+    return calibrated if is_same else replace(calibrated, model=again)
 
 
 def _same_rates(one: Market, other: Market) -> bool:

@@ -28,9 +28,9 @@ def elapsed_years(before: Clock, after: Clock) -> float:
     return before.time(after.today) if isinstance(before, DatedClock) else 0.0
 
 
-def step_models(before: Calibrated, after: Calibrated, start: Calibrated | None = None) -> dict[str, Model]:
-    """The fits go on from `start`, which is `before` at its minimum."""
-    old, new, start = before.market, after.market, start or before
+def step_models(before: Calibrated, start: Calibrated, after: Calibrated) -> dict[str, Model]:
+    """The fits go on from `start`, which is `before` marked again."""
+    old, new = before.market, after.market
     has_rolled = elapsed_years(old.clock, new.clock) > 0
     changed = {
         "carry": has_rolled or old.clock.valuation_date != new.clock.valuation_date,

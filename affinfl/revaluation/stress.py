@@ -71,7 +71,7 @@ class Stress:
             return before.model, []
         if self.hold == "model":
             model = on_market(before.model, with_rates_shifted(before.market, scenario), self._builder)
-            model.dynamics.remarks()
+            model.dynamics.validate()
             return model, []
         market, notes = with_vols_shifted(before, scenario)
         if scenario.moves(*CURVES):

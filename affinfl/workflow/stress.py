@@ -8,12 +8,12 @@ import numpy as np
 
 from affinfl.calibration.stages import Calibrated
 from affinfl.errors import warn
-from affinfl.notes import Note
+from affinfl.notes import Note, as_message
 from affinfl.pricing.batches import Plan, Progress
 from affinfl.pricing.book import Columns, value_book
 from affinfl.pricing.contracts import Book
 from affinfl.pricing.trade_notes import notes_of, warn_of
-from affinfl.revaluation.refit import at_its_minimum
+from affinfl.revaluation.refit import marked_again
 from affinfl.revaluation.scenarios import Scenario
 from affinfl.revaluation.stress import Hold, Outcome, Stress
 from affinfl.workflow.tasks import run_in_order
@@ -32,13 +32,16 @@ def stress_book(
     scheduler: str | None,
     progress: Progress,
 ) -> Columns:
-    """A row for each scenario, by its place in the list, and each trade. Without a value, `message` says why."""
+    """A row for each scenario, by its place in the list, and each trade.
+
+    `message` says why a row has no value, or else what was done to apply its scenario.
+    """
     plan, count = Plan(book, calibrated.model), len(book)
     warn_of(notes_of(plan), book)
     (today,) = value_book(plan, progress=progress)
-    start, unshifted = at_its_minimum(calibrated) if hold == "vols" else calibrated, today
+    start, unshifted = marked_again(calibrated) if hold == "vols" else calibrated, today
     if start is not calibrated:
-        warn("an earlier release fitted this model, so each change is measured from today's fit to the same quotes")
+        warn("this model's smile adjustment is from an earlier release, so each change is measured from a new one")
         (unshifted,) = value_book(plan, [start.model])
     size, outcomes = _SCENARIOS_A_TASK[hold], list[Outcome]()
     tasks = [scenarios[first : first + size] for first in range(0, len(scenarios), size)]
@@ -48,11 +51,11 @@ def stress_book(
         progress(f"revalued {len(outcomes):,} of {len(scenarios):,} scenarios")
     _warn_of_scenarios(scenarios, outcomes)
     changes, messages = np.full((len(scenarios), count), np.nan), np.full((len(scenarios), count), "", dtype=object)
-    for number, (values, cause, _) in enumerate(outcomes):
+    for number, (values, cause, notes) in enumerate(outcomes):
         if values is None:
             messages[number] = cause
         else:
-            changes[number] = values.pv - unshifted.pv
+            changes[number], messages[number] = values.pv - unshifted.pv, as_message(notes)
             messages[number, list(values.errors)] = list(values.errors.values())
     errors = unshifted.errors | today.errors
     messages[:, list(errors)], changes[:, list(errors)] = list(errors.values()), np.nan

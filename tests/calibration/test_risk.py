@@ -50,7 +50,7 @@ def market(request, tmp_path_factory):
 def test_each_measure_agrees_with_a_bump_and_a_refit(market, bucket):
     desk, config, model = market
     measure, *bump = BUMPS[bucket]
-    risk = buckets(model, BOOK, by_quote=True)
+    risk = buckets(model, BOOK, by_quote=True, hold="quotes")
     miss = abs(refitted_slope(desk, config, *bump) - risk[measure, bucket])
     assert (miss <= 0.02 * abs(risk).max(axis=1)).all() and miss.max() < 0.02 * abs(risk[measure, bucket]).max()
 
@@ -78,7 +78,7 @@ def test_holding_vols_gives_an_option_at_the_money_about_half_a_swaps_delta(fitt
 def test_small_moves_of_every_quote_move_prices_as_risk_says(desk):
     config, rng = desk.example(horizon=5), np.random.default_rng(4)
     model = desk.calibrate(config).model
-    risk, explained = buckets(model, BOOK, by_quote=True).droplevel(0, axis=1), 0
+    risk, explained = buckets(model, BOOK, by_quote=True, hold="quotes").droplevel(0, axis=1), 0
     for file, family, unit in (("zciis", "zciis", 1e-4), ("caplet_vols", "caplet", 1e-4), ("yoy_capfloor", "yoy", 1)):
         quotes = desk.read(f"{file}.csv")
         moves = 0.1 * rng.choice([-1, 1], len(quotes))

@@ -69,8 +69,8 @@ def test_values_on_a_few_paths_are_those_priced_directly_from_the_state(fitted):
     own, t, nodes = engine(fitted("persistent").model), 2.0, np.ones((1, 1))
     book = trades(("zc_floor", 0, 6, 0.015), ("yoy_caplet", 3, 4, 0.03), ("caplet", 3, 3.5, 0.03))
     simulation = prepared(book, own, 5).simulation
-    known = list(simulation.known(0))[2]
-    state, dynamics = known[0.0].now, own.dynamics
+    known = list(simulation.moments(0))[2]
+    state, dynamics = known[0.0].state, own.dynamics
 
     def call(laws, forward, strike):
         alone = Inverter(np.zeros(5, dtype=int), EXACT).vanilla(laws, np.log(strike / forward))
@@ -163,7 +163,7 @@ def test_a_floor_that_few_paths_reach_passes_the_martingale_test(fitted):
 def test_the_quantile_is_that_of_all_the_paths(fitted):
     model, book = fitted("persistent").model, trades(("zciis", 0, 3, 0.02))
     simulation = prepared(book, engine(model), 9_000).simulation
-    blocks = [simulation.values(list(simulation.known(block))[2]) for block in range(5)]
+    blocks = [simulation.values(list(simulation.moments(block))[2]) for block in range(5)]
     every = np.concatenate([value[0] / deflator for value, _, deflator in blocks])
     pfe = affinfl.exposure(book, model, paths=9_000, seed=1, steps_per_year=1).pfe[2]
     assert len(every) == 9_000 and pfe == np.quantile(every, 0.95, method="inverted_cdf")

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from support.desk import CURVES, SHARED, engine, needs_shared, rmse, trades, values
+from support.desk import CURVES, ROOT, engine, rmse, trades, values
 
 import affinfl
 from affinfl.models.base import Mode
@@ -130,16 +130,20 @@ def test_risk_warns_where_held_premia_make_a_delta_no_hedge(desk):
     desk.write("zc_capfloor.csv", desk.read("zc_capfloor.csv").query("type == 'floor'"))
     config = desk.config({**CURVES, "zc_capfloor": "zc_capfloor.csv"}, {"structure": "persistent", "horizon": 5})
     with pytest.warns(affinfl.AffinflWarning, match="use --hold vols"):
-        affinfl.risk(trades(("zc_floor", None, 5, 0.02)), desk.calibrate(config).model)
+        affinfl.risk(trades(("zc_floor", None, 5, 0.02)), desk.calibrate(config).model, hold="quotes")
 
 
-@needs_shared
 def test_swaps_that_move_under_stale_premia_move_a_floor_as_risk_says():
-    case = SHARED / "cases/stale-premia"
+    case = ROOT / "tests/cases/stale-premia"
     before, after = (affinfl.calibrate(case / name, output=False).model for name in ("c0.yaml", "c2.yaml"))
     change = (
         affinfl.price(case / "book.csv", after).pv - (price := affinfl.price(case / "book.csv", before)).pv
     ).to_numpy()
-    delta = affinfl.risk(case / "book.csv", before).query("measure == 'inflation_delta'").groupby("id").value.sum()
+    delta = (
+        affinfl.risk(case / "book.csv", before, hold="quotes")
+        .query("measure == 'inflation_delta'")
+        .groupby("id")
+        .value.sum()
+    )
     np.testing.assert_allclose(change, 2 * delta[price.id], 0.1)
     assert (change[price.type.str.endswith("floor")] < 0).all()

@@ -5,8 +5,8 @@ c is such that E[prod_j y_j] is the whole period's forward F. It is 1 without ma
 
     P = k prod_j y_j + sum_i b_i C_i + a + noise
 
-The controls C_i are payoffs that the Fourier pricer values exactly: the years' collars, their ratios, and square roots
-of the index, which carry the correlation between years. Least squares gives b and a (Glasserman 2004, section 4.1).
+The controls C_i are payoffs that the Fourier pricer values exactly: the years' collars, their ratios, and powers of
+the index, which carry the correlation between years. Least squares gives b and a (Glasserman 2004, section 4.1).
 k is dE[P] / dF when c alone moves, so an error in c has no effect to first order. The price is then k F + b.E[C] + a,
 and every command sees an LPI swap as those flows.
 """
@@ -14,6 +14,8 @@ and every command sees an LPI swap as those flows.
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import chain, repeat
+from math import ceil
 from typing import NamedTuple
 
 import numpy as np
@@ -22,13 +24,13 @@ from affinfl.affine.arrays import Array
 from affinfl.pricing.lpi.samples import YearlyRatios
 from affinfl.pricing.marked import RatioMap
 
-POWER = 0.5
-"""Any power between 0 and 1 has the curvature that is wanted, and a finite mean."""
+YEAR_POWER, WHOLE_POWERS = 0.5, (0.5, 0.99)
+"""Powers up to 1 have finite means. The last stands for the index without marks, which no power takes but 1 itself."""
 LARGEST_ERROR = 0.5e-4
 """The standard error, per unit of notional, at which the paths stop."""
-_AIMED_ERROR = 0.35e-4
-"""The first block says how many paths reach this. The margin makes a second round rare."""
-_MOST_BLOCKS = 100
+_AIMED_ERROR = 0.45e-4
+"""Twice, the paths so far say how many reach this. The margin makes a third round rare."""
+_MOST_BLOCKS, _LARGEST_GROWTH = 100, 4.0
 _SMALLEST_EIGENVALUE = 1e-10
 """Of the controls' correlations. A smaller one belongs to controls that repeat one another."""
 
@@ -41,93 +43,128 @@ class Amounts(NamedTuple):
     """Of clip(y_j)."""
     powers: Array
     whole_ratio: float = 0.0
-    whole_power: float = 0.0
+    whole_powers: Sequence[float] = (0.0,) * len(WHOLE_POWERS)
     constant: float = 0.0
     standard_error: float = 0.0
 
 
-class _Sample(NamedTuple):
-    """Axes: year, path; and path alone for the weights."""
+class LegMarket(NamedTuple):
+    """What the curves make of a leg."""
 
-    logs: Array
+    forwards: Array
+    """Each year's c F_j."""
+    unmarked: Array
+    """Each year's forward without marks."""
+    whole_forward: float
+    most_error: float
+    """`LARGEST_ERROR`, in the leg's own unit: undiscounted, and before what has accrued."""
+
+
+class _Draws(NamedTuple):
+    """One block of paths, whatever the curves. The last axis is the path."""
+
     marked: Array
-    """g_j(X_j)."""
+    """g_j(X_j), by year."""
+    powers: Array
+    """The controls that are powers of the X_j: their sum, and those of their product."""
     weights: Array
+
+
+class _Controls(NamedTuple):
+    """What the first block says of how to weigh the years, and of k."""
+
+    forwards: Array
+    by_collar: Array
+    whole_ratio: float
+
+    @staticmethod
+    def of(draws: _Draws, forwards: Array, collar: tuple[float, float], whole_forward: float | None) -> _Controls:
+        """Without a `whole_forward`, k is zero."""
+        weights, years = draws.weights / draws.weights.sum(), forwards[:, None] * draws.marked
+        collared = np.clip(years, *collar)
+        moves_with_c = (collared.prod(axis=0) * (collared == years).mean(axis=0)) @ weights
+        # To first order, a year counts in a product in inverse proportion to its mean.
+        return _Controls(forwards, 1 / (collared @ weights), moves_with_c / whole_forward if whole_forward else 0.0)
+
+    def rows(self, draws: _Draws, collar: tuple[float, float]) -> Array:
+        """The payoff less its part in k, and then each control. Axes: row, path."""
+        years = self.forwards[:, None] * draws.marked
+        uncollared = years.prod(axis=0)
+        collared = np.clip(years, *collar, out=years)
+        payoff = collared.prod(axis=0) - self.whole_ratio * uncollared
+        return np.vstack([payoff, self.by_collar @ collared, draws.marked.sum(axis=0), draws.powers])
+
+    def amounts(self, rows: Array, weights: Array, unmarked: Array) -> Amounts:
+        slopes, constant, error = _least_squares(rows[0], rows[1:], weights / weights.sum())
+        collar, ratio, year_power, *whole_powers = slopes
+        return Amounts(
+            ratios=ratio / self.forwards,
+            collars=collar * self.by_collar,
+            powers=year_power * unmarked**-YEAR_POWER,
+            whole_ratio=self.whole_ratio,
+            whole_powers=whole_powers * unmarked.prod() ** -np.array(WHOLE_POWERS),
+            constant=constant,
+            standard_error=error,
+        )
 
 
 class Leg:
     """The years of a leg that have not fixed, under one model's dynamics and marks. Forwards may still change."""
 
     def __init__(self, ratios: YearlyRatios, maps: Sequence[RatioMap], low: float, high: float) -> None:
-        self._ratios, self.maps, self._low, self._high = ratios, maps, low, high
+        self.ratios, self.maps, self._collar = ratios, maps, (low, high)
+        self._blocks: list[_Draws] = []
 
-    def _block(self, number: int) -> _Sample:
-        logs, weights = self._ratios.draw(number)
-        marked = np.array([ratio_map(ratio) for ratio_map, ratio in zip(self.maps, np.exp(logs), strict=True)])
-        return _Sample(logs, marked, weights)
+    def forget_paths(self) -> None:
+        self._blocks = []
+
+    def _block(self, number: int) -> _Draws:
+        while len(self._blocks) <= number:
+            logs, weights = self.ratios.draw(len(self._blocks))
+            roots = np.exp(YEAR_POWER * logs)
+            marked = [ratio_map(ratio) for ratio_map, ratio in zip(self.maps, roots ** (1 / YEAR_POWER), strict=True)]
+            self._blocks.append(_Draws(np.array(marked), _powers(roots, logs), weights))
+        return self._blocks[number]
 
     def common_factor(self, shift: float) -> float:
         """c. `shift` is the marks' factor on the whole period's forward over the product of those on the years'."""
-        logs, marked, weights = self._block(0)
-        correction = (np.exp(logs.sum(axis=0)) @ weights) / (marked.prod(axis=0) @ weights)
+        logs, weights = self.ratios.draw(0)
+        correction = (np.exp(logs.sum(axis=0)) @ weights) / (self._block(0).marked.prod(axis=0) @ weights)
         return float((shift * correction) ** (1 / len(logs)))
 
-    def amounts(self, forwards: Array, unmarked: Array, whole_forward: float, most_error: float) -> Amounts:
-        """`forwards` are each year's c F_j, and `unmarked` its forward without marks."""
-        return self._converge(forwards, unmarked, whole_forward, most_error)[0]
+    def amounts(self, market: LegMarket) -> Amounts:
+        return self._converge(market)[0]
 
-    def amounts_by_year(
-        self, forwards: Array, unmarked: Array, whole_forward: float, most_error: float
-    ) -> list[Amounts]:
-        """For each year, the flows that stand for it and the later ones, once the earlier ones have fixed."""
-        sample = self._converge(forwards, unmarked, whole_forward, most_error)[1]
-        weights, found = sample.weights, []
-        for first in range(len(forwards)):
-            later = _Sample(sample.logs[first:], sample.marked[first:], weights)
-            found.append(self._regress(later, forwards[first:], unmarked[first:], None))
+    def amounts_by_year(self, market: LegMarket) -> list[Amounts]:
+        """For each year but the last: what stands for it and the later ones, once the earlier ones have fixed."""
+        blocks, found = range(self._converge(market)[1]), []
+        logs, weights = (np.hstack(parts) for parts in zip(*map(self.ratios.draw, blocks), strict=True))
+        marked, roots = np.hstack([self._block(number).marked for number in blocks]), np.exp(YEAR_POWER * logs)
+        for first in range(len(market.forwards) - 1):
+            later = _Draws(marked[first:], _powers(roots[first:], logs[first:]), weights)
+            controls = _Controls.of(later, market.forwards[first:], self._collar, None)
+            found.append(controls.amounts(controls.rows(later, self._collar), weights, market.unmarked[first:]))
             # The flows are paid in proportion to what has accrued, so that is the weight of their error too.
-            weights = weights * np.clip(forwards[first] * sample.marked[first], self._low, self._high)
+            weights = weights * np.clip(market.forwards[first] * marked[first], *self._collar)
         return found
 
-    def _converge(
-        self, forwards: Array, unmarked: Array, whole_forward: float, most_error: float
-    ) -> tuple[Amounts, _Sample]:
-        """The last block counts only in part, so that the price does not jump when one more is needed."""
-        blocks, needed = [self._block(0)], 1.0
-        sample, aim = blocks[0], most_error * _AIMED_ERROR / LARGEST_ERROR
-        amounts = self._regress(sample, forwards, unmarked, whole_forward)
-        enough = aim
-        while amounts.standard_error > enough and needed < _MOST_BLOCKS:
-            needed = min(needed * (amounts.standard_error / aim) ** 2, _MOST_BLOCKS)
-            blocks += [self._block(number) for number in range(len(blocks), int(np.ceil(needed)))]
-            last = blocks[-1]._replace(weights=blocks[-1].weights * (needed - len(blocks) + 1))
-            sample = _Sample(*(np.concatenate(parts, axis=-1) for parts in zip(*blocks[:-1], last, strict=True)))
-            amounts, enough = self._regress(sample, forwards, unmarked, whole_forward), most_error
-        return amounts, sample
+    def _converge(self, market: LegMarket) -> tuple[Amounts, int]:
+        """With the number of blocks. The last counts only in part, so the price does not jump when one is added."""
+        controls = _Controls.of(self._block(0), market.forwards, self._collar, market.whole_forward)
+        aim, rows, needed = market.most_error * _AIMED_ERROR / LARGEST_ERROR, list[Array](), 1.0
+        for enough in chain([aim, aim], repeat(market.most_error)):
+            rows += [controls.rows(self._block(number), self._collar) for number in range(len(rows), ceil(needed))]
+            weights = [self._block(number).weights * min(needed - number, 1) for number in range(len(rows))]
+            amounts = controls.amounts(np.hstack(rows), np.hstack(weights), market.unmarked)
+            if not amounts.standard_error > enough or needed == _MOST_BLOCKS:
+                break
+            # One large jump in a small sample would ask for far too many.
+            needed = min(needed * min((amounts.standard_error / aim) ** 2, _LARGEST_GROWTH), _MOST_BLOCKS)
+        return amounts, len(rows)
 
-    def _regress(self, sample: _Sample, forwards: Array, unmarked: Array, whole_forward: float | None) -> Amounts:
-        """Without a `whole_forward`, k is zero."""
-        weights = sample.weights / sample.weights.sum()
-        years = forwards[:, None] * sample.marked
-        collared = np.clip(years, self._low, self._high)
-        payoff, whole_ratio = collared.prod(axis=0), 0.0
-        if whole_forward is not None:
-            whole_ratio = float((payoff * (collared == years).mean(axis=0)) @ weights / whole_forward)
-            payoff -= whole_ratio * years.prod(axis=0)
-        # To first order, a year counts in a product in inverse proportion to its mean.
-        by_collar, by_ratio, roots = 1 / (collared @ weights), 1 / forwards, np.exp(POWER * sample.logs)
-        controls = np.array([by_collar @ collared, by_ratio @ years, roots.sum(axis=0), roots.prod(axis=0)])
-        (collar, ratio, power, whole_power), constant, error = _least_squares(payoff, controls, weights)
-        scales = unmarked**-POWER
-        return Amounts(
-            ratio * by_ratio,
-            collar * by_collar,
-            power * scales,
-            whole_ratio,
-            whole_power * scales.prod(),
-            constant,
-            error,
-        )
+
+def _powers(roots: Array, logs: Array) -> Array:
+    return np.vstack([roots.sum(axis=0), np.exp(np.outer(WHOLE_POWERS, logs.sum(axis=0)))])
 
 
 def _least_squares(payoff: Array, controls: Array, weights: Array) -> tuple[Array, float, float]:

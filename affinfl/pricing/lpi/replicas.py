@@ -9,7 +9,7 @@ import numpy as np
 
 from affinfl.affine.arrays import Array
 from affinfl.pricing.flow_table import FlowTable
-from affinfl.pricing.lpi.regression import POWER, Amounts
+from affinfl.pricing.lpi.regression import WHOLE_POWERS, YEAR_POWER, Amounts
 from affinfl.pricing.periods import IndexPeriods
 
 _START, _END = 0, 1
@@ -109,8 +109,9 @@ def _kinds(span: Span, amounts: Amounts) -> list[_Kind]:
         if span.high < np.inf:
             kinds.append(_Kind("year's cap", rows, rows, -factor * amounts.collars, 1, span.high / factor))
     if span.needs_paths:
-        kinds.append(_Kind("root of year's ratio", rows, rows, amounts.powers, power=POWER))
-        kinds.append(_Kind("root of index ratio", rows[:1], rows[-1:], amounts.whole_power, power=POWER))
+        kinds.append(_Kind(f"year's ratio^{YEAR_POWER:g}", rows, rows, amounts.powers, power=YEAR_POWER))
+        for power, amount in zip(WHOLE_POWERS, amounts.whole_powers, strict=True):
+            kinds.append(_Kind(f"index ratio^{power:g}", rows[:1], rows[-1:], amount, power=power))
     if span.needs_paths or not (span.is_constant or span.has_collar):
         kinds.append(_Kind("index ratio", rows[:1], rows[-1:], amounts.whole_ratio))
     return [*kinds, _Kind(CONSTANT, base, base, amounts.constant), _Kind(FIXED_LEG, base, base, 0.0, level=1.0)]

@@ -20,17 +20,24 @@ class SharedPaths:
 
     def __init__(self, dynamics: Dynamics, times: Array) -> None:
         self._dynamics, self._times = dynamics, times
-        self._coming: dict[int, Iterator[Moment]] = {}
-        self._seen: dict[tuple[int, float], tuple[Moment, Callable[[float], Array]]] = {}
+        self.ends: set[float] = set()
+        """The last observations of the swaps that share them."""
+        self.forget()
 
-    def at(self, number: int, t: float) -> tuple[Moment, Callable[[float], Array]]:
-        """One block at one of the times, and its weights for any payment date."""
+    def forget(self) -> None:
+        self._coming: dict[int, Iterator[Moment]] = {}
+        self._latest: dict[int, Moment] = {}
+        self._weights: dict[tuple[int, float], Callable[[float], Array]] = {}
+
+    def at(self, number: int, end: float) -> tuple[Moment, Callable[[float], Array]]:
+        """One block at or after one of the ends, and its weights at that end for any payment date."""
         if number not in self._coming:
-            self._coming[number] = walk(self._dynamics, Block(SEED, number, PATHS_A_BLOCK), self._times, self._times)
-        while (number, t) not in self._seen:
-            moment = next(self._coming[number])
-            self._seen[number, moment.time] = moment, moment.state.payment_weights()
-        return self._seen[number, t]
+            block = Block(SEED, number, PATHS_A_BLOCK)
+            self._coming[number] = walk(self._dynamics, block, np.array(sorted(self.ends)), self._times)
+        while (number, end) not in self._weights:
+            moment = self._latest[number] = next(self._coming[number])
+            self._weights[number, moment.time] = moment.state.payment_weights()
+        return self._latest[number], self._weights[number, end]
 
 
 def share_paths(dynamics: Dynamics, times: Sequence[tuple[float, ...]]) -> list[SharedPaths]:
@@ -44,6 +51,8 @@ def share_paths(dynamics: Dynamics, times: Sequence[tuple[float, ...]]) -> list[
         if longest not in by_times:
             paths = SharedPaths(dynamics, np.array(longest))
             by_times = {longest[:count]: paths for count in range(len(longest) + 1)} | by_times
+    for swap_times in times:
+        by_times[swap_times].ends.add(swap_times[-1])
     return [by_times[swap_times] for swap_times in times]
 
 

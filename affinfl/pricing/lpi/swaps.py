@@ -7,12 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from affinfl.affine.arrays import Array, run_starts
+from affinfl.affine.threads import map_in_threads
 from affinfl.models.base import Mode, Model
 from affinfl.pricing.flow_table import FlowTable
 from affinfl.pricing.flows import Flows
-from affinfl.pricing.lpi.regression import LARGEST_ERROR, Amounts, Leg
+from affinfl.pricing.lpi.regression import LARGEST_ERROR, Leg, LegMarket
 from affinfl.pricing.lpi.replicas import Replicas, Span
-from affinfl.pricing.lpi.samples import YearlyRatios, share_paths
+from affinfl.pricing.lpi.samples import SharedPaths, YearlyRatios, share_paths
 from affinfl.pricing.marked import ratio_maps
 from affinfl.pricing.periods import IndexPeriods
 
@@ -76,36 +77,46 @@ class LpiSwaps:
         return self._last[1]
 
     def _replicate(self, model: Model) -> Replicated:
-        forwards, accrued = self._forwards_in(model), self._accrued(model)
-        sampled, worth = self._sampled_in(model, forwards), self._worth(model)
-        amounts = [
-            sampled.legs[i].amounts(*self._terms(i, span, forwards), LARGEST_ERROR / worth[i])
-            if span.needs_paths
-            else span.exact_amounts()
-            for i, span in enumerate(sampled.spans)
-        ]
+        is_reused = self._is_sampled_in(model)
+        legs, accrued = self.legs_in(model), self._accrued(model)
+        sampled = self._sampled
+        assert sampled is not None
+        amounts = [span.exact_amounts() for span in sampled.spans]
+        by_paths: dict[SharedPaths, list[int]] = {}
+        for swap, (_, leg, _) in legs.items():
+            by_paths.setdefault(leg.ratios.paths, []).append(swap)
+
+        def regress(sharing: list[int]) -> None:
+            for swap in sharing:
+                _, leg, market = legs[swap]
+                with np.errstate(all="ignore"):
+                    amounts[swap] = leg.amounts(market)
+                # Most books meet one model only, and their paths would fill the memory.
+                if not is_reused:
+                    leg.forget_paths()
+            if not is_reused:
+                leg.ratios.paths.forget()
+
+        list(map_in_threads(regress, by_paths.values()))
         flows = sampled.flows.with_amounts(sampled.replicas.amounts(amounts, accrued))
         # The flows that are about to be valued will hold their laws, for the next model to share.
         self._sampled = sampled._replace(flows=flows)
-        return Replicated(flows, sampled.replicas, worth * [swap.standard_error for swap in amounts], accrued)
+        errors = self._worth(model) * [swap.standard_error for swap in amounts]
+        return Replicated(flows, sampled.replicas, errors, accrued)
 
-    def by_year(self, model: Model) -> list[tuple[Span, Leg, list[Amounts]] | None]:
-        """For each swap that needs paths: what stands for its leg from each of its open years on."""
+    def legs_in(self, model: Model) -> dict[int, tuple[Span, Leg, LegMarket]]:
+        """For each swap that needs paths."""
         forwards = self._forwards_in(model)
-        sampled, worth = self._sampled_in(model, forwards), self._worth(model)
-        found: list[tuple[Span, Leg, list[Amounts]] | None] = [None] * len(sampled.spans)
-        for i, leg in sampled.legs.items():
-            span = sampled.spans[i]
-            found[i] = span, leg, leg.amounts_by_year(*self._terms(i, span, forwards), LARGEST_ERROR / worth[i])
+        sampled, worth, found = self._sampled_in(model, forwards), self._worth(model), {}
+        for swap, leg in sampled.legs.items():
+            span, whole_forward = sampled.spans[swap], forwards.marked[self._whole_rows[swap]]
+            years = span.factor * forwards.marked[span.rows], forwards.unmarked[span.rows]
+            found[swap] = span, leg, LegMarket(*years, whole_forward, LARGEST_ERROR / worth[swap])
         return found
 
     def _forwards_in(self, model: Model) -> _Forwards:
         marked, unmarked = (self._forwards.flow_values(either) for either in (model, model.unmarked()))
         return _Forwards(np.where(marked.failed, np.nan, marked.forward), unmarked.forward)
-
-    def _terms(self, swap: int, span: Span, forwards: _Forwards) -> tuple[Array, Array, float]:
-        whole = forwards.marked[self._whole_rows[swap]]
-        return span.factor * forwards.marked[span.rows], forwards.unmarked[span.rows], whole
 
     def _accrued(self, model: Model) -> Array:
         years = slice(len(self._trade))
@@ -117,10 +128,13 @@ class LpiSwaps:
         worth: Array = self._accrued(model) * model.curves.discount(self.periods.pay[self._whole_rows])
         return worth
 
+    def _is_sampled_in(self, model: Model) -> bool:
+        last = self._sampled and self._sampled.model
+        return last is not None and last.dynamics is model.dynamics and last.marks is model.marks
+
     def _sampled_in(self, model: Model, forwards: _Forwards) -> _Sampled:
-        last = self._sampled
-        if last is not None and last.model.dynamics is model.dynamics and last.model.marks is model.marks:
-            return last
+        if self._sampled is not None and self._is_sampled_in(model):
+            return self._sampled
         legs, spans, shifts = self._legs(model), list(self._spans), forwards.marked / forwards.unmarked
         for i, leg in legs.items() if "index" in model.marks else ():
             shift = shifts[self._whole_rows[i]] / shifts[spans[i].rows].prod()

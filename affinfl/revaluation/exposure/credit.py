@@ -22,6 +22,20 @@ class Credit(NamedTuple):
     minimum_transfer: float = 0.0
     """No collateral moves while the call is for less than this."""
 
+    @property
+    def unsecured(self) -> float:
+        """A call just short of the minimum transfer is not met, so that much more may always be owed (as in SA-CCR)."""
+        return self.threshold + self.minimum_transfer
+
+    @property
+    def has_collateral(self) -> bool:
+        return self.threshold < np.inf
+
+    def loss_by(self, times: Array) -> Array:
+        """The chance of default by each time, times the share that is then lost."""
+        loss: Array = (1 - self.survival(times)) * (1 - self.recovery)
+        return loss
+
     def survival(self, times: Array) -> Array:
         """exp(-spread * t / (1 - recovery)) at the tenors, with a flat hazard between them and past the last."""
         tenors, losses = np.append(0, self.tenors), np.append(0, self.tenors * self.spreads)
@@ -31,6 +45,6 @@ class Credit(NamedTuple):
 
     def loss_weights(self, times: Array) -> Array:
         """CVA is these times the discounted exposures. A default between two dates meets the mean of the two."""
-        losses = -np.diff(self.survival(times)) * (1 - self.recovery)
+        losses = np.diff(self.loss_by(times))
         weights: Array = (np.append(losses, 0) + np.append(0, losses)) / 2
         return weights

@@ -16,6 +16,7 @@ _STRIKES = _SCALE * np.sinh(_PLACES)
 """Log strikes in widths of the law: dense at the money, and out to 200, since a jump dwarfs a few days' width."""
 _ACCURACY = Accuracy(step=0.11, tolerance=1e-6)
 """As fine as the cubics between the strikes."""
+_CORE_PROBE = 3.0
 
 
 class TimeValues:
@@ -28,6 +29,10 @@ class TimeValues:
         values, self._widths = grid_values(spectra, family, every, _STRIKES, _ACCURACY), spectra.widths[:, None]
         if values.failed.any():
             raise ParameterError("the Fourier integral did not converge for an option on a future date")
+        # Jumps make a law wider than its core, which the characteristic function shows further out.
+        far = _CORE_PROBE / spectra.widths
+        decay = -family(every).cumulant(1j * far[:, None]).real[:, 0]
+        self.core_widths = np.sqrt(np.maximum(2 * decay, 1e-300)) / far
         value, stretch = values.time_value, self._widths * _SCALE * _STEP * np.cosh(_PLACES)
         slope = (value - values.forward_slope) * stretch
         rise, first, last = np.diff(value, axis=1), slope[:, :-1], slope[:, 1:].copy()

@@ -7,23 +7,28 @@ mean is under its payment's forward measure. The rest of the shock is independen
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from functools import cached_property
 
 import numpy as np
 
 from affinfl.affine.arrays import Array
 from affinfl.affine.laws import Laws
-from affinfl.models.base import Mode
+from affinfl.models.base import Mode, PathState
 from affinfl.models.persistent import Persistent, Window
-from affinfl.models.persistent_paths import PersistentState, Ramped
+from affinfl.models.persistent_paths import PersistentState
+from affinfl.pricing.paths import Moment, loadings_by_time
+
+_SAME_PAYMENT_YEARS = 0.1
+"""Paying this much later moves a time value by under 1e-3 of itself. The forward, which moves more, is kept exact."""
 
 
-class Known(NamedTuple):
-    """A block of paths at one time, and what they were at the earlier times at which something fixed."""
+def state_of(moment: Moment) -> PersistentState:
+    return _persistent(moment.state)
 
-    now: PersistentState
-    index_shocks: dict[float, Array]
-    rates: dict[float, Ramped]
+
+def _persistent(state: PathState) -> PersistentState:
+    assert isinstance(state, PersistentState)
+    return state
 
 
 @dataclass(frozen=True)
@@ -31,29 +36,30 @@ class IndexRatios:
     """`times` and `weights` have the axes ratio, observation. `last` is when each has fixed."""
 
     pay: Array
-    forward: Array
     last: Array
     times: Array
     weights: Array
+
+    @cached_property
+    def representative(self) -> Array:
+        """For each ratio, the first that observes the same prints and is paid about as long after them."""
+        delay = np.floor((self.pay - self.last) / _SAME_PAYMENT_YEARS)
+        keys = np.column_stack([self.times, self.weights, delay])
+        _, first, place = np.unique(keys, axis=0, return_index=True, return_inverse=True)
+        representative: Array = first[place.ravel()]
+        return representative
 
     def laws(self, dynamics: Persistent, rows: Array, window: Window) -> Laws:
         needed = self.weights[rows].any(axis=0)
         times, weights = self.times[rows][:, needed], self.weights[rows][:, needed]
         return dynamics.index_laws(times, weights, self.pay[rows], Mode(), window)
 
-    def fixings(self) -> tuple[Array, Array]:
-        """The times at which a path must be remembered, and the payments that they are for."""
-        return self.times[self.weights != 0], self.pay[np.nonzero(self.weights)[0]]
-
-    def shocks(self, known: Known, rows: Array) -> Array:
-        """Axes: ratio, path."""
-        weights, now = self.weights[rows], known.now
-        times, place = np.unique(self.times[rows][weights != 0], return_inverse=True)
-        past = [known.index_shocks[t] for t in times[times < now.t].tolist()]
-        by_time = np.vstack([*past, now.index_shock(times[len(past) :, None] - now.t)])
-        loadings = np.zeros((len(rows), len(times)))
-        np.add.at(loadings, (np.nonzero(weights)[0], place), weights[weights != 0])
-        shocks: Array = loadings @ by_time
+    def shocks(self, moment: Moment, rows: Array) -> Array:
+        """Y. Axes: ratio, path."""
+        times, loadings = loadings_by_time(self.times[rows], self.weights[rows])
+        past = [moment.index_shocks[t] for t in times[times < moment.time].tolist()]
+        to_come = state_of(moment).index_shock(times[len(past) :, None] - moment.time)
+        shocks: Array = loadings @ np.vstack([*past, to_come])
         return shocks
 
 
@@ -62,11 +68,14 @@ class BondRatios:
     """P(t, above) / P(t, below) at t = `last`. An overnight rate's upper bond matures first, into the bank account."""
 
     pay: Array
-    forward: Array
     last: Array
     above: Array
     below: Array
     overnight: bool = False
+
+    @cached_property
+    def representative(self) -> Array:
+        return np.arange(len(self.pay))
 
     def laws(self, dynamics: Persistent, rows: Array, window: Window) -> Laws:
         last, above, below = self.last[rows], self.above[rows], self.below[rows]
@@ -74,15 +83,20 @@ class BondRatios:
             return dynamics.rate_laws(above, above, below, True, Mode(), window, pay=self.pay[rows])
         return dynamics.bond_ratio_laws(last[:, None], above, below, self.pay[rows], Mode(), window)
 
-    def fixings(self) -> tuple[Array, Array]:
-        return np.minimum(self.last, self.above)[self.last > 0], self.pay[self.last > 0]
+    def fixings(self) -> list[tuple[float, float]]:
+        """Each time at which a path must be remembered, with the payment that it is for."""
+        random = self.last > 0
+        times = np.concatenate([np.minimum(self.last, bond)[random] for bond in (self.above, self.below)])
+        return list(zip(times.tolist(), np.tile(self.pay[random], 2).tolist(), strict=True))
 
-    def shocks(self, known: Known, rows: Array) -> Array:
+    def shocks(self, moment: Moment, rows: Array) -> Array:
+        """Y. Axes: ratio, path."""
+
         def integrals(maturities: Array) -> Array:
-            now, fixed = known.now, np.minimum(self.last[rows], maturities)
-            values = now.rates.ahead(np.maximum(maturities - now.t, 0)[:, None])
-            for i in np.flatnonzero(fixed < now.t).tolist():
-                values[i] = known.rates[fixed[i]].ahead(maturities[i] - fixed[i])
+            fixed = np.minimum(self.last[rows], maturities)
+            values = state_of(moment).rates.ahead(np.maximum(maturities - moment.time, 0)[:, None])
+            for i in np.flatnonzero(fixed < moment.time).tolist():
+                values[i] = _persistent(moment.earlier_states[fixed[i]]).rates.ahead(maturities[i] - fixed[i])
             return values
 
         shocks: Array = integrals(self.below[rows]) - integrals(self.above[rows])
