@@ -11,7 +11,8 @@ from affinfl.affine.arrays import Array
 from affinfl.calibration.mark_layout import is_marked_to
 from affinfl.calibration.stages import Calibration
 from affinfl.market.black import NORMAL, SMALLEST_TIME_VALUE, why_no_vol
-from affinfl.market.quotes import OptionQuote
+from affinfl.market.conventions import tenor_label
+from affinfl.market.quotes import INFLATION_FAMILIES, OptionQuote
 from affinfl.models.base import Mode, Model
 from affinfl.notes import Note, as_message
 from affinfl.notes.quotes import QuoteNote
@@ -21,6 +22,8 @@ from affinfl.pricing.quote_sets import WING_VEGA, QuoteSet
 
 _MARK_MISS_BP, _MARK_MISS_IN_A_WING_BP = 0.25, 2.5
 """A quote that the marks miss by more is named."""
+_SWAP_MISS_BP = 0.05
+"""The same for a swap, in rate."""
 _CLEAR_TIME_VALUE = 100 * SMALLEST_TIME_VALUE
 _MOST_NAMED = 3
 
@@ -90,11 +93,29 @@ def fit_rows(calibration: Calibration) -> list[FitRow]:
                 rows.append(
                     row._replace(market_vol=quote.value) if quoting.vol else row._replace(market_bp=quote.value * 1e4)
                 )
+    rows = _with_first_year_named(rows)
     for guide in calibration.guides:
         if quotes := [quote for quote in guide.quotes.quotes if quote.value > 0]:
             optionlets = QuoteSet(quotes, guide.quotes.quoting, market.clock, model.curves, Mode())
             rows += _rows(optionlets, model, are_quoted=False)
     return rows
+
+
+def _with_first_year_named(rows: list[FitRow]) -> list[FitRow]:
+    """Where the marks miss a quote of the first year, and both inflation families quote that year."""
+
+    def is_first_year(quote: OptionQuote) -> bool:
+        return quote.family in INFLATION_FAMILIES and quote.maturity == 1 and is_marked_to(quote)
+
+    families = {row.quote.family for row in rows if is_first_year(row.quote)}
+    if "zc" not in families or len(families) == 1:
+        return rows
+    return [
+        row._replace(quote=row.quote._replace(notes=(*row.quote.notes, QuoteNote.FIRST_YEAR_TWICE.note())))
+        if is_first_year(row.quote) and _has_note(row.quote, QuoteNote.MARKS_MISS)
+        else row
+        for row in rows
+    ]
 
 
 class Comparison(NamedTuple):
@@ -164,8 +185,8 @@ def _why_no_model_vol(time_value: float, outside: bool) -> Note:
     return QuoteNote.NO_MODEL_VOL.note(str(NO_PRICE) if np.isnan(time_value) else why_no_vol(time_value, outside))
 
 
-def mark_remarks(rows: list[FitRow]) -> list[str]:
-    """Names the quotes that the marks do not give back."""
+def mark_remarks(model: Model, rows: list[FitRow], swaps: dict[str, list[Any]]) -> list[str]:
+    """Names the quotes that the marks do not give back. `swaps` is the table of `swap_table`."""
     causes = {
         QuoteNote.MARKS_MISS: "contradict others, so the smile adjustment (marks: true) cannot match them",
         QuoteNote.NOT_MARKED: "look like minimum prices, so the smile adjustment (marks: true) passes over them",
@@ -175,6 +196,17 @@ def mark_remarks(rows: list[FitRow]) -> list[str]:
         if names := [row.quote.name for row in rows if _has_note(row.quote, kind)]:
             more = f" and {len(names) - _MOST_NAMED} more, named in fit.csv" if len(names) > _MOST_NAMED else ""
             remarks.append(f"These quotes {cause}: {', '.join(names[:_MOST_NAMED])}{more}.")
+    misses_bp = 1e4 * np.subtract(swaps["model_rate"], swaps["market_rate"])
+    missed = [
+        f"{swaps['family'][row]} {tenor_label(swaps['maturity'][row])} by {misses_bp[row]:+.2f} bp"
+        for row in np.flatnonzero(abs(misses_bp) > _SWAP_MISS_BP).tolist()
+        if swaps["used"][row]
+    ]
+    if missed and "index" in model.marks:
+        remarks.append(
+            f"The smile adjustment (marks: true) misses these swaps: {', '.join(missed)}. "
+            "Check them against the ZCIIS: a one-year YYIIS is the same contract as the one-year ZCIIS."
+        )
     return remarks
 
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
@@ -19,6 +18,7 @@ from affinfl.market.clock import Clock
 from affinfl.market.curves import Curves
 from affinfl.models.base import Dynamics, Mode, Model
 from affinfl.models.paper import Paper
+from affinfl.models.paper_bound import NO_STRIKE, automatic_lower_bound
 from affinfl.models.paper_factors import DEFAULTS, FITTED, Grid
 from affinfl.models.paper_inflation import Blend
 from affinfl.pricing.quote_sets import QuoteSet
@@ -28,12 +28,6 @@ _INFLATION_LOADING, _PAPERS_HORIZON = 0.008, 10
 _YEAR_TOLERANCE, _YEAR_TOLERANCE_OF_A_START = 0.05, 1.0
 """A single year is fitted until a step would lower its cost by less: roughly, where the joint fit follows."""
 _MOST_STEPS = {"nominal": 40, "inflation": 25}
-_CLOSE_TO_THE_BOUND = 0.002
-"""Rates can hardly reach a forward or a strike that is nearer than this to their lower bound."""
-_ROOM_BELOW_STRIKES = 0.015
-"""About the standard deviation of a rate in two years. With less, the model leaves the lowest floors too cheap."""
-_BOUND_STEP = 0.0025
-"""The lower bound is a multiple of this, so that it stays put when the curves move a little."""
 _NEAR_THE_MONEY_VEGA = 0.3
 _FACTORS_SHARE_OF_VARIANCE = {"zc": 1.0, "yoy": 0.25, "yoy_optionlet": 0.5}
 """A YoY period has two factors, and a whole cap's average period ends at half its maturity."""
@@ -53,9 +47,10 @@ class PaperFit:
 
     def initial(self, clock: Clock, curves: Curves, sets: Mapping[str, Sequence[QuoteSet]]) -> Dynamics:
         settings, grid = self.settings, Grid.on(clock, int(self.horizon))
-        lower_bound, loading = settings.lower_bound, settings.inflation_loading
+        lower_bound, lowest_strike, loading = settings.lower_bound, None, settings.inflation_loading
         if lower_bound is None:
-            lower_bound = _lower_bound(grid, curves, sets["nominal"], settings.smooth)
+            lowest_strike = min((float(quotes.strikes.min()) for quotes in sets["nominal"]), default=NO_STRIKE)
+            lower_bound = automatic_lower_bound(grid, curves, lowest_strike)
         if loading is None:
             # The common factor's part in the index grows with the square of the horizon.
             loading = _INFLATION_LOADING * min(1.0, _PAPERS_HORIZON / self.horizon) ** 2
@@ -64,7 +59,7 @@ class PaperFit:
         if fits_eta:
             values["common"]["eta"] = np.array([COMMON_ETA.typical])
         blend: Blend = "square_root" if settings.smooth else "linear"
-        paper = Paper(curves, grid, values, loading, lower_bound, blend, fits_eta)
+        paper = Paper(curves, grid, values, loading, lower_bound, blend, fits_eta, lowest_strike)
         if not sets["inflation"]:
             return paper
         start = _in_index_units(paper) if settings.values.get("inflation") else _matching(sets["inflation"][0], grid)
@@ -118,21 +113,6 @@ class PaperFit:
         if not dynamics.fits_eta:
             return []
         return [f"The common factor's eta is fitted to the rate options: {dynamics.values['common']['eta'][0]:.3g}."]
-
-
-def _lower_bound(grid: Grid, curves: Curves, sets: Sequence[QuoteSet], with_room: bool) -> float:
-    """Zero, as in the paper, unless forwards or fitted strikes come close. It is for the discount curve's rates."""
-    widths = np.diff(grid.bonds)
-    forwards = -np.diff(curves.discount.log(grid.bonds)) / widths
-    basis = (-np.diff(curves.projection.log(grid.bonds)) / widths - forwards).max()
-    lowest_strike = min((quotes.strikes.min() for quotes in sets), default=np.inf)
-    highest_bound = min(forwards.min(), lowest_strike - basis) - _CLOSE_TO_THE_BOUND
-    if highest_bound >= 0:
-        return 0.0
-    steps = highest_bound / _BOUND_STEP - 1
-    if with_room:
-        steps = min(steps, (lowest_strike - _ROOM_BELOW_STRIKES) / _BOUND_STEP + 1e-9)
-    return _BOUND_STEP * math.floor(float(steps))
 
 
 def _in_index_units(paper: Paper) -> dict[str, Array]:

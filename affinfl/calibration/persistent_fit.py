@@ -32,22 +32,28 @@ class _Belief(NamedTuple):
     """The spread of its change from one piece of a driver to the next."""
 
 
-_HELD = 0.02
-"""The spread of a parameter that the quoted families cannot tell."""
+_FIRM_SPREAD = 0.02
+"""That of a parameter which the quoted families do not determine."""
 _LEAST_WEIGHT, _MOST_WEIGHT = np.exp(-6), np.exp(5)
 _LEAST_SIZE, _LEAST_VOL = 1e-3, 1e-4
-_CLOSEST_KNOTS_YEARS = 0.6
+_CLOSEST_KNOTS_YEARS, _FIRST_KNOT_YEARS = 0.6, 0.2
+"""A shorter piece of a driver would follow the noise between two quotes."""
 _SHAPE_SEEN_YEARS = 2.5
+"""Up to this maturity, a zero-coupon option still shows the shape of its last year's jumps."""
 _ZERO_COUPON_VOL_STEP = 0.05
+"""Tight, since zero-coupon quotes that are rough in maturity would otherwise give YoY vols in steps."""
+_LARGEST_RATE_FALL, _LARGEST_TREND_JUMP = 0.6, 0.45
+"""A mean jump times the horizon. At 1, the longest bond or index has no mean, and its options need more than that."""
 _NEAR_THE_MONEY_VEGA = 0.3
 _NOISE_CEILING_BP = 2.0
 _TREND_SPREAD = 0.035
-"""Firm, since hundreds of quotes would otherwise trade the trend, which history shows, for a hair of fit."""
+"""Firm, since history shows the trend. Otherwise the fit would move it far, for a tiny gain."""
 _TREND_JUMP_SPREAD = 0.3
 """Else a fit hides the trend in jumps that come once in millennia, which no simulation sees."""
 _WEAK_TREND = 0.3
 """The second start's trend, as a share of the config's."""
-_REFUSED_TREND = 0.85
+_LOWERED_TREND = 0.85
+"""A fitted trend below this share of the config's is remarked on."""
 
 
 @dataclass(frozen=True)
@@ -68,37 +74,45 @@ class PersistentFit:
                 0.007 if nominal else 0.01,
                 1.5,
                 _LEAST_SIZE,
-                min(0.03, 0.6 / self.horizon) if nominal else 0.5,
+                min(0.03, _LARGEST_RATE_FALL / self.horizon) if nominal else 0.5,
                 step=0.5,
             ),
         }
 
     def _constant_beliefs(self, families: set[str]) -> dict[str, _Belief]:
-        own = self.settings
-        memory_spread = 0.7 if "zc" in families and families & {"yoy", "yoy_optionlet"} else _HELD
+        settings = self.settings
+        memory_spread = 0.7 if "zc" in families and families & {"yoy", "yoy_optionlet"} else _FIRM_SPREAD
         beliefs = {
-            "mean_reversion": _Belief(own.mean_reversion, 1.0 if "swaption" in families else _HELD, 0.001, 1.0),
-            "gamma": _Belief(own.gamma, memory_spread, 0.01, 2.0),
-            "kappa": _Belief(own.kappa, memory_spread, 0.05, 5.0),
-            "trend_vol": _Belief(own.trend_vol, _TREND_SPREAD, min(_LEAST_VOL, own.trend_vol), 0.02),
+            "mean_reversion": _Belief(
+                settings.mean_reversion, 1.0 if "swaption" in families else _FIRM_SPREAD, 0.001, 1.0
+            ),
+            "gamma": _Belief(settings.gamma, memory_spread, 0.01, 2.0),
+            "kappa": _Belief(settings.kappa, memory_spread, 0.05, 5.0),
+            "trend_vol": _Belief(settings.trend_vol, _TREND_SPREAD, min(_LEAST_VOL, settings.trend_vol), 0.02),
             "trend_up_weight": _Belief(1.0, 1.5, _LEAST_WEIGHT, _MOST_WEIGHT),
             "trend_down_weight": _Belief(1.0, 1.5, _LEAST_WEIGHT, _MOST_WEIGHT),
-            "trend_up_size": _Belief(0.005, 1.0, _LEAST_SIZE, min(0.015, 0.45 / self.horizon)),
+            "trend_up_size": _Belief(0.005, 1.0, _LEAST_SIZE, min(0.015, _LARGEST_TREND_JUMP / self.horizon)),
             "trend_down_size": _Belief(0.005, _TREND_JUMP_SPREAD, _LEAST_SIZE, 0.05),
         }
-        held = {
+        fixed = {
             name: beliefs[name]._replace(lowest=beliefs[name].centre, highest=beliefs[name].centre)
-            for name in own.fixed
+            for name in settings.fixed
         }
-        return beliefs | held
+        return beliefs | fixed
 
     def initial(self, clock: Clock, curves: Curves, sets: Mapping[str, Sequence[QuoteSet]]) -> Dynamics:
-        own, beliefs = self.settings, self._constant_beliefs(set())
+        settings, beliefs = self.settings, self._constant_beliefs(set())
         rates, inflation = (self._driver(stage, sets[stage]) for stage in ("nominal", "inflation"))
         trend = Driver(np.array([self.horizon]), np.array([[beliefs[name].centre for name in TREND_PARAMETERS]]))
-        has_trend = own.trend_vol > 0 and curves.index is not None
+        has_trend = settings.trend_vol > 0 and curves.index is not None
         return Persistent(
-            own.mean_reversion, rates, own.gamma, own.kappa, inflation, own.correlation, trend if has_trend else None
+            settings.mean_reversion,
+            rates,
+            settings.gamma,
+            settings.kappa,
+            inflation,
+            settings.correlation,
+            trend if has_trend else None,
         )
 
     def _driver(self, stage: str, sets: Sequence[QuoteSet]) -> Driver:
@@ -106,13 +120,14 @@ class PersistentFit:
         ends: list[float] = []
         for quotes in sorted(sets, key=lambda quotes: quotes.family == "swaption"):
             for expiry in np.unique(quotes.expiries).tolist():
-                if expiry > 0.2 and all(abs(expiry - end) > _CLOSEST_KNOTS_YEARS for end in ends):
+                if expiry > _FIRST_KNOT_YEARS and all(abs(expiry - end) > _CLOSEST_KNOTS_YEARS for end in ends):
                     ends.append(expiry)
         beliefs = self._driver_beliefs(stage)
         values = {name: belief.centre for name, belief in beliefs.items()}
-        vols = np.concatenate(
-            [[], *((q.normal_vol / self._amplification(q))[q.vega_share > _NEAR_THE_MONEY_VEGA] for q in sets)]
-        )
+        vols = np.zeros(0)
+        for quotes in sets:
+            near_the_money = quotes.vega_share > _NEAR_THE_MONEY_VEGA
+            vols = np.append(vols, (quotes.normal_vol / self._amplification(quotes))[near_the_money])
         if (vols > 0).any():
             values["vol"] = float(np.clip(np.median(vols[vols > 0]), 1e-3, 0.1))
             for size in ("up_size", "down_size"):
@@ -134,13 +149,11 @@ class PersistentFit:
 
     def prior(self, dynamics: Dynamics, stage: str, families: set[str]) -> Prior:
         assert isinstance(dynamics, Persistent)
-        constants, by_piece, ends = (
-            self._constant_beliefs(families),
-            self._driver_beliefs(stage),
-            dynamics.driver(stage).ends,
-        )
+        constants, by_piece = self._constant_beliefs(families), self._driver_beliefs(stage)
+        ends = dynamics.driver(stage).ends
         beliefs = [constants[name] for name in dynamics.constants(stage)] + list(by_piece.values()) * len(ends)
         centre, spread, lowest, highest, _ = np.array(beliefs).T
+        # Axes: pair of neighbouring pieces, parameter.
         steps = np.tile([belief.step for belief in by_piece.values()], (len(ends) - 1, 1))
         if families == {"zc"}:
             # A long zero-coupon option averages many years' jumps, and hardly sees the shape of the last ones.
@@ -166,8 +179,6 @@ class PersistentFit:
     def remarks(self, dynamics: Dynamics) -> list[str]:
         assert isinstance(dynamics, Persistent)
         vol, wanted = dynamics.trend.vols[0] if dynamics.trend else np.inf, self.settings.trend_vol
-        if vol > _REFUSED_TREND * wanted:
+        if vol > _LOWERED_TREND * wanted:
             return []
-        return [
-            f"The options refuse so much trend: its vol is fitted at {vol * 1e4:.0f} bp, against {wanted * 1e4:.0f}."
-        ]
+        return [f"trend_vol was lowered from {wanted * 1e4:.0f} to {vol * 1e4:.0f} bp to fit the long options."]

@@ -32,9 +32,10 @@ class Settings:
     kappa: float = 0.3
     trend_vol: float = 0.003
     fixed: Sequence[str] = ()
-    """Parameters that are held at the values above."""
+    """Parameters that stay at the values above."""
 
     marks: bool = False
+    """Whether the smile adjustment follows the fit, so that the quotes reprice."""
 
 
 @dataclass(frozen=True)

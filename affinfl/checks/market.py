@@ -14,17 +14,15 @@ from affinfl.checks.findings import Finding, Verdicts
 from affinfl.checks.neighbours import PRICE_ROUNDING, chains_in_strike, slack
 from affinfl.checks.parity import CONVEXITY_A_YEAR, check_lone_pairs, check_pairs_agree, check_parity
 from affinfl.checks.spikes import check_spikes
-from affinfl.errors import ContractError, InputError, Problem
+from affinfl.errors import InputError, Problem
 from affinfl.market.black import SMALLEST_TIME_VALUE
 from affinfl.market.curves import Curves
 from affinfl.market.quotes import Market, OptionQuote
 from affinfl.models.base import Mode
 from affinfl.notes import Note
 from affinfl.notes.quotes import QuoteNote
-from affinfl.pricing.batches import check_reach
-from affinfl.pricing.products import lay_out
+from affinfl.pricing.layout import Layout
 from affinfl.pricing.quote_sets import QuoteSet, contract_of
-from affinfl.pricing.schedules import Scheduler
 
 _PLACEHOLDER = 1e-9
 """Per unit of notional. Files write such values where they have no quote."""
@@ -79,19 +77,16 @@ def _left_out(quote: OptionQuote, reason: Note) -> OptionQuote:
 def _split_off_unpriceable(
     quotes: list[OptionQuote], market: Market, curves: Curves, horizon: float
 ) -> tuple[list[OptionQuote], list[OptionQuote]]:
-    scheduler, reasons = Scheduler(market.clock), {}
     contracts = [contract_of(quote, market.clock) for quote in quotes]
-    for contract in set(contracts):
-        try:
-            check_reach(lay_out(scheduler, contract), market.clock, curves, horizon)
-            if contract.type == "caplet" and contract.start == 0 and not market.clock.rates.overnight:
-                reasons[contract] = QuoteNote.FIXES_TODAY.note()
-        except ContractError as error:
-            reasons[contract] = QuoteNote.UNPRICEABLE.note(str(error))
+    places = {contract: place for place, contract in enumerate(dict.fromkeys(contracts))}
+    layout = Layout(list(places), market.clock)
+    layout.refuse_beyond(curves, horizon)
     priceable, unpriceable = [], []
     for quote, contract in zip(quotes, contracts, strict=True):
-        if contract in reasons:
-            unpriceable.append(_left_out(quote, reasons[contract]))
+        if refusal := layout.refusals.get(places[contract]):
+            unpriceable.append(_left_out(quote, QuoteNote.UNPRICEABLE.note(refusal)))
+        elif contract.type == "caplet" and contract.start == 0 and not market.clock.rates.overnight:
+            unpriceable.append(_left_out(quote, QuoteNote.FIXES_TODAY.note()))
         else:
             priceable.append(quote)
     return priceable, unpriceable

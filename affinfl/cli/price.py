@@ -13,7 +13,7 @@ from affinfl.cli.exits import Exit
 from affinfl.cli.options import book_options, label_options, load_models, models_option, protect
 
 _PRICES = ("id", "type", "currency", "pv", "pv_low", "pv_high", "rests_on", "par_rate", "implied_vol", "status")
-_FLOWS = ("flow", "payment", "forward", "strike", "pv", "mark", "start", "end", "expected_payoff", "discount_factor")
+_FLOWS = ("flow", "payment", "naive_forward", "forward", "strike", "pv", "mark", "convexity", "start", "end")
 
 
 @click.command(short_help="Price a book of trades.")

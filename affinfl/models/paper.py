@@ -19,6 +19,7 @@ from affinfl.affine.laws import Laws
 from affinfl.errors import ParameterError
 from affinfl.market.curves import Curves
 from affinfl.models.base import Dynamics, Mode, Parameter
+from affinfl.models.paper_bound import automatic_lower_bound
 from affinfl.models.paper_factors import FITTED, Factors, Grid, common_factor, nominal_targets
 from affinfl.models.paper_inflation import Blend, inflation_factors
 from affinfl.models.paper_laws import BondSums, IndexSums, LawBuilder, Sums
@@ -55,6 +56,8 @@ class Paper:
     """Of two years' inflation factors, for an index date between them."""
     fits_eta: bool = False
     """Whether the common factor's eta is fitted, as the last element of the nominal stage's vector."""
+    lowest_strike: float | None = None
+    """Of the fitted rate options, if `lower_bound` follows from it and the curves. None if that is fixed."""
 
     @cached_property
     def factors(self) -> dict[str, Factors]:
@@ -171,7 +174,9 @@ class Paper:
         return changed
 
     def with_curves(self, curves: Curves) -> Self:
-        return replace(self, curves=curves)
+        if self.lowest_strike is None:
+            return replace(self, curves=curves)
+        return replace(self, curves=curves, lower_bound=automatic_lower_bound(self.grid, curves, self.lowest_strike))
 
     def fitted_parameters(self, stage: str) -> list[Parameter]:
         rows = [

@@ -67,5 +67,9 @@ class QuoteNote(Kind):
     WING = "a wing (far from the money), fitted with less weight"
     NOT_MARKED = "not marked to: the smile adjustment passes over minimum quotes"
     MARKS_MISS = "the marks miss it by {0:+.2f} bp, since other quotes contradict it"
+    FIRST_YEAR_TWICE = (
+        "a one-year YoY option and a one-year zero-coupon option are the same contract, and both are quoted; "
+        "check that they agree"
+    )
     NO_MARKET_VOL = "market: {subject}"
     NO_MODEL_VOL = "model: {subject}"

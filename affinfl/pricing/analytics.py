@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from affinfl.affine.arrays import Array
@@ -10,24 +12,41 @@ from affinfl.pricing.book import price_book
 from affinfl.pricing.contracts import Book, Contract
 from affinfl.pricing.flows import Flows
 from affinfl.pricing.layout import flow_table_of
+from affinfl.pricing.periods import IndexPeriods
+
+_GRACE_YEARS = 0.1
+"""A swap that starts a few days after the quoted one observes the index that much later."""
 
 
 def inflation_years(model: Model) -> int:
     """The number of whole years for which inflation products can be priced."""
     if model.curves.index is None:
         return 0
-    clock, end = model.clock, model.curves.index.trend.times[-1] + 0.1
+    clock, end = model.clock, model.curves.index.trend.times[-1] + _GRACE_YEARS
     years = range(1, int(model.horizon) + 1)
     return sum(clock.reference(clock.day(float(year), clock.index), clock.index).time <= end for year in years)
 
 
-def at_the_money_vols(model: Model, kind: str, years: list[int]) -> Array:
-    """The implied vols of options that end in these years, struck at their forwards."""
-    length = 1.0 if kind == "yoy_caplet" else model.clock.rates.months / 12
-    contracts = [Contract(kind, None if kind == "zc_cap" else year - length, float(year)) for year in years]
+def _single_periods(model: Model, trade_type: str, ends: Iterable[float]) -> list[Contract]:
+    """Of the type zc_cap, yoy_caplet or caplet."""
+    if trade_type == "zc_cap":
+        return [Contract(trade_type, None, float(end)) for end in ends]
+    length = 1.0 if trade_type == "yoy_caplet" else model.clock.rates.months / 12
+    return [Contract(trade_type, round(float(end) - length, 12), float(end)) for end in ends]
+
+
+def at_the_money_vols(model: Model, trade_type: str, years: list[int]) -> Array:
+    """The implied vols of single-period options that end in these years, struck at their forwards."""
+    contracts = _single_periods(model, trade_type, years)
     flows = Flows(flow_table_of(contracts, model.clock), np.zeros(len(contracts)), Mode())
     vols: Array = price_book(Book.of(contracts, flows.naive_par_rates(model.curves)), model)["implied_vol"]
     return vols
+
+
+def single_period_vols(model: Model, trade_type: str, ends: Array, strikes: Array) -> Array:
+    """Their implied vols, NaN where there is none. Axes: strike, end."""
+    book = Book.of(_single_periods(model, trade_type, ends) * len(strikes), np.repeat(strikes, len(ends)))
+    return np.reshape(price_book(book, model)["implied_vol"], (len(strikes), len(ends)))
 
 
 def term_structure(model: Model) -> dict[str, Array]:
@@ -41,30 +60,41 @@ def term_structure(model: Model) -> dict[str, Array]:
         "forward_rate": projection(years - 1) / projection(years) - 1,
     }
     if count := inflation_years(model):
-        own = years[:count].tolist()
-        contracts = [Contract("zciis", None, t) for t in own] + [Contract("yyiis", t - 1, t) for t in own]
-        flows = Flows(flow_table_of(contracts, model.clock), np.zeros(2 * count), Mode())
-        values, marked = flows.flow_values(model.unmarked()), flows.flow_values(model)
-        index = flows.periods.levels(model.curves)[flows.period[:count], 1]  # type: ignore[union-attr]
-        inflation = {
-            "zciis_rate": flows.par_rates(values)[:count],
-            "forward_index": index,
-            "real_zero_bond": (values.discount * values.forward)[:count],
-            "linked_zero_bond": values.discount[:count] * index,
-            "naive_forward_inflation": values.naive_forward[count:] - 1,
-            "forward_inflation": marked.forward[count:] - 1,
-        }
-        table |= {name: np.append(column, np.full(len(years) - count, np.nan)) for name, column in inflation.items()}
+        missing = np.full(len(years) - count, np.nan)
+        table |= {name: np.append(column, missing) for name, column in _inflation_terms(model, years[:count]).items()}
     return table
 
 
+def _inflation_terms(model: Model, years: Array) -> dict[str, Array]:
+    """From a zero-coupon swap to each year, and a YoY swap of that year alone. Each has one flow."""
+    contracts = [Contract("zciis", None, t) for t in years.tolist()]
+    contracts += [Contract("yyiis", t - 1, t) for t in years.tolist()]
+    zero_coupon, year_on_year = slice(len(years)), slice(len(years), None)
+    flows = Flows(flow_table_of(contracts, model.clock), np.zeros(len(contracts)), Mode())
+    assert isinstance(flows.periods, IndexPeriods)
+    values, marked = flows.flow_values(model.unmarked()), flows.flow_values(model)
+    _, end_index = flows.periods.levels(model.curves)[flows.period[zero_coupon]].T
+    return {
+        "zciis_rate": flows.par_rates(values)[zero_coupon],
+        "forward_index": end_index,
+        "real_zero_bond": (values.discount * values.forward)[zero_coupon],
+        "linked_zero_bond": values.discount[zero_coupon] * end_index,
+        "naive_forward_inflation": values.naive_forward[year_on_year] - 1,
+        "forward_inflation": marked.forward[year_on_year] - 1,
+    }
+
+
 def correlations(model: Model, t: float = 0.5, most_years: int = 10) -> tuple[list[str], Array]:
-    """Correlations at time t among log forward rates, forward indices and forward inflation."""
+    """Correlations at time t among log forward rates, forward indices and forward inflation, with their labels.
+
+    Each is a sum of exposures to independent unit shocks, so a correlation is the cosine of two rows of exposures.
+    """
     last, linked = max(int(model.horizon), 1), inflation_years(model)
     ends = np.unique(np.round(np.linspace(1, last, min(last, most_years))))
     exposures = model.dynamics.forward_exposures(t, np.column_stack([ends - 0.5, ends]), np.arange(linked + 1.0))
     shown = ends[ends <= linked].astype(int)
-    rows = np.concatenate([np.arange(len(ends)), len(ends) + shown - 1, len(ends) + linked + shown - 1])
+    first_index, first_yoy = len(ends), len(ends) + linked
+    rows = np.concatenate([np.arange(len(ends)), first_index + shown - 1, first_yoy + shown - 1])
     labels = [f"rate {end:g}Y" for end in ends] + [f"{name} {end}Y" for name in ("index", "YoY") for end in shown]
     unit = exposures[rows] / np.maximum(np.linalg.norm(exposures[rows], axis=1, keepdims=True), 1e-300)
     return labels, unit @ unit.T
@@ -76,6 +106,7 @@ def swap_rate_moves(model: Model) -> tuple[list[int], Array, Array]:
     if not tenors:
         return [], np.zeros(0), np.zeros((0, 0))
     no_rates = np.zeros((0, 2))
+    # A swap rate of n years is the log forward inflation over them, divided by n. Axes: tenor, shock.
     exposures = np.array(
         [model.dynamics.forward_exposures(month, no_rates, np.array([month, month + n]))[-1] / n for n in tenors]
     )

@@ -49,6 +49,12 @@ def style() -> Iterator[None]:
         yield
 
 
+def label_cells(axis: Any, labels: list[str], most: int) -> None:
+    """Label an image's rows or columns: all of them, or every so many."""
+    step = math.ceil(len(labels) / most)
+    axis.set_ticks(range(0, len(labels), step), labels[::step])
+
+
 class Sheet:
     """A titled figure, so many inches high. Its margins are fixed, since automatic layout would draw it twice."""
 
@@ -67,7 +73,7 @@ class Sheet:
         self.figure.text(0.012, 0.46, y, rotation=90, va="center")
 
     def legend(self, lines: dict[str, Any]) -> None:
-        self.figure.legend(lines.values(), lines, loc="upper right", ncols=4, columnspacing=1.2, handlelength=1.6)
+        self.figure.legend(lines.values(), lines, loc="upper right", ncols=5, columnspacing=1.2, handlelength=1.6)
 
     def png(self) -> bytes:
         stream = io.BytesIO()
@@ -83,7 +89,8 @@ class Panels(Sheet):
 
         columns = min(columns, count)
         rows = math.ceil(count / columns)
-        super().__init__(title, source, height := rows * row_height + 1.0)
+        height = rows * row_height + 1.0
+        super().__init__(title, source, height)
         margins = {"left": left / WIDTH, "right": 0.975, "top": 1 - 0.95 / height, "bottom": 0.6 / height}
         grid = self.figure.add_gridspec(rows, columns, hspace=0.55 / (row_height - 0.55), wspace=0.2, **margins)
         self.panels: list[Any] = [self.figure.add_subplot(grid[i]) for i in range(count)]

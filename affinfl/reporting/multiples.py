@@ -20,39 +20,45 @@ STYLES: dict[str, dict[str, Any]] = {
     "model cap": {"color": MODEL, "marker": ".", "markersize": 3},
     "model floor": {"color": OTHER, "marker": ".", "markersize": 3},
     "market": {"color": MARKET, "marker": "o", "markerfacecolor": "none", "linestyle": ""},
+    "stripped": {"color": MARKET, "marker": "_", "markersize": 7, "linestyle": ""},
+    "filled in": {"color": OTHER, "marker": "D", "markerfacecolor": "none", "linestyle": ""},
     "left out": {"color": LEFT_OUT, "marker": "x", "linestyle": ""},
 }
-_ROW, _LEFT, _GAP = 1.95, 0.75, 0.5
+_ROW, _LEFT, _GAP, _TEXT_LINE = 1.95, 0.75, 0.5, 0.15
+"""In inches: a row's height, the left margin, the space between two panels, and a line of a panel's name."""
+_PEN_UP = (np.nan, np.nan)
+"""All panels' points of one style are one line, which this breaks."""
 
 
-def small_multiples(title: str, source: str, panels: Mapping[str, Series]) -> Sheet:
+def small_multiples(title: str, source: str, panels: Mapping[str, Series], columns: int | None = None) -> Sheet:
     from matplotlib.lines import Line2D
 
-    columns = min(len(panels), 5 if len(panels) > 12 or len(panels) in (9, 10) else 4)
+    fills_rows_of_five = len(panels) > 12 or len(panels) in (9, 10)
+    columns = min(len(panels), columns or (5 if fills_rows_of_five else 4))
     rows = math.ceil(len(panels) / columns)
     sheet = Sheet(title, source, rows * _ROW + 0.95)
-    width, height, gap = (WIDTH - _LEFT + 0.3) / columns - _GAP, _ROW - 0.52, [(np.nan, np.nan)]
+    width = (WIDTH - _LEFT + 0.3) / columns - _GAP
+    height = _ROW - 0.52 - _TEXT_LINE * max(name.count("\n") for name in panels)
     points: dict[str, list[Any]] = {"grid": [], "frame": []}
 
     def write(x: float, y: float, text: str, across: str, up: str) -> None:
         sheet.figure.text(x, y, text, ha=across, va=up, transform=sheet.figure.dpi_scale_trans)
 
-    for i, (name, series) in enumerate(panels.items()):
-        left, bottom = _LEFT + i % columns * (width + _GAP), 0.55 + (rows - 1 - i // columns) * _ROW
-        (to_x, x_ticks), (to_y, y_ticks) = (
-            _scale(np.concatenate([own[axis] for own in series.values()]), *span)
-            for axis, span in enumerate(((left, width), (bottom, height)))
-        )
+    for number, (name, series) in enumerate(panels.items()):
+        row, column = divmod(number, columns)
+        left, bottom = _LEFT + column * (width + _GAP), 0.55 + (rows - 1 - row) * _ROW
+        to_x, x_ticks = _scale(np.concatenate([x for x, _ in series.values()]), left, width)
+        to_y, y_ticks = _scale(np.concatenate([y for _, y in series.values()]), bottom, height)
         write(left + width / 2, bottom + height + 0.05, name, "center", "bottom")
-        points["frame"] += [(left, bottom + height), (left, bottom), (left + width, bottom), *gap]
+        points["frame"] += [(left, bottom + height), (left, bottom), (left + width, bottom), _PEN_UP]
         for tick in x_ticks:
-            points["grid"] += [(to_x(tick), bottom), (to_x(tick), bottom + height), *gap]
+            points["grid"] += [(to_x(tick), bottom), (to_x(tick), bottom + height), _PEN_UP]
             write(to_x(tick), bottom - 0.05, f"{tick:g}", "center", "top")
         for tick in y_ticks:
-            points["grid"] += [(left, to_y(tick)), (left + width, to_y(tick)), *gap]
+            points["grid"] += [(left, to_y(tick)), (left + width, to_y(tick)), _PEN_UP]
             write(left - 0.05, to_y(tick), f"{tick:g}", "right", "center_baseline")
         for label, (x, y) in series.items():
-            points.setdefault(label, []).extend([*zip(to_x(x), to_y(y), strict=True), *gap])
+            points.setdefault(label, []).extend([*zip(to_x(x), to_y(y), strict=True), _PEN_UP])
     styles = {"grid": {"color": GRID, "linewidth": 0.8}, "frame": {"color": MARKET, "linewidth": 0.8}, **STYLES}
     lines = {
         label: sheet.figure.add_artist(

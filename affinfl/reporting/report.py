@@ -33,11 +33,11 @@ class _Grid(NamedTuple):
 
 def _grid(formats: Mapping[str, str], rows: Iterable[Sequence[Any]]) -> _Grid:
     """`formats` has each column's heading, and the format of its numbers. An empty column is left out."""
-    listed = list(rows)
-    shown = [i for i in range(len(formats)) if any(row[i] is not None for row in listed)]
-    formats, listed = dict([list(formats.items())[i] for i in shown]), [[row[i] for i in shown] for row in listed]
-    numeric = [not any(isinstance(row[i], str) for row in listed) for i in range(len(formats))]
-    return _Grid(list(formats), numeric, [list(map(shown_cell, row, formats.values())) for row in listed])
+    columns = dict(zip(formats, zip(*rows, strict=True), strict=False))
+    columns = {name: cells for name, cells in columns.items() if any(cell is not None for cell in cells)}
+    numeric = [not any(isinstance(cell, str) for cell in cells) for cells in columns.values()]
+    shown = [[shown_cell(cell, formats[name]) for cell in cells] for name, cells in columns.items()]
+    return _Grid(list(columns), numeric, [list(row) for row in zip(*shown, strict=True)])
 
 
 def report_html(summary: Summary, rows: list[FitRow], parameters: Table, plots: list[Plot]) -> bytes:
@@ -46,15 +46,16 @@ def report_html(summary: Summary, rows: list[FitRow], parameters: Table, plots: 
     pages = Environment(loader=PackageLoader("affinfl.reporting"), autoescape=True, undefined=StrictUndefined)
     pages.filters["base64"] = lambda data: b64encode(data).decode()
     texts = {key: list(map(printable, summary[key])) for key in ("reasons", "warnings", "remarks")}
-    findings = sorted(summary["findings"], key=lambda f: (f["line"] is not None, not f["left_out"]))
+    # Findings on a whole file come first, and then the quotes that are left out.
+    findings = sorted(summary["findings"], key=lambda finding: (finding["line"] is not None, not finding["left_out"]))
     inputs = [(key, record["file"], record["sha256"][:16]) for key, record in summary["inputs"].items()]
     page = pages.get_template("report.html").render(
         summary={**summary, **texts, "config": printable(summary["config"])},
         description=printable(describe(summary)),
         fits=_fits(summary),
-        smiles=[plot for plot in plots if "_vols" in plot.name],
-        other_plots=[plot for plot in plots if "_vols" not in plot.name and plot.name != "inflation_fan"],
-        fans=[plot for plot in plots if plot.name == "inflation_fan"],
+        smiles=[plot for plot in plots if plot.section == "vols"],
+        other_plots=[plot for plot in plots if plot.section == "details"],
+        fans=[plot for plot in plots if plot.section == "outlook"],
         worst=_worst(rows),
         swap_rate_moves=_swap_rate_moves(**summary["swap_rate_moves"]),
         findings_text=findings_text(findings),
@@ -80,7 +81,16 @@ def _fits(summary: Summary) -> _Grid:
                 (f"{family} wings", fit["wings_rmse"], None, fit["marked_wings_rmse"], fit["wings"], None, fit["unit"])
             )
     return _grid(
-        {"Quotes": "", "RMSE": ".2f", "Limit": "g", "Marked": ".2f", "Used": "d", "Left out": "d", "Unit": ""}, rows
+        {
+            "Quotes": "",
+            "RMSE": ".2f",
+            "Limit": "g",
+            "With smile adjustment": ".2f",
+            "Used": "d",
+            "Left out": "d",
+            "Unit": "",
+        },
+        rows,
     )
 
 
@@ -104,7 +114,8 @@ def _worst(rows: list[FitRow]) -> _Grid:
 
 def _swap_rate_moves(tenors: list[int], vols: list[float], correlations: list[list[float]]) -> _Grid:
     formats = {"Tenor": "", "Vol, bp a year": ".0f", **{f"with {tenor}Y": ".2f" for tenor in tenors}}
-    return _grid(formats, ((f"{n}Y", 1e4 * vol, *own) for n, vol, own in zip(tenors, vols, correlations, strict=True)))
+    rows = zip(tenors, vols, correlations, strict=True)
+    return _grid(formats, ((f"{tenor}Y", 1e4 * vol, *with_others) for tenor, vol, with_others in rows))
 
 
 def _findings(findings: list[dict[str, Any]]) -> _Grid:
@@ -118,7 +129,9 @@ def _changes(summary: Summary) -> _Grid:
 
     def cell(name: str, year: str) -> str:
         now, before = figures[name].get(year), previous.get(name, {}).get(year)
-        return "" if now is None else f"{now:.3%}" + ("" if before is None else f" ({(now - before) * 1e4:+.1f})")
+        if now is None:
+            return ""
+        return f"{now:.3%}" if before is None else f"{now:.3%} ({(now - before) * 1e4:+.1f})"
 
     rows = [(FIGURE_NAMES[name], *(cell(name, year) for year in years)) for name in figures]
     return _grid(dict.fromkeys(("", *years), ""), rows)

@@ -11,6 +11,7 @@ import numpy as np
 
 from affinfl.affine.arrays import Array
 from affinfl.calibration.family_fits import FamilyFit
+from affinfl.calibration.search import Start
 from affinfl.calibration.stages import Calibration
 from affinfl.checks.findings import Finding
 from affinfl.models.base import STAGES, Model
@@ -22,7 +23,12 @@ SUMMARY_VERSION = 1
 """Within a version, the summary only gains fields."""
 Summary = dict[str, Any]
 _KEY_YEARS = (2, 5, 10, 20, 30)
-_MOST_LINES = 4
+_MOST_LINES, _MOST_PERIODS = 4, 2
+_STARTS = {
+    Start.WARM: "warm start",
+    Start.COLD: "cold start",
+    Start.COLD_AFTER_WARM: "cold start, which beat the warm one",
+}
 
 
 def without_nan(value: Any) -> Any:
@@ -50,8 +56,8 @@ def key_figures(model: Model, terms: dict[str, Array]) -> dict[str, dict[str, fl
         series["yoy_vol"] = linked, at_the_money_vols(model, "yoy_caplet", linked)
         series["zc_vol"] = linked, at_the_money_vols(model, "zc_cap", linked)
     return {
-        name: {f"{year}Y": value for year, value in zip(own, values.tolist(), strict=True)}
-        for name, (own, values) in series.items()
+        name: {f"{year}Y": value for year, value in zip(maturities, values.tolist(), strict=True)}
+        for name, (maturities, values) in series.items()
     }
 
 
@@ -72,14 +78,13 @@ def fit_summary(calibration: Calibration, fits: list[FamilyFit], terms: dict[str
 
 
 def unfitted_stages(calibration: Calibration) -> list[str]:
-    fitted, nominal_only = [stage.stage for stage in calibration.stages], calibration.result.model.curves.index is None
-    return [
-        "There are no inflation quotes, so the model is nominal only."
-        if stage == "inflation" and nominal_only
-        else f"The {stage} stage has no option quotes to fit, and keeps its starting values."
-        for stage in STAGES
-        if stage not in fitted
-    ]
+    fitted, remarks = [stage.stage for stage in calibration.stages], []
+    for stage in STAGES:
+        if stage == "inflation" and calibration.result.model.curves.index is None:
+            remarks.append("There are no inflation quotes, so the model is nominal only.")
+        elif stage not in fitted:
+            remarks.append(f"The {stage} stage has no option quotes to fit, and keeps its starting values.")
+    return remarks
 
 
 def describe(summary: Summary) -> str:
@@ -89,46 +94,63 @@ def describe(summary: Summary) -> str:
 
 def stage_text(stage: dict[str, Any]) -> str:
     state = "converged" if stage["converged"] else "DID NOT CONVERGE"
-    parts = [f"{stage['stage']}: {state} in {stage['iterations']} steps, {stage['start']} start"]
-    for key, words in (("at_bounds", "at bounds"), ("undetermined", "undetermined, near their priors")):
-        if labels := [label.removeprefix(f"{stage['stage']} ") for label in stage[key]]:
-            more = f" and {len(labels) - 3} more" if len(labels) > 3 else ""
-            parts.append(f"  {words}: {', '.join(labels[:3])}{more}")
-    return "\n".join(parts)
+    lines = [f"{stage['stage']}: {state} in {stage['iterations']} steps, {_STARTS[stage['start']]}"]
+    for key, heading in (("at_bounds", "At a bound"), ("undetermined", "Not determined by the quotes")):
+        if stage[key]:
+            lines.append(f"  {heading}: {_parameter_list(stage['stage'], stage[key])}")
+    return "\n".join(lines)
+
+
+def _parameter_list(stage: str, labels: list[str]) -> str:
+    """Each parameter once, with its periods or their number. A label is the factor, any period, and the name."""
+    periods_by_name: dict[str, list[str]] = {}
+    for label in labels:
+        factor, *period, name = label.split()
+        periods_by_name.setdefault(name if factor == stage else f"{factor} {name}", []).append(" ".join(period))
+    parts = []
+    for name, periods in periods_by_name.items():
+        where = ", ".join(periods) if len(periods) <= _MOST_PERIODS else f"{len(periods)} periods"
+        parts.append(f"{name} ({where})" if where else name)
+    return ", ".join(parts)
 
 
 def findings_text(findings: list[dict[str, Any]]) -> str:
-    kinds = ", ".join(f"{count} {kind}" for kind, count in Counter(f["kind"] for f in findings).most_common())
-    return f"Data findings: {kinds}."
+    counts = Counter(finding["kind"] for finding in findings)
+    return f"Data findings: {', '.join(f'{count} {kind}' for kind, count in counts.most_common())}."
 
 
 def summary_text(summary: Summary, draw_table: Callable[[Table, dict[str, str]], str] = text_table) -> str:
     """One screen: long lists are cut, and run.json has them whole."""
-    lines = [f"{summary['status'].capitalize()}: {describe(summary)}"]
-    if fits := summary["fits"].values():
-        names = ("quotes", "used", "left out", "RMSE", "unit", "worst", "at", "wings")
-        rows = [
-            (
-                *(fit[key] for key in ("family", "used", "left_out", "rmse", "unit", "worst", "worst_quote")),
-                f"{fit['wings']}, RMSE {fit['wings_rmse']:.3g}" if fit["wings_rmse"] is not None else "",
-            )
-            for fit in fits
-        ]
-        lines += ["", draw_table(from_rows(names, rows), {"RMSE": ".2f", "worst": "+.2f"}), ""]
+    lines, fits = [f"{summary['status'].capitalize()}: {describe(summary)}"], list(summary["fits"].values())
+    if fits:
+        lines += ["", draw_table(_fit_table(fits), {"RMSE": ".2f", "worst": "+.2f"}), ""]
     if marked := [f"{fit['family']} {fit['marked_rmse']:.2f}" for fit in fits if fit["marked_rmse"] is not None]:
-        lines.append(f"Those are the errors without marks. With them, the RMSE is {', '.join(marked)}.")
+        lines.append(f"After the smile adjustment (marks: true), the RMSE is {', '.join(marked)}.")
     lines += [stage_text(stage) for stage in summary["stages"].values()]
     if summary["swaps_miss_bp"] is not None:
         lines.append(f"The curve's inflation swaps reprice to {summary['swaps_miss_bp']:.1g} bp.")
     if summary["beyond_horizon"]:
         lines.append(f"{summary['beyond_horizon']} option quotes end past the horizon, and are left out.")
-    if findings := summary["findings"]:
-        lines.append(findings_text(findings))
-        pressing = sorted(
-            (f for f in findings if f["left_out"] or f["line"] is None or f["kind"] in ("curve", "swing")),
-            key=lambda f: f["line"] is not None,
-        )
-        lines += [f"  {printable(str(Finding(**finding)))}" for finding in pressing[:_MOST_LINES]]
-        if len(findings) > len(pressing[:_MOST_LINES]):
-            lines.append("  `affinfl check` and fit.csv list them all.")
+    if summary["findings"]:
+        lines += _findings_lines(summary["findings"])
     return "\n".join([*lines, *summary["remarks"]])
+
+
+def _fit_table(fits: list[dict[str, Any]]) -> Table:
+    rows = []
+    for fit in fits:
+        wings = "" if fit["wings_rmse"] is None else f"{fit['wings']}, RMSE {fit['wings_rmse']:.3g}"
+        keys = ("family", "used", "left_out", "rmse", "unit", "worst", "worst_quote")
+        rows.append((*(fit[key] for key in keys), wings))
+    return from_rows(("quotes", "used", "left out", "RMSE", "unit", "worst", "at", "wings"), rows)
+
+
+def _findings_lines(records: list[dict[str, Any]]) -> list[str]:
+    """The counts; then findings on a whole file, and then those on curves or on quotes that are left out."""
+    findings = [Finding(**record) for record in records]
+    pressing = [finding for finding in findings if finding.line is None]
+    pressing += [f for f in findings if f.line is not None and (f.left_out or f.kind in ("curve", "swing"))]
+    shown = [f"  {printable(str(finding))}" for finding in pressing[:_MOST_LINES]]
+    if len(findings) > len(shown):
+        shown.append("  `affinfl check` and fit.csv list them all.")
+    return [findings_text(records), *shown]

@@ -53,8 +53,9 @@ def _marks_from_format_2(content: dict[str, Any]) -> None:
 def _paper_from_format_2(content: dict[str, Any]) -> None:
     """It blended two years in a straight line, and was fitted without filled years or ties, at one common eta."""
     if content["structure"] == "paper":
-        content["parameters"] |= {"blend": "linear", "fits_eta": False}
-        content["fit"]["settings"]["smooth"] = False
+        content["parameters"] |= {"blend": "linear", "fits_eta": False, "lowest_strike": None}
+        content["fit"]["settings"] |= {"smooth": False, "lower_bound": content["parameters"]["lower_bound"]}
+        content["fit"]["settings"]["values"].setdefault("common", {"eta": content["parameters"]["common"]["eta"]})
 
 
 def _conventions_from_format_2(content: dict[str, Any]) -> None:

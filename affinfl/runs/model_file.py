@@ -149,7 +149,8 @@ def _parameters(dynamics: Dynamics) -> Json:
         values = {factor: {name: v.tolist() for name, v in own.items()} for factor, own in dynamics.values.items()}
         grid = {"bonds": dynamics.grid.bonds.tolist(), "prints": dynamics.grid.prints.tolist()}
         constants = {
-            name: getattr(dynamics, name) for name in ("inflation_loading", "lower_bound", "blend", "fits_eta")
+            name: getattr(dynamics, name)
+            for name in ("inflation_loading", "lower_bound", "blend", "fits_eta", "lowest_strike")
         }
         return {**constants, **values, **grid}
     assert isinstance(dynamics, Persistent)
@@ -259,7 +260,8 @@ def _dynamics(structure: str, given: Json, curves: Curves, horizon: float) -> Dy
     _require(given["blend"] in ("linear", "square_root"), "its blend is not known")
     _require(type(given["fits_eta"]) is bool, "fits_eta must be true or false")
     loading, lower_bound = number("inflation_loading", -1), number("lower_bound", -1)
-    return Paper(curves, grid, values, loading, lower_bound, given["blend"], given["fits_eta"])
+    lowest_strike = None if given["lowest_strike"] is None else number("lowest_strike", -1)
+    return Paper(curves, grid, values, loading, lower_bound, given["blend"], given["fits_eta"], lowest_strike)
 
 
 def _calibrated(content: Json) -> Calibrated:

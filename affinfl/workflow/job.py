@@ -8,17 +8,19 @@ from typing import Any
 
 import numpy as np
 
+from affinfl.affine.arrays import Array
 from affinfl.calibration.family_fits import family_fits
-from affinfl.calibration.fit_table import fit_columns, fit_rows, mark_remarks, swap_table
+from affinfl.calibration.fit_table import FitRow, fit_columns, fit_rows, mark_remarks, swap_table
 from affinfl.calibration.gates import advice, breaches, left_out_share, left_out_warnings, limits_in_force
 from affinfl.calibration.marking import with_marks
 from affinfl.calibration.outliers import calibrate_without_outliers
-from affinfl.calibration.stages import Calibration
+from affinfl.calibration.stages import Calibrated, Calibration
 from affinfl.checks.findings import WARNING_KINDS
 from affinfl.errors import InputError, ParameterError, Problem
 from affinfl.inputs.config import Config
 from affinfl.inputs.market import Inputs
 from affinfl.market.quotes import Market
+from affinfl.models.base import STAGES
 from affinfl.pricing.analytics import term_structure
 from affinfl.pricing.batches import Progress, no_progress
 from affinfl.reporting.fit_plots import fit_plots
@@ -66,41 +68,80 @@ class Outcome:
 
 
 def perform(job: Job, progress: Progress = no_progress) -> Outcome:
-    config, market = job.config, job.inputs.market
+    config = job.config
     start = parse_model(job.start).calibrated if job.start else None
+    calibration = _fitted_and_marked(job, start, progress)
+    result, rows, swaps = calibration.result, fit_rows(calibration), swap_table(calibration)
+    terms = term_structure(result.model)
+    limits = limits_in_force(config.limits, config.settings.structure, job.inputs.market)
+    summary = _summary(job, start, calibration, rows, swaps, terms, limits)
+    tables: dict[str, dict[str, Any]] = {
+        "parameters": _parameter_table(calibration),
+        "fit": fit_columns(rows),
+        "swaps": swaps,
+        "curves": terms,
+    }
+    files = {
+        "model.json": dump_model(StoredModel(result, not summary["reasons"], config.max_age_days)),
+        **{f"{name}.csv": csv_bytes(table) for name, table in tables.items()},
+        "run.json": as_json(summary).encode(),
+        **audit_files(config, job.inputs.sources, result, limits, job.start),
+    }
+    if job.plots:
+        progress("drawing the plots")
+        plots = fit_plots(result, rows, terms, f"{config.path.name} · {describe(summary)}")
+        files |= {f"plots/{plot.name}.png": plot.png for plot in plots}
+        files["report.html"] = report_html(summary, rows, tables["parameters"], plots)
+    return Outcome(summary, tables, files)
+
+
+def _fitted_and_marked(job: Job, start: Calibrated | None, progress: Progress) -> Calibration:
+    config = job.config
     try:
-        calibration = calibrate_without_outliers(market, config.settings, start, progress)
-        if config.settings.marks:
-            progress("marking to the quotes")
-            fitted = calibration.result
-            marked = with_marks(fitted.market, fitted.model, start.model.marks if start else None)
-            calibration = replace(calibration, result=replace(fitted, model=marked))
+        calibration = calibrate_without_outliers(job.inputs.market, config.settings, start, progress)
+        if not config.settings.marks:
+            return calibration
+        progress("adjusting the smiles to the quotes")
+        fitted = calibration.result
+        marked = with_marks(fitted.market, fitted.model, start.model.marks if start else None)
+        return replace(calibration, result=replace(fitted, model=marked))
     except ParameterError as error:
         raise InputError(Problem(str(config.path), f"model: {error}", config.model_line)) from None
-    result, rows, swaps = calibration.result, fit_rows(calibration), swap_table(calibration)
-    fits, terms = family_fits(rows), term_structure(result.model)
-    limits = limits_in_force(config.limits, config.settings.structure, market)
-    on_curve = sum(swap.maturity <= result.model.horizon + 1e-9 for swap in market.curve_swaps)
-    swap_misses = abs(np.subtract(swaps["model_rate"], swaps["market_rate"]))[:on_curve]
+
+
+def _summary(
+    job: Job,
+    start: Calibrated | None,
+    calibration: Calibration,
+    rows: list[FitRow],
+    swaps: dict[str, list[Any]],
+    terms: dict[str, Array],
+    limits: dict[str, float],
+) -> Summary:
+    """The content of run.json, with the verdict on the fit."""
+    config, market, model, fits = job.config, job.inputs.market, calibration.result.model, family_fits(rows)
+    # The swaps that the index curve goes through come first in their table.
+    curve_swap_count = sum(swap.maturity <= model.horizon + 1e-9 for swap in market.curve_swaps)
+    swap_misses = abs(np.subtract(swaps["model_rate"], swaps["market_rate"]))[:curve_swap_count]
     reasons = breaches(calibration, fits, limits, swap_misses.max(initial=0.0))
     if start:
-        lost = lost_quotes(market, start.market, result.model.horizon, limits["left_out_share"])
+        lost = lost_quotes(market, start.market, model.horizon, limits["left_out_share"])
         reasons += [f"{loss}; if that is intended, run once with --cold" for loss in lost]
-    summary = without_nan(
+    summary: Summary = without_nan(
         {
             "summary_version": SUMMARY_VERSION,
             "status": "rejected" if reasons else "accepted",
             "valuation_date": market.clock.valuation_date and market.clock.valuation_date.isoformat(),
             "index": market.clock.index.name or None,
             "structure": config.settings.structure,
-            "horizon": result.model.horizon,
+            "horizon": model.horizon,
             "reasons": reasons,
             "warnings": _warnings(job, calibration),
             "remarks": [
                 *unfitted_stages(calibration),
-                *result.model.dynamics.remarks(),
+                *model.dynamics.remarks(),
                 *advice(calibration, fits),
-                *mark_remarks(rows),
+                *mark_remarks(model, rows, swaps),
             ],
             "swaps_miss_bp": 1e4 * swap_misses.max() if len(swap_misses) else None,
             "left_out_share": left_out_share(calibration),
@@ -115,24 +156,7 @@ def perform(job: Job, progress: Progress = no_progress) -> Outcome:
             "created": datetime.now(UTC).isoformat(timespec="seconds"),
         }
     )
-    tables: dict[str, dict[str, Any]] = {
-        "parameters": _parameter_table(calibration),
-        "fit": fit_columns(rows),
-        "swaps": swaps,
-        "curves": terms,
-    }
-    files = {
-        "model.json": dump_model(StoredModel(result, not reasons, config.max_age_days)),
-        **{f"{name}.csv": csv_bytes(table) for name, table in tables.items()},
-        "run.json": as_json(summary).encode(),
-        **audit_files(config, job.inputs.sources, result, limits, job.start),
-    }
-    if job.plots:
-        progress("drawing the plots")
-        plots = fit_plots(result, rows, terms, f"{config.path.name} · {describe(summary)}")
-        files |= {f"plots/{plot.name}.png": plot.png for plot in plots}
-        files["report.html"] = report_html(summary, rows, tables["parameters"], plots)
-    return Outcome(summary, tables, files)
+    return summary
 
 
 def _warnings(job: Job, calibration: Calibration) -> list[str]:
@@ -147,13 +171,13 @@ def _warnings(job: Job, calibration: Calibration) -> list[str]:
 def _parameter_table(calibration: Calibration) -> dict[str, list[Any]]:
     model, fits = calibration.result.model, {fit.stage: fit for fit in calibration.stages}
     rows: list[tuple[Any, ...]] = []
-    for stage in ("nominal", "inflation")[: 1 + (model.curves.index is not None)]:
-        fit = fits.get(stage)
-        states = (
-            dict.fromkeys(fit.undetermined, "undetermined") | dict.fromkeys(fit.at_bounds, "at a bound") if fit else {}
-        )
-        states |= {f"{stage} {name}": "held" for name in calibration.result.settings.fixed}
-        usual = "fitted" if fit else "starting value"
-        rows += [(*p, states.get(p.label, usual)) for p in model.dynamics.fitted_parameters(stage)]
-    rows += [(*p, "fixed, or from the curves") for p in model.dynamics.other_parameters()]
+    for stage in STAGES if model.curves.index is not None else ("nominal",):
+        usual, statuses = "starting value", {}
+        if fit := fits.get(stage):
+            usual = "fitted"
+            statuses = dict.fromkeys(fit.undetermined, "undetermined") | dict.fromkeys(fit.at_bounds, "at a bound")
+        statuses |= {f"{stage} {name}": "held" for name in calibration.result.settings.fixed}
+        for parameter in model.dynamics.fitted_parameters(stage):
+            rows.append((*parameter, statuses.get(parameter.label, usual)))
+    rows += [(*parameter, "fixed, or from the curves") for parameter in model.dynamics.other_parameters()]
     return from_rows(("factor", "period", "name", "value", "status"), rows)
