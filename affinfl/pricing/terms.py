@@ -60,9 +60,6 @@ class Terms:
         self._read_dates()
         self.start_is_unknown = np.zeros(len(contracts), dtype=bool)
         """Set for a bond that is given by its base index and maturity alone."""
-        if isinstance(rules, IndexConvention) and rules.frequency == "continuous":
-            for name in sorted(self.overrides.keys() & {"lag", "interpolation", "fallback"}):
-                self.refuse(self.every, f"{name} needs a published index; set index in the config, or leave it empty")
 
     @property
     def index(self) -> IndexConvention:

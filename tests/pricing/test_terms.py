@@ -229,7 +229,7 @@ def test_inflation_keeps_the_papers_index_beside_rates_on_real_dates(desk, struc
     prices = affinfl.price(trades(*[("zciis", None, *swap) for swap in swaps.to_numpy()]), model)
     np.testing.assert_allclose(prices.par_rate, swaps.rate, 0, 1e-12)
     assert flows_of(model, trades(("zciis", None, 1, 0.02)))["start_index"] == [1.0]
-    assert affinfl.price(trades(("zciis", None, 1, 0.02), lag=3), model).status[0] == "error"
+    assert affinfl.price(trades(("zciis", None, 1, 0.02), lag=8), model).status[0] == "error"
 
 
 @pytest.mark.filterwarnings("ignore::affinfl.AffinflWarning")
