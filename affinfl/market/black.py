@@ -13,6 +13,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, fields
+from functools import cache
 
 import numpy as np
 
@@ -30,8 +31,10 @@ _MOST_STEPS = 80
 """Enough for bisection alone to exhaust double precision."""
 _LAST_STEP, _LAST_MISS = 3e-5, 1e-2
 """In the log vol and the log price. Halley's method cubes the error, so such a step leaves about 1e-13."""
-_SCIPY_FROM = 60_000
-"""SciPy's tail is three times as quick as `math.erfc`, but importing it takes as long as four million of those."""
+_SERIES_FROM = 2_000
+"""Fewer tails are quicker one by one."""
+_SERIES_END, _SERIES_NODES_A_UNIT, _SERIES_TERMS = 37, 128, 6
+"""Past the end the density underflows. So many terms reach double precision between nodes so close."""
 
 
 @dataclass(frozen=True)
@@ -166,11 +169,27 @@ def _density(d: Array) -> Array:
 
 
 def _tail(d: Array) -> Array:
-    """The normal law's upper tail."""
-    if len(d) < _SCIPY_FROM:
+    """The normal law's upper tail. SciPy has it, but importing that takes longer than all of a large book's tails."""
+    if len(d) < _SERIES_FROM:
         twice: Array = np.fromiter(map(math.erfc, (d / math.sqrt(2)).tolist()), float, len(d))
         return twice / 2
-    from scipy.special import ndtr
+    place = np.fmin(abs(d), _SERIES_END) * _SERIES_NODES_A_UNIT
+    node = (place + 0.5).astype(np.intp)
+    offset = (place - node) / _SERIES_NODES_A_UNIT
+    mills, *lower_coefficients = (coefficients.take(node) for coefficients in _mills_series())
+    for coefficient in lower_coefficients:
+        mills *= offset
+        mills += coefficient
+    beyond: Array = mills * _density(d)
+    return np.subtract(1, beyond, out=beyond, where=d < 0)
 
-    tail: Array = ndtr(-d)
-    return tail
+
+@cache
+def _mills_series() -> list[Array]:
+    """Taylor coefficients of Mills' ratio m = Q / n on a fine grid, highest first. They follow from m' = d m - 1."""
+    d = np.arange(_SERIES_END * _SERIES_NODES_A_UNIT + 1) / _SERIES_NODES_A_UNIT
+    rows = [np.array([math.erfc(x / math.sqrt(2)) / 2 for x in d.tolist()]) / _density(d)]
+    rows.append(d * rows[0] - 1)
+    for order in range(2, _SERIES_TERMS):
+        rows.append((d * rows[-1] + rows[-2]) / order)
+    return rows[::-1]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from affinfl.affine.arrays import Array, distinct_rows, expand_ranges
+from affinfl.affine.arrays import Array, expand_ranges
 from affinfl.pricing.periods import Periods
 
 
@@ -51,5 +51,12 @@ class DistinctOptions(NamedTuple):
 
     @staticmethod
     def of(flows: Array, period: Array, strike: Array) -> DistinctOptions:
-        first, place = distinct_rows(period[flows], strike[flows])
-        return DistinctOptions(flows, place, period[flows[first]], strike[flows[first]])
+        period, strike = period[flows], strike[flows]
+        # One key sorts far quicker than two. At worst its rounding parts two equal options, and both are priced.
+        order = np.argsort(period + strike / (1 + strike))
+        period, strike = period[order], strike[order]
+        is_new = np.ones(len(order), dtype=bool)
+        is_new[1:] = (period[1:] != period[:-1]) | (strike[1:] != strike[:-1])
+        place = np.empty(len(order), dtype=int)
+        place[order] = np.cumsum(is_new) - 1
+        return DistinctOptions(flows, place, period[is_new], strike[is_new])

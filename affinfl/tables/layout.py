@@ -55,9 +55,10 @@ def _under_header(rows: Rows, shape: Shape, top: int) -> Sheet:
     kind = found[shape.kind][0] if shape.kind in found else None
     body: list[list[str]] = []
     lines, faults, remarks, known_terms = [], {}, {}, set[str]()
+    is_from_file = rows.storage != Storage()
     for row, line in zip(rows.cells[top + 1 :], rows.lines[top + 1 :], strict=True):
         # Every row of a DataFrame is a record, and so is a full row with a term that was seen before.
-        if rows.storage != Storage() and (len(row) != width or row[key] not in known_terms):
+        if is_from_file and (len(row) != width or row[key] not in known_terms):
             if row == header or (is_remark(row, key) and not (shape.kind and _may_be_named_record(row, kind))):
                 remarks[line] = "" if row == header else " ".join(row)
                 continue

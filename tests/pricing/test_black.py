@@ -17,7 +17,7 @@ def optionlets(count):
     return Strips(count, np.arange(count), ones, forward, strike, rng.uniform(0.5, 20, count), ones)
 
 
-@pytest.mark.parametrize("count", [50, 60_000])
+@pytest.mark.parametrize("count", [50, 3_000])
 @pytest.mark.parametrize(("convention", "vol"), CONVENTIONS)
 def test_values_are_quantlibs_and_invert_to_their_vols(convention, vol, count):
     strips = optionlets(count)
