@@ -7,16 +7,18 @@ worse, the quotes have a view, and the step is shortened to what they allow. A s
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from enum import StrEnum
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from affinfl.affine.levy import Driver
+from affinfl.affine.threads import map_in_threads
 from affinfl.calibration.marking import with_marks
 from affinfl.calibration.persistent_fit import PersistentFit
-from affinfl.calibration.settings import FIXABLE
+from affinfl.calibration.settings import FIXABLE, Settings
 from affinfl.calibration.stages import Calibrated, quote_sets
 from affinfl.errors import ContractError, InputError, ParameterError
 from affinfl.models.base import STAGES, Dynamics, Model
@@ -71,19 +73,24 @@ class Alternative(NamedTuple):
 
 def alternatives_to(calibrated: Calibrated, progress: Progress) -> list[Alternative]:
     trials = [
-        (setting, present, value)
+        Alternative(setting, present, value, Outcome.COUNTS)
         for setting, present, values in _settings_to_try(calibrated.model)
         for value in values
         if value != present
     ]
-    errors, found = _fit_errors(calibrated), []
-    for number, (setting, present, value) in enumerate(trials, 1):
-        progress(f"fitting alternative {number} of {len(trials)}: {setting} {value:.3g}")
-        trial = Alternative(setting, present, value, Outcome.COUNTS)
+    base_errors = _fit_errors(calibrated, STAGES)
+
+    def tried(trial: Alternative) -> Alternative:
         try:
-            found.append(_as_far_as_quotes_allow(trial, calibrated, errors))
+            return _as_far_as_quotes_allow(trial, calibrated, base_errors)
         except (ParameterError, ContractError, InputError) as error:
-            found.append(trial._replace(outcome=Outcome.FAILED, cause=str(error)))
+            return trial._replace(outcome=Outcome.FAILED, cause=str(error))
+
+    found: list[Alternative] = []
+    progress(f"fitting {len(trials)} alternative models")
+    for alternative in map_in_threads(tried, trials):
+        found.append(alternative)
+        progress(f"fitted {len(found)} of {len(trials)} alternative models")
     return found
 
 
@@ -94,12 +101,12 @@ def _as_far_as_quotes_allow(trial: Alternative, calibrated: Calibrated, base_err
     for _ in range(_MOST_FITS):
         start = _with_setting(replace(calibrated, model=calibrated.model.unmarked()), trial.setting, value)
         fitted = refitted(start, start.market if keeps_rates else None).calibrated
-        errors = _fit_errors(fitted)
+        errors = _fit_errors(fitted, ["inflation"] if keeps_rates else STAGES)
         if not np.isfinite(list(errors.values())).all():
             raise ParameterError("some quotes have no price under it")
         excess = {
-            family: (errors[family] ** 2 - base**2) / (limits[family] ** 2 - base**2)
-            for family, base in base_errors.items()
+            family: (error**2 - base_errors[family] ** 2) / (limits[family] ** 2 - base_errors[family] ** 2)
+            for family, error in errors.items()
         }
         trial = trial._replace(value=value)
         if excess:
@@ -151,32 +158,45 @@ def _either_side(value: float, factor: float) -> tuple[float, float]:
 
 def _with_setting(calibrated: Calibrated, setting: str, value: float) -> Calibrated:
     """Not yet fitted. The setting has this value, and a fit will leave it there."""
-    settings, model, anchors = calibrated.settings, calibrated.model, calibrated.anchors
-    dynamics: Dynamics = model.dynamics
-    changed: dict[str, object] = {setting: value}
-    if isinstance(dynamics, Paper) and setting.startswith("common."):
-        common = {**dynamics.values["common"], setting.removeprefix("common."): np.array([value])}
-        dynamics = replace(dynamics, values={**dynamics.values, "common": common})
-        return replace(calibrated, model=replace(model, dynamics=dynamics))
-    settings = replace(settings, **changed)  # type: ignore[arg-type]
-    if setting in FIXABLE:
-        settings = replace(settings, fixed=(*settings.fixed, setting))
-    if isinstance(dynamics, Persistent) and setting == "trend_vol":
-        if dynamics.trend is None:
-            fresh = PersistentFit(settings, model.horizon).initial(model.clock, model.curves, dict.fromkeys(STAGES, ()))
-            assert isinstance(fresh, Persistent)
-            # The pull towards the previous run has no entries for a trend.
-            changed, anchors = {"trend": fresh.trend}, {}
-        else:
-            changed = {"trend": dynamics.trend.scaled(value / dynamics.trend.vols[0])}
-    dynamics = replace(dynamics, **changed)  # type: ignore[type-var]
+    settings, model = calibrated.settings, calibrated.model
+    dynamics: Dynamics
+    if isinstance(model.dynamics, Paper):
+        dynamics = _paper_with(model.dynamics, setting, value)
+    else:
+        assert isinstance(model.dynamics, Persistent)
+        change: dict[str, Any] = {setting: value}
+        fixed = (*settings.fixed, setting) if setting in FIXABLE else settings.fixed
+        settings = replace(settings, fixed=fixed, **change)
+        if setting == "trend_vol":
+            change = {"trend": _trend_with_vol(model, model.dynamics.trend, settings)}
+        dynamics = replace(model.dynamics, **change)
+    # A warm start's pull has an entry for each fitted parameter, so it cannot serve where their number changes.
+    anchors = {stage: pull for stage, pull in calibrated.anchors.items() if len(pull) == len(dynamics.vector(stage))}
     return replace(calibrated, settings=settings, anchors=anchors, model=replace(model, dynamics=dynamics))
 
 
-def _fit_errors(calibrated: Calibrated) -> dict[str, float]:
+def _paper_with(paper: Paper, setting: str, value: float) -> Paper:
+    if setting == "lower_bound":
+        return replace(paper, lower_bound=value, lowest_strike=None)
+    if setting == "inflation_loading":
+        return replace(paper, inflation_loading=value)
+    name = setting.removeprefix("common.")
+    values = {**paper.values, "common": {**paper.values["common"], name: np.array([value])}}
+    return replace(paper, values=values, fits_eta=paper.fits_eta and name != "eta")
+
+
+def _trend_with_vol(model: Model, trend: Driver | None, settings: Settings) -> Driver | None:
+    if trend is not None:
+        return trend.scaled(settings.trend_vol / trend.vols[0])
+    fresh = PersistentFit(settings, model.horizon).initial(model.clock, model.curves, dict.fromkeys(STAGES, ()))
+    assert isinstance(fresh, Persistent)
+    return fresh.trend
+
+
+def _fit_errors(calibrated: Calibrated, stages: Sequence[str]) -> dict[str, float]:
     """The RMS error of each family of option quotes."""
     model, errors = calibrated.model.unmarked(), {}
-    for stage in STAGES:
+    for stage in stages:
         for quotes in quote_sets(calibrated.market, model.curves, stage):
             misses = quotes.errors(model)
             errors[quotes.family] = np.nan if misses.failed else float(np.sqrt(np.mean(misses.values**2)))

@@ -1,10 +1,13 @@
-"""model.json: all that pricing, risk and a warm start need. The same fit always gives the same bytes."""
+"""model.json: all that pricing, risk and a warm start need. The same fit always gives the same bytes.
+
+A file whose checksum holds is as affinfl wrote it. Any other is checked against `model_schema` before it is used.
+"""
 
 from __future__ import annotations
 
 import hashlib
 import json
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass
 from datetime import date
 from typing import Any
 
@@ -12,10 +15,9 @@ import numpy as np
 
 from affinfl.affine.arrays import Array
 from affinfl.affine.levy import DRIVER_PARAMETERS, Driver
-from affinfl.calibration.settings import LONGEST_HORIZON, Settings
+from affinfl.calibration.settings import Settings
 from affinfl.calibration.stages import Calibrated
 from affinfl.errors import AffinflError
-from affinfl.market import conventions
 from affinfl.market.black import VolConvention
 from affinfl.market.clock import Clock, DatedClock, GridClock
 from affinfl.market.conventions import IndexConvention, RateConvention
@@ -33,6 +35,10 @@ from affinfl.tables.source import Source, decode
 
 FORMAT_VERSION = 3
 _NOT_STORED = ("file", "line", "notes")
+_PAPER_CONSTANTS = ("inflation_loading", "lower_bound", "blend", "fits_eta", "lowest_strike")
+_FACTORS = ("common", *STAGES)
+_PERSISTENT_CONSTANTS = ("mean_reversion", "gamma", "kappa", "correlation")
+_DRIVERS = ("rates", "inflation", "trend")
 Json = dict[str, Any]
 
 
@@ -42,13 +48,15 @@ class StoredModel:
     accepted: bool
     max_age_days: int
     edited: bool = False
+    """Its checksum does not hold."""
 
 
 def dump_model(stored: StoredModel) -> bytes:
     calibrated = stored.calibrated
     model, market, clock = calibrated.model, calibrated.market, calibrated.model.clock
     curves = {"discount": _curve(model.curves.discount), "projection": _curve(model.curves.projection)}
-    if index := model.curves.index:
+    index = model.curves.index
+    if index is not None:
         curves["index"] = {**_curve(index.trend), "delays": index.delays.tolist()}
         curves["index"]["straight_start"] = index.trend.straight_start
     content: Json = {
@@ -107,8 +115,13 @@ def parse_model(source: Source) -> StoredModel:
         with np.errstate(all="raise", under="ignore"):
             edited = content.pop("checksum", None) != _checksum(content)
             migrate(content)
-            calibrated = migrate_model(_calibrated(content), version)
-            return StoredModel(calibrated, content["accepted"] is True, int(content["max_age_days"]), edited)
+            if edited:
+                # Only then: loading pydantic would add a tenth to the time of a small book's price.
+                from affinfl.runs.model_schema import validate
+
+                validate(content)
+            calibrated = migrate_model(_read_calibrated(content), version)
+            return StoredModel(calibrated, content["accepted"], content["max_age_days"], edited)
     except KeyError as error:
         raise source.error(f"the model file is corrupt: {error} is missing") from None
     except (AffinflError, ArithmeticError, AttributeError, IndexError, TypeError, ValueError) as error:
@@ -139,150 +152,102 @@ def _columns(records: tuple[Any, ...]) -> Json:
 
 
 def _records(kind: Any, columns: Json) -> tuple[Any, ...]:
-    for name in columns.keys() & {"years", "maturity", "rate", "value", "weight", "slope", "offset"}:
-        _numbers(columns[name], f"a quote's {name}")
+    """Quotes are stored by column."""
     return tuple(kind(**dict(zip(columns, row, strict=True))) for row in zip(*columns.values(), strict=True))
 
 
 def _parameters(dynamics: Dynamics) -> Json:
     if isinstance(dynamics, Paper):
-        values = {factor: {name: v.tolist() for name, v in own.items()} for factor, own in dynamics.values.items()}
-        grid = {"bonds": dynamics.grid.bonds.tolist(), "prints": dynamics.grid.prints.tolist()}
-        constants = {
-            name: getattr(dynamics, name)
-            for name in ("inflation_loading", "lower_bound", "blend", "fits_eta", "lowest_strike")
-        }
-        return {**constants, **values, **grid}
-    assert isinstance(dynamics, Persistent)
-    drivers = {
-        name: {"ends": driver.ends.tolist(), **dict(zip(DRIVER_PARAMETERS, driver.values.T.tolist(), strict=True))}
-        for name, driver in (("rates", dynamics.rates), ("inflation", dynamics.inflation), ("trend", dynamics.trend))
-        if driver is not None
-    }
-    return {name: getattr(dynamics, name) for name in ("mean_reversion", "gamma", "kappa", "correlation")} | drivers
+        parameters = {name: getattr(dynamics, name) for name in _PAPER_CONSTANTS}
+        for factor, values in dynamics.values.items():
+            parameters[factor] = {name: by_year.tolist() for name, by_year in values.items()}
+        return parameters | {"bonds": dynamics.grid.bonds.tolist(), "prints": dynamics.grid.prints.tolist()}
+    parameters = {name: getattr(dynamics, name) for name in _PERSISTENT_CONSTANTS}
+    for name in _DRIVERS:
+        driver = getattr(dynamics, name)
+        if driver is not None:
+            by_parameter = dict(zip(DRIVER_PARAMETERS, driver.values.T.tolist(), strict=True))
+            parameters[name] = {"ends": driver.ends.tolist(), **by_parameter}
+    return parameters
 
 
-def _require(condition: object, message: str) -> None:
-    if not condition:
-        raise ValueError(message)
-
-
-def _numbers(values: Any, name: str, count: int | None = None, above: float = -np.inf) -> Array:
-    _require(isinstance(values, list) and all(type(v) in (int, float) for v in values), f"{name} must be numbers")
-    _require(len(values) == (count or len(values) or 1), f"{name} has the wrong length")
-    _require(min(values) > above, f"{name} is outside its domain")
+def _array(values: Any) -> Array:
     return np.array(values, dtype=float)
 
 
-def _times(values: Any, name: str, count: int | None = None) -> Array:
-    times = _numbers(values, name, count)
-    _require((np.diff(times) > 0).all(), f"{name} must increase")
-    return times
+def _read_curve(curve: Json) -> LogCurve:
+    return LogCurve(_array(curve["times"]), _array(curve["logs"]), curve.get("straight_start", False))
 
 
-def _read_curve(content: Json, name: str) -> LogCurve:
-    times = _times(content[name]["times"], f"curves.{name}.times")
-    return LogCurve(times, _numbers(content[name]["logs"], f"curves.{name}.logs", max(len(times), 2)))
+def _read_curves(curves: Json) -> Curves:
+    index = IndexCurve(_read_curve(curves["index"]), _array(curves["index"]["delays"])) if "index" in curves else None
+    return Curves(_read_curve(curves["discount"]), _read_curve(curves["projection"]), index)
 
 
-def _read_curves(content: Json) -> Curves:
-    index = None
-    if "index" in content:
-        _require(type(straight := content["index"]["straight_start"]) is bool, "straight_start must be true or false")
-        trend = replace(_read_curve(content, "index"), straight_start=straight)
-        index = IndexCurve(trend, _numbers(content["index"]["delays"], "curves.index.delays", len(trend.times) - 1))
-    return Curves(_read_curve(content, "discount"), _read_curve(content, "projection"), index)
-
-
-def _read_marks(content: Json) -> Marks:
-    short, long, shifted = (
-        np.reshape([_numbers(span, "a span", 2) for span in content[name]], (-1, 2))
-        for name in ("short_spans", "long_spans", "shift_spans")
+def _read_marks(marks: Json) -> Marks:
+    layout = MarkLayout(
+        _array(marks["short_spans"]).reshape(-1, 2),
+        _array(marks["long_spans"]).reshape(-1, 2),
+        tuple(map(_array, marks["knots"])),
+        _array(marks["shift_spans"]).reshape(-1, 2),
     )
-    _require(
-        all((np.diff(spans.ravel()) >= 0).all() for spans in (short, long, shifted)), "the marks' spans must increase"
-    )
-    _require(len(short) + len(long) == len(content["knots"]), "the marks' knots have the wrong length")
-    layout = MarkLayout(short, long, tuple(_times(knots, "the marks' knots") for knots in content["knots"]), shifted)
-    return Marks(layout, _numbers(content["parameters"], "the marks' parameters", layout.parameter_count))
+    if layout.parameter_count != len(marks["parameters"]):
+        raise ValueError("marks: the number of parameters does not match the knots")
+    return Marks(layout, _array(marks["parameters"]))
 
 
-def _convention(kind: Any, content: Json) -> Any:
-    content = {name: tuple(map(str, value)) if name == "aliases" else value for name, value in content.items()}
-    for name, default in asdict(kind()).items():
-        choices = conventions.CHOICES.get(name, [content[name]])
-        _require(type(content[name]) is type(default) and content[name] in choices, f"its {name} is not known")
-    return kind(**content)
-
-
-def _clock(content: Json) -> Clock:
+def _read_clock(content: Json) -> Clock:
     day = content["valuation_date"] and date.fromisoformat(content["valuation_date"])
-    rates = _convention(RateConvention, content["rates"])
-    _require(rates.months > 0, "rates.months is outside its domain")
+    rates = RateConvention(**content["rates"] | {"aliases": tuple(content["rates"]["aliases"])})
     if content["index"] is None:
         return GridClock(day, rates)
-    _require(day, "an index needs a valuation_date")
-    prints = {month_of(date.fromisoformat(f"{month}-01")): value for month, value in content["fixings"].items()}
-    _numbers([1.0, *prints.values()], "fixings", above=0)
-    seasonality = tuple(_numbers(content["seasonality"], "seasonality", 12, 0).tolist())
-    return DatedClock(day, rates, _convention(IndexConvention, content["index"]), prints, seasonality)
+    index = IndexConvention(**content["index"] | {"aliases": tuple(content["index"]["aliases"])})
+    prints = {month_of(date.fromisoformat(f"{month}-01")): level for month, level in content["fixings"].items()}
+    return DatedClock(day, rates, index, prints, tuple(map(float, content["seasonality"])))
 
 
-def _dynamics(structure: str, given: Json, curves: Curves, horizon: float) -> Dynamics:
-    def number(name: str, above: float) -> float:
-        return float(_numbers([given[name]], name, above=above)[0])
+def _read_driver(driver: Json) -> Driver:
+    return Driver(_array(driver["ends"]), np.column_stack([_array(driver[name]) for name in DRIVER_PARAMETERS]))
 
-    def driver(name: str) -> Driver:
-        ends = _times(given[name]["ends"], f"{name}.ends")
-        columns = [_numbers(given[name][key], f"{name}.{key}", len(ends), 0) for key in DRIVER_PARAMETERS]
-        return Driver(ends, np.column_stack(columns))
 
+def _read_dynamics(structure: str, parameters: Json, curves: Curves) -> Dynamics:
     if structure == "persistent":
-        speed, gamma, kappa = (number(name, 0) for name in ("mean_reversion", "gamma", "kappa"))
-        _require(number("correlation", -1) < 1, "correlation is outside its domain")
-        trend = driver("trend") if "trend" in given else None
-        return Persistent(speed, driver("rates"), gamma, kappa, driver("inflation"), given["correlation"], trend)
-    _require(structure == "paper", f"the structure {structure!r} is not known")
-    years, signed = int(horizon), (("inflation", "theta"), ("inflation", "x0"))
-    values = {
-        factor: {
-            name: _numbers(
-                own,
-                f"{factor}.{name}",
-                1 if factor == "common" else years,
-                -np.inf if (factor, name) in signed else -1e-300,
-            )
-            for name, own in given[factor].items()
-        }
-        for factor in ("common", *STAGES)
-    }
-    grid = Grid(*(_times(given[name], name, 2 * years + 1) for name in ("bonds", "prints")))
-    _require(given["blend"] in ("linear", "square_root"), "its blend is not known")
-    _require(type(given["fits_eta"]) is bool, "fits_eta must be true or false")
-    loading, lower_bound = number("inflation_loading", -1), number("lower_bound", -1)
-    lowest_strike = None if given["lowest_strike"] is None else number("lowest_strike", -1)
-    return Paper(curves, grid, values, loading, lower_bound, given["blend"], given["fits_eta"], lowest_strike)
+        drivers = {name: _read_driver(parameters[name]) for name in _DRIVERS if name in parameters}
+        return Persistent(**{name: parameters[name] for name in _PERSISTENT_CONSTANTS}, **drivers)  # type: ignore[arg-type]
+    values = {factor: {name: _array(by_year) for name, by_year in parameters[factor].items()} for factor in _FACTORS}
+    grid = Grid(_array(parameters["bonds"]), _array(parameters["prints"]))
+    return Paper(curves, grid, values, **{name: parameters[name] for name in _PAPER_CONSTANTS})
 
 
-def _calibrated(content: Json) -> Calibrated:
-    clock, curves, fit = _clock(content), _read_curves(content["curves"]), content["fit"]
-    horizon = float(_numbers([content["horizon"]], "horizon")[0])
-    _require(1 <= horizon <= LONGEST_HORIZON, "horizon is outside its domain")
-    dynamics = _dynamics(content["structure"], content["parameters"], curves, horizon)
-    with np.errstate(all="ignore"):
-        dynamics.validate()
-    vols = {family: _convention(VolConvention, own) for family, own in content["vols"].items()}
-    fitted_to = {family: float(years) for family, years in content["fitted_to"].items()}
-    strikes = {family: (float(low), float(high)) for family, (low, high) in content["fitted_strikes"].items()}
-    marks = {family: _read_marks(own) for family, own in content["marks"].items()}
-    sources = {name: CurveQuotes("", _records(CurveQuote, own)) for name, own in fit["curves"].items()}
+def _read_market(fit: Json, clock: Clock) -> Market:
+    curves = {name: CurveQuotes("", _records(CurveQuote, columns)) for name, columns in fit["curves"].items()}
     quoting = {
-        family: Quoting(**{**own, "vol": own["vol"] and _convention(VolConvention, own["vol"])})
-        for family, own in fit["quoting"].items()
+        family: Quoting(**fields | {"vol": fields["vol"] and VolConvention(**fields["vol"])})
+        for family, fields in fit["quoting"].items()
     }
     swaps, options = _records(SwapQuote, fit["swaps"]), _records(OptionQuote, fit["options"])
-    market = Market(clock, sources["discount"], sources.get("projection"), swaps, options, quoting)
-    model = Model(clock, curves, dynamics, horizon, vols, fitted_to, strikes, marks, left_out_quotes(market))
-    anchors = {stage: _numbers(own, "anchors", len(dynamics.vector(stage))) for stage, own in fit["anchors"].items()}
-    misfits = {stage: float(value) for stage, value in fit["misfits"].items()}
-    return Calibrated(model, market, Settings(**fit["settings"]), anchors, misfits)
+    return Market(clock, curves["discount"], curves.get("projection"), swaps, options, quoting)
+
+
+def _read_calibrated(content: Json) -> Calibrated:
+    clock, curves, fit = _read_clock(content), _read_curves(content["curves"]), content["fit"]
+    market = _read_market(fit, clock)
+    dynamics = _read_dynamics(content["structure"], content["parameters"], curves)
+    with np.errstate(all="ignore"):
+        dynamics.validate()
+    model = Model(
+        clock,
+        curves,
+        dynamics,
+        float(content["horizon"]),
+        vols={family: VolConvention(**fields) for family, fields in content["vols"].items()},
+        fitted_to=content["fitted_to"],
+        fitted_strikes={family: (low, high) for family, (low, high) in content["fitted_strikes"].items()},
+        marks={underlying: _read_marks(marks) for underlying, marks in content["marks"].items()},
+        left_out=left_out_quotes(market),
+    )
+    anchors = {stage: _array(anchor) for stage, anchor in fit["anchors"].items()}
+    for stage, anchor in anchors.items():
+        if len(anchor) != len(dynamics.vector(stage)):
+            raise ValueError(f"fit.anchors.{stage} does not match the parameters")
+    return Calibrated(model, market, Settings(**fit["settings"]), anchors, fit["misfits"])

@@ -93,6 +93,14 @@ def test_the_paper_structure_has_settings_of_its_own(desk):
     assert ranged.pv_low[0] < ranged.pv[0] < ranged.pv_high[0] and ranged.rests_on[0] in tried
 
 
+def test_each_alternative_keeps_its_setting_through_the_fit(desk, structure):
+    calibrated = desk.calibrate(desk.example(structure, horizon=2)).model._stored.calibrated
+    for each in alternatives.alternatives_to(calibrated, print):
+        if each.model is not None:
+            present = {name: value for name, value, _ in alternatives._settings_to_try(each.model)}
+            assert present[each.setting] == pytest.approx(each.value) != each.calibrated_value
+
+
 def test_an_alternative_that_fails_is_reported_on_each_row(run, monkeypatch):
     def refitted(calibrated, market):
         if calibrated.settings.kappa > 0.5:

@@ -40,7 +40,8 @@ def portfolio_records(source: Source, clocks: Sequence[Clock]) -> list[Record]:
 def _record(trade: Element, clocks: Sequence[Clock]) -> Record:
     labels = {
         "id": trade.attributes.get("id", ""),
-        "type": trade.text_at("TradeType"),
+        # A refused trade leaves these empty. They are there even if every trade is refused.
+        **dict.fromkeys(("type", "notional", "start", "maturity", "strike"), ""),
         "counterparty": trade.text_at("Envelope", "CounterParty"),
         "netting_set": trade.text_at("Envelope", "NettingSetId"),
     }
