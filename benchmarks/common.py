@@ -61,6 +61,8 @@ def config_of(file: Path, **model: object) -> dict:
     """A config as a mapping whose paths hold from anywhere, with these keys of its model changed."""
     config = yaml.safe_load(file.read_text())
     for key, entry in config["market"].items():
+        if entry == "estimate":
+            continue
         is_path = isinstance(entry, str)
         config["market"][key] = file.parent / entry if is_path else entry | {"file": file.parent / entry["file"]}
     return config | {"model": config["model"] | model}

@@ -49,7 +49,7 @@ def refitted(calibrated: Calibrated, market: Market | None = None, settings: Set
         model, notes = _fit(target, STAGES[1:] if has_same_rates else STAGES, settings is not None)
     else:
         # Such a fit is no minimum that could be followed, so it starts afresh.
-        model, notes = calibrate(market, target.settings).result.model, ()
+        model, notes = calibrate(_as_chosen(market), target.settings).result.model, ()
     if before.marks:
         kept = {"rates": before.marks["rates"]} if has_same_rates and "rates" in before.marks else {}
         model = with_marks(market, replace(model, marks=kept), before.marks)
@@ -66,6 +66,12 @@ def marked_again(calibrated: Calibrated) -> Calibrated:
     old, new = before.marks["index"].parameters, again.marks["index"].parameters
     is_same = len(old) == len(new) and abs(new - old).max(initial=0) < _SAME_PARAMETER
     return calibrated if is_same else replace(calibrated, model=again)
+
+
+def _as_chosen(market: Market) -> Market:
+    """With only the quotes that were fitted, and those beyond the checks' reach."""
+    options = tuple(quote._replace(forced=True) for quote in market.options if quote.used)
+    return replace(market, options=options, swaps=tuple(swap for swap in market.swaps if swap.used))
 
 
 def _same_rates(one: Market, other: Market) -> bool:
