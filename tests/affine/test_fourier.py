@@ -92,12 +92,16 @@ def slow_cumulant(model, end, rate, index, pay):
         return (scale * vol**2 / (1 + up + down) * u * u / 2 * shape) @ ds
 
     vols = [d.values[np.searchsorted(d.ends[:-1], s), 0] for d in (model.inflation, model.rates)]
-    own = sum(w * (s < t) * (1 + model.gamma * ramp(model.kappa, t - s)) for t, w in index) + 0 * s
-    shared = sum(-w * ramp(model.mean_reversion, t - s) for t, w in rate) + model.correlation * own * vols[0] / vols[1]
+    kernel = sum(w * (s < t) * (1 + model.gamma * ramp(model.kappa, t - s)) for t, w in index) + 0 * s
+    shared = (
+        sum(-w * ramp(model.mean_reversion, t - s) for t, w in rate) + model.correlation * kernel * vols[0] / vols[1]
+    )
     tilt = -ramp(model.mean_reversion, pay - s)
 
     def raw(z):
-        return exponent(model.rates, tilt + z * shared) + exponent(model.inflation, z * own, 1 - model.correlation**2)
+        return exponent(model.rates, tilt + z * shared) + exponent(
+            model.inflation, z * kernel, 1 - model.correlation**2
+        )
 
     origin, mean = raw(0.0), raw(1.0)
     return lambda z: raw(z) - origin - z * (mean - origin)

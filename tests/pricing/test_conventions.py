@@ -28,7 +28,7 @@ def curves_only(desk, market=(), **top):
     config = desk.config(
         {**CURVES, "fixings": "fixings.csv", **dict(market)}, {"structure": "persistent"}, **DATED | top
     )
-    return desk.calibrate(config).model
+    return desk.calibrate(config, output=False).model
 
 
 def swap_misses_bp(desk, model):
@@ -97,7 +97,7 @@ def test_swaps_reprice_on_every_day_of_a_month_with_holidays(desk, index):
 
 @pytest.mark.parametrize("index", INDICES)
 def test_both_structures_fit_on_each_index_around_a_leap_day(desk, index, structure):
-    run = desk.calibrate(desk.example(structure, 3, index=index, valuation_date="2024-02-27"))
+    run = desk.calibrate(desk.example(structure, 3, index=index, valuation_date="2024-02-27"), output=False)
     assert run.summary["swaps_miss_bp"] < 1e-3
 
 

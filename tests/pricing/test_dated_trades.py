@@ -63,17 +63,17 @@ def test_dated_prices_jump_only_with_the_reference_month(fitted, structure, inte
 
 
 @pytest.mark.parametrize(
-    ("kind", "column", "own", "others"),
+    ("kind", "column", "accepted", "others"),
     [
         ("zciis", "index", ["EUR-HICPXT", "HICPxT", "CPTFEMU Index"], ["UK RPI", "US CPI", "FRCPI"]),
         ("cap", "index", ["Euribor 6M", "EUR006M Index", "EUR-HICPXT"], ["HICPxT", "SOFR", "€STR", "EURIBOR-3M"]),
         ("zciis", "currency", ["eur"], ["USD"]),
     ],
 )
-def test_a_trade_on_another_underlying_is_refused(fitted, kind, column, own, others):
-    book = trades(*[(kind, None, 5, 0.02)] * len(own + others), **{column: own + others})
+def test_a_trade_on_another_underlying_is_refused(fitted, kind, column, accepted, others):
+    book = trades(*[(kind, None, 5, 0.02)] * len(accepted + others), **{column: accepted + others})
     prices = affinfl.price(book, fitted("paper", dated=True).model)
-    assert prices.status.tolist() == ["ok"] * len(own) + ["error"] * len(others)
+    assert prices.status.tolist() == ["ok"] * len(accepted) + ["error"] * len(others)
 
 
 def test_a_dated_cap_keeps_a_first_period_whose_fixing_is_given(fitted):

@@ -23,13 +23,13 @@ def test_the_papers_loadings_alone_match_both_curves(desk):
         return group.process.cumulant(10.0, loadings).sum(axis=0)
 
     bond, linked = common.bond_loading([0], dates), common.linked_loading([0], dates)
-    own = nominal.bond_loading(np.arange(10), dates)
+    loadings = nominal.bond_loading(np.arange(10), dates)
     ratios = model.curves.discount.log(dates[0]) - model.curves.discount.log(10.0)
-    np.testing.assert_allclose(log_moment(common, bond) + log_moment(nominal, own), ratios, 0, 1e-13)
+    np.testing.assert_allclose(log_moment(common, bond) + log_moment(nominal, loadings), ratios, 0, 1e-13)
     years = inflation.process.cumulant(10.0, inflation.loadings[:, 1:]).ravel()
     forwards = log_moment(common, linked) - log_moment(common, bond) + years
     np.testing.assert_allclose(forwards, model.curves.index.trend.log(dates[0]), 0, 1e-13)
-    assert paper.lower_bound == 0 and (own >= 0).all() and not own[:, -1].any()
+    assert paper.lower_bound == 0 and (loadings >= 0).all() and not loadings[:, -1].any()
 
 
 def test_a_strike_below_every_outcome_gives_the_swap(fitted, structure):

@@ -17,17 +17,17 @@ class World:
     """Paths observed every half year from `first`."""
 
     def __init__(self, model, first):
-        own, self.first = engine(model), first
+        inner, self.first = engine(model), first
         self.times = first + np.arange(11) / 2
         self.deflator, self.bonds, self.index = {}, {}, {}
-        for t, state in zip(self.times, own.dynamics.paths(self.times, PATHS, np.random.default_rng(7)), strict=True):
+        for t, state in zip(self.times, inner.dynamics.paths(self.times, PATHS, np.random.default_rng(7)), strict=True):
             ahead = self.times[self.times >= t] if t == first else (t, t + 0.5)
-            deflated = {self.step(end): own.curves.discount(end) * state.bond(end) for end in ahead}
+            deflated = {self.step(end): inner.curves.discount(end) * state.bond(end) for end in ahead}
             step = self.step(t)
             self.deflator[step] = deflated[step]
             self.bonds[step] = {end: bond / deflated[step] for end, bond in deflated.items()}
-            law = own.dynamics.index_laws(np.array([[t]]), np.ones((1, 1)), np.array([t]), Mode())
-            self.index[step] = own.curves.index.trend(t) * np.exp(
+            law = inner.dynamics.index_laws(np.array([[t]]), np.ones((1, 1)), np.array([t]), Mode())
+            self.index[step] = inner.curves.index.trend(t) * np.exp(
                 state.index_shock() - law.cumulant(np.ones((1, 1)))[0]
             )
 
@@ -128,7 +128,7 @@ def test_the_configured_correlation_is_that_of_the_paths(fitted):
 
 def test_a_caplet_on_the_compounded_overnight_rate(desk):
     model = desk.calibrate(desk.example(horizon=5, rates="ESTR")).model
-    own, times = engine(model), np.array([1.0, 1.25])
-    paths = zip(times, own.dynamics.paths(times, PATHS, np.random.default_rng(5)), strict=True)
-    start, end = (own.curves.discount(t) * state.bond(t) for t, state in paths)
+    inner, times = engine(model), np.array([1.0, 1.25])
+    paths = zip(times, inner.dynamics.paths(times, PATHS, np.random.default_rng(5)), strict=True)
+    start, end = (inner.curves.discount(t) * state.bond(t) for t, state in paths)
     assert_within_noise(values(model, ("caplet", 1, 1.25, 0.025))[0], end * np.maximum(start / end - 1.00625, 0))

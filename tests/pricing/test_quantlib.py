@@ -97,5 +97,5 @@ def test_an_irs(both, start, fixing):
     day_count = ql.Thirty360(ql.Thirty360.BondBasis)
     swap = ql.VanillaSwap(ql.Swap.Payer, 1.0, fixed, 0.026, day_count, floating, euribor, 0.0, ql.Actual360())
     swap.setPricingEngine(ql.DiscountingSwapEngine(discount))
-    own = affinfl.price(trades(("irs", start, end.ISO(), 0.026), fixing=fixing), model)
-    assert [own.pv[0], own.par_rate[0]] == pytest.approx([swap.NPV(), swap.fairRate()], abs=1e-10)
+    priced = affinfl.price(trades(("irs", start, end.ISO(), 0.026), fixing=fixing), model)
+    assert [priced.pv[0], priced.par_rate[0]] == pytest.approx([swap.NPV(), swap.fairRate()], abs=1e-10)
