@@ -50,7 +50,7 @@ class FitRow(NamedTuple):
 
     @property
     def is_filled(self) -> bool:
-        return _has_note(self.quote, QuoteNote.FILLED_BETWEEN, QuoteNote.FILLED_FLAT)
+        return _has_note(self.quote, QuoteNote.FILLED_BETWEEN, QuoteNote.FILLED_BEYOND)
 
     @property
     def is_quoted(self) -> bool:

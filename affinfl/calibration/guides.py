@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from affinfl.affine.arrays import Array
-from affinfl.calibration.smiles import Smile, smiles_of, vols_between
+from affinfl.calibration.smiles import Smile, smiles_of, vols_between, vols_beyond
 from affinfl.calibration.stripping import OPTIONLETS, period_ends, strip
 from affinfl.market.clock import Clock
 from affinfl.market.quotes import OptionQuote, Quoting
@@ -87,33 +87,37 @@ def _derived_quotes(source: QuoteSet, clock: Clock, unquoted: list[float]) -> li
         smiles = smiles_of(source)
         return [quote for maturity in unquoted for quote in _filled(source, smiles, maturity)]
     optionlets = strip(source, clock)
+    # Past the longest cap, each optionlet has the vol of its last one.
     last = [quote for quote in optionlets if quote.maturity == optionlets[-1].maturity]
     return optionlets + [
-        quote._replace(maturity=maturity, notes=(QuoteNote.FILLED_FLAT.note("", quote.maturity),))
+        quote._replace(maturity=maturity, notes=(QuoteNote.FILLED_BEYOND.note("", quote.maturity),))
         for maturity in unquoted
         for quote in last
     ]
 
 
 def _filled(source: QuoteSet, smiles: list[Smile], maturity: float) -> list[OptionQuote]:
-    """At the nearest quoted maturity's strikes. Before the first maturity and after the last, each vol is flat."""
+    """At the nearest quoted maturity's strikes; between two, at those that both span, if there are any."""
     before = [smile for smile in smiles if smile.maturity < maturity][-1:]
     after = [smile for smile in smiles if smile.maturity > maturity][:1]
     nearest = min(after + before, key=lambda smile: abs(smile.maturity - maturity))
-    vols, weights, wanted = nearest.vols, nearest.weights, np.ones(len(nearest.strikes), dtype=bool)
-    note = QuoteNote.FILLED_FLAT.note("", nearest.maturity)
+    strikes, wanted = nearest.strikes, np.ones(len(nearest.strikes), dtype=bool)
     if before and after:
-        vols = np.maximum(vols_between(smiles, maturity, nearest.strikes), 0)
-        weights = _harmonic_mean(before[0].weights_at(nearest.strikes), after[0].weights_at(nearest.strikes))
-        in_both = before[0].spans(nearest.strikes) & after[0].spans(nearest.strikes)
-        wanted = in_both if in_both.any() else wanted
+        vols = np.maximum(vols_between(smiles, maturity, strikes), 0)
+        weights = _harmonic_mean(before[0].weights_at(strikes), after[0].weights_at(strikes))
+        in_both = before[0].spans(strikes) & after[0].spans(strikes)
+        if in_both.any():
+            wanted = in_both
         note = QuoteNote.FILLED_BETWEEN.note("", before[0].maturity, after[0].maturity)
-    return [
-        OptionQuote(source.family, maturity, strike, source.quotes[row].type, vol, weight=weight, notes=(note,))
-        for row, strike, vol, weight in zip(
-            *(column[wanted].tolist() for column in (nearest.rows, nearest.strikes, vols, weights)), strict=True
-        )
-    ]
+    else:
+        vols, weights = vols_beyond(smiles, maturity), nearest.weights
+        note = QuoteNote.FILLED_BEYOND.note("", nearest.maturity)
+    filled = []
+    for place in np.flatnonzero(wanted).tolist():
+        strike, option_type = float(strikes[place]), source.quotes[nearest.rows[place]].type
+        vol, weight = float(vols[place]), float(weights[place])
+        filled.append(OptionQuote(source.family, maturity, strike, option_type, vol, weight=weight, notes=(note,)))
+    return filled
 
 
 def _harmonic_mean(first: Array, second: Array) -> Array:

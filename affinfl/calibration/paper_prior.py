@@ -17,7 +17,6 @@ import numpy as np
 
 from affinfl.affine.arrays import Array
 from affinfl.calibration.objective import Prior
-from affinfl.calibration.stripping import OPTIONLETS
 from affinfl.models.paper import Paper
 from affinfl.models.paper_factors import DEFAULTS, FITTED, Grid
 
@@ -52,9 +51,9 @@ BELIEFS = {
     },
 }
 COMMON_ETA = Belief(0.3, 0.05, 0.75, level_spread=0.5)
-_BEND_UNDER_WHOLE_CAPS = 0.12
-_BEND_UNDER_SINGLE_PERIODS = 0.2
-"""Looser, since each year then has a quote of its own, real or filled."""
+_BEND_SPREADS = {"cap": 0.12, "yoy": 0.12, "zc": 0.2, "caplet": 0.4, "yoy_optionlet": 0.4}
+"""By family of quotes; a stage takes its tightest. Whole caps need the most help, and single periods have a quote for
+each year, real or filled. Zero-coupon quotes are kept tighter, since every YoY price follows from them."""
 _UP_AGAINST_DOWN_SPREAD = 2.0
 _MOST_CARRY = 1.5
 """A loading grows by exp(lambda (T - t)) on its way to the horizon, and must stay below the smallest alpha."""
@@ -74,7 +73,7 @@ def bounds(stage: str, name: str, grid: Grid) -> tuple[Array, Array]:
 def tied_prior(paper: Paper, stage: str, families: set[str]) -> Prior:
     """Its first rows are the levels, one for each element of the stage's vector."""
     beliefs = [BELIEFS[stage][name] for name in FITTED[stage]]
-    bend = _BEND_UNDER_WHOLE_CAPS if families & OPTIONLETS.keys() else _BEND_UNDER_SINGLE_PERIODS
+    bend = min(_BEND_SPREADS[family] for family in families)
     spreads = [[b.level_spread for b in beliefs], [b.step_spread for b in beliefs], [bend] * len(beliefs)]
     prior = _prior_by_year(paper.grid, stage, [belief.typical for belief in beliefs], spreads)
     if stage == "nominal":

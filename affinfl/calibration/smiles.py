@@ -6,6 +6,8 @@ The cubic is Hermite's. Its slope at a quoted maturity, between the secants a an
 
 That is near the smaller secant, so the curve rises and falls with the quotes, as SciPy's PCHIP does. Unlike PCHIP it
 has a derivative in the quotes where a secant is zero, which `risk` needs.
+
+Before the first maturity and after the last, a vol goes on as a power of the maturity, as between the two nearest.
 """
 
 from __future__ import annotations
@@ -21,6 +23,8 @@ _FLAT_SLOPE = 0.01
 """The e above, as a share of the vol a year. Secants much below it are simply averaged."""
 _PREMIUM_NOISE, _RELATIVE_PREMIUM_NOISE = 0.3e-4, 0.002
 """How well a premium is known: to 0.3 bp of notional, plus 0.2% of itself."""
+_STEEPEST_POWER = 0.5
+"""A vol that fell faster with maturity would have a falling variance. The same bound holds for a rise."""
 _SAME_STRIKE = 1e-9
 
 
@@ -82,6 +86,18 @@ def vols_between(smiles: list[Smile], maturity: float, strikes: Array) -> Array:
     bend = (1 - share) * (width * slopes[right - 1] - rise) - share * (width * slopes[right] - rise)
     between: Array = vols[right - 1] + share * rise + share * (1 - share) * bend
     return between
+
+
+def vols_beyond(smiles: list[Smile], maturity: float) -> Array:
+    """At a maturity outside the smiles', for the strikes of the nearest one. A lone smile's vols stay as they are."""
+    nearest, *others = sorted(smiles, key=lambda smile: abs(smile.maturity - maturity))
+    if not others:
+        return nearest.vols
+    ratios = np.maximum(others[0].vols_at(nearest.strikes), 1e-12) / np.maximum(nearest.vols, 1e-12)
+    powers = np.log(ratios) / np.log(others[0].maturity / nearest.maturity)
+    bounded_powers = _STEEPEST_POWER * np.tanh(powers / _STEEPEST_POWER)
+    vols: Array = nearest.vols * (maturity / nearest.maturity) ** bounded_powers
+    return vols
 
 
 def _slopes(times: Array, vols: Array) -> Array:

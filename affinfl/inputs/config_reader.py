@@ -74,12 +74,13 @@ def _format_of_run(config: Path) -> int | None:
 
 
 def _with_paper_of_format_2(config: Config) -> Config:
-    """No filled years, ties or square-root blend, and the common factor that the run chose."""
-    values = dict(config.settings.values)
-    with suppress(OSError, ValueError, KeyError, TypeError):
-        eta = json.loads((config.path.parent / "model.json").read_bytes())["parameters"]["common"]["eta"][0]
-        values.setdefault("common", {"eta": [float(eta)]})
-    return replace(config, settings=replace(config.settings, smooth=False, values=values))
+    """No filled years, ties or square-root blend. That fit had several minima, so it starts from the run's result."""
+    settings, start = replace(config.settings, smooth=False), config.path.parent / "model.json"
+    with suppress(OSError, ValueError, LookupError, TypeError):
+        chosen = json.loads(start.read_bytes())["parameters"]
+        values = {"common": {"eta": [float(chosen["common"]["eta"][0])]}, **settings.values}
+        settings = replace(settings, values=values, lower_bound=float(chosen["lower_bound"]))
+    return replace(config, settings=settings, start_from=config.start_from or start, cold=False)
 
 
 def _with_defaults_of_format_2(config: Config) -> Config:

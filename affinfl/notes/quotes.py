@@ -63,7 +63,7 @@ class QuoteNote(Kind):
     # The fit.
     STRIPPED = "stripped from the {subject} quote on line {0}"
     FILLED_BETWEEN = "filled in, not quoted: its vol is interpolated between {0:g}Y and {1:g}Y"
-    FILLED_FLAT = "filled in, not quoted: it has the vol of the {0:g}Y option"
+    FILLED_BEYOND = "filled in, not quoted: its vol is extrapolated from {0:g}Y"
     WING = "a wing (far from the money), fitted with less weight"
     NOT_MARKED = "not marked to: the smile adjustment passes over minimum quotes"
     MARKS_MISS = "the marks miss it by {0:+.2f} bp, since other quotes contradict it"

@@ -4,12 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
 from affinfl.affine.arrays import Array, run_starts
-from affinfl.errors import ContractError
 from affinfl.models.base import Mode, Model
 from affinfl.pricing.contracts import Book
 from affinfl.pricing.flow_table import FlowTable
@@ -116,10 +114,3 @@ class Plan:
             collars = np.column_stack(collar_of(self.layout.terms(contracts)))
             return Batch(trades, kind.family, LpiSwaps(table, collars, strikes, mode))
         return Batch(trades, kind.family, pricer_for(kind.family, table, strikes, mode))
-
-
-def check_reach(contract: Any, clock: Any, curves: Any, horizon: float) -> None:
-    layout = Layout([contract], clock)
-    layout.refuse_beyond(curves, horizon)
-    if layout.refusals:
-        raise ContractError(layout.refusals[0])

@@ -102,7 +102,3 @@ class Schedule(Table):
             level=np.where((gearing == 1) & (spread == 0), self.level, 1 + (self.level - 1 - spread) / gearing),
             accrual=self.accrual / gearing,
         )
-
-
-def Scheduler(clock: Any) -> Any:
-    return clock

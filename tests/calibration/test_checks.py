@@ -1,4 +1,7 @@
+import re
+
 import numpy as np
+import pandas as pd
 import pytest
 from support.desk import rmse, values
 
@@ -116,3 +119,18 @@ def test_options_taken_at_another_time_are_fitted_at_their_parity_forward(desk):
     run = desk.calibrate(desk.example(market=market))
     assert run.summary["fits"]["zc"]["rmse"] == pytest.approx(clean, abs=0.02)
     assert abs(values(run.model, *[("zciis", None, *swap) for swap in desk.read("zciis.csv").to_numpy()])).max() < 1e-13
+
+
+@pytest.mark.parametrize("family", ["zc", "yoy"])
+def test_premia_on_another_discount_curve_are_named(fitted, desk, family):
+    model, file = fitted("persistent").model, f"{family}_capfloor.csv"
+    rows = [(t, k, kind) for t in (3, 5, 7, 10) for k in (0.01, 0.02, 0.03) for kind in ("cap", "floor")]
+    premia = 1e4 * values(model, *[(f"{family}_{kind}", None, t, k) for t, k, kind in rows])
+    desk.write(file, pd.DataFrame(rows, columns=["maturity", "strike", "type"]).assign(price_bp=premia))
+    config = desk.config({"curve": "curve.csv", "zciis": "zciis.csv", f"{family}_capfloor": file})
+    assert "discount" not in {finding["kind"] for finding in findings(config)}
+    true_discount, curve = model.curves().discount_factor[9], desk.read("curve.csv")
+    desk.write("curve.csv", curve.assign(discount_factor=curve.discount_factor * np.exp(0.004 * curve.maturity)))
+    (message,) = [finding["message"] for finding in findings(config) if finding["kind"] == "discount"]
+    spread, implied = map(float, re.search(r"about (\S+) bp.* factor of (\S+) at 10Y", message).groups())
+    assert spread == pytest.approx(40, abs=2) and implied == pytest.approx(true_discount, abs=0.002)

@@ -12,7 +12,3 @@ PRODUCTS: dict[str, Product] = {
     for module in iter_modules(__path__)
     for product in getattr(import_module(f"{__name__}.{module.name}"), "PRODUCTS", ())
 }
-
-
-def lay_out(clock: object, contract: object) -> object:
-    return contract
