@@ -57,7 +57,8 @@ def _zigzags(model: affinfl.Model) -> Iterator[Row]:
     quarters, half_years = np.arange(0.25, 10.1, 0.25), np.arange(1, 10.1, 0.5)
     series = {
         "zero-coupon by quarters, strikes of 2% to 2.5%": ("zc_cap", quarters, (0.02, 0.0225, 0.025), 0.0),
-        "caplets by years, 3% to 6%": ("caplet", _YEARS, (0.03, 0.04, 0.05, 0.06), 0.5),
+        "caplets by years, 3% to 5%": ("caplet", _YEARS, (0.03, 0.04, 0.05), 0.5),
+        "caplets by years, 6%, which at 1Y is a far wing": ("caplet", _YEARS, (0.06,), 0.5),
         "caplets by half-years, 3% to 6%": ("caplet", half_years, (0.03, 0.04, 0.05, 0.06), 0.5),
         "YoY optionlets by years, 0% to 4%": ("yoy_caplet", _YEARS, (0, 0.01, 0.02, 0.025, 0.03, 0.04), 1.0),
     }
@@ -84,7 +85,8 @@ def _rows(work: Path) -> Iterator[Row]:
         for family, fit in run.summary["fits"].items():
             yield f"{name}, RMSE of the {family} quotes", f"{fit['rmse']:.2f} {fit['unit']}"
     for name, folder in (("2007", EUR_2007), ("2025", EUR_2025)):
-        miss = max(Snapshot(folder, "paper.yaml", work / name).risk_misses(0.1))
+        snapshot = Snapshot(folder, "paper.yaml", work / name)
+        miss = max(*snapshot.risk_misses(0.1), *snapshot.risk_misses(1, ("inflation_delta",)))
         yield f"{name}, `risk` against cold recalibrations", f"{miss:.1%}"
 
 

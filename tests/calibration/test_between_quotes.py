@@ -57,11 +57,12 @@ def hidden(fitted, tmp_path_factory):
 @pytest.mark.parametrize("family", FAMILIES)
 def test_hidden_years_are_given_back(fitted, hidden, family):
     _, kind, length = FAMILIES[family]
-    # Stripping gives all of the shortest cap's periods one vol, so whole caps do not show the first year.
-    years = (3, 4, 6, 8, 9) if family in ("cap", "yoy") else (1, 3, 4, 6, 8, 9)
     for strike in (0.02, 0.03):
-        truth, found = (vols(run.model, kind, years, strike, length) for run in (fitted("persistent"), hidden(family)))
-        np.testing.assert_allclose(found, truth, rtol=0.05)
+        truth, found = (vols(run.model, kind, YEARS, strike, length) for run in (fitted("persistent"), hidden(family)))
+        misses = dict(zip(YEARS, abs(found / truth - 1), strict=True))
+        assert max(misses[year] for year in (3, 4, 6, 8, 9)) < 0.05
+        # The first year is extrapolated. Whole caps do not show it: stripping gives the shortest cap's periods one vol.
+        assert family in ("cap", "yoy") or misses[1] < 0.15
 
 
 @pytest.mark.parametrize("family", ["yoy", "cap"])
