@@ -43,13 +43,14 @@ def coverage() -> Iterator[tuple[str, str]]:
 
 
 def _times(work: Path) -> Iterator[tuple[str, str]]:
-    book = books.own_dates(work / "book.csv", 1_000, books.MIXED)
     for marks in (False, True):
         config = config_of(EUR_2025 / "dated.yaml", marks=marks)
         folder = affinfl.calibrate(config, output=work / f"marks-{marks}", plots=False).folder
-        command = (*AFFINFL, "price", book, "--range", "--model", folder)
-        floors = np.median([measure(*command).seconds / measure(*_FLOOR).seconds for _ in range(_REPEATS)])
-        yield f"1,000 mixed trades on 2025, 30 years, {'with' if marks else 'without'} marks", f"{floors:.1f} F"
+        for name, shares in (("1,000 mixed trades", books.MIXED), ("The same without LPI", books.MIXED_WITHOUT_LPI)):
+            book = books.own_dates(work / "book.csv", 1_000, shares)
+            command = (*AFFINFL, "price", book, "--range", "--model", folder)
+            floors = measure(*command).seconds / np.median([measure(*_FLOOR).seconds for _ in range(_REPEATS)])
+            yield f"{name}, 2025, 30 years, {'with' if marks else 'without'} marks", f"{floors:.1f} F"
 
 
 def run(work: Path) -> None:

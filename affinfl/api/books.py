@@ -48,19 +48,26 @@ def price(
     by: Names = (),
     keep: Names = (),
     range: bool = False,
+    jobs: int | None = None,
+    scheduler: str | None = None,
     progress: Progress = no_progress,
     **form: Any,
 ) -> DataFrame:
     """A row for each trade, in order. One that cannot be priced has the status `error` and its cause.
 
     `by` sums over columns of the trades instead; `keep` copies columns to the result. `range` adds `pv_low`,
-    `pv_high` and `rests_on`, and lists the alternative models that were tried in `attrs["alternatives"]`.
+    `pv_high` and `rests_on`, and lists the alternative models that were tried in `attrs["alternatives"]`. Those are
+    fitted in `jobs` processes, or on the Dask cluster at `scheduler`.
     """
+    if (jobs or scheduler) and not range:
+        raise UsageError("jobs and scheduler share out the alternative models of a range; add range, or drop them")
     desk = open_desk(trades, model, form, labels_wanted(by, keep))
     rows = desk.by_model(lambda book, place: price_book(book, desk.models[place], progress))
     failed = failures_in(rows)
     if range:
-        ranged = RangedPrices(desk, [stored.calibrated for stored in stored_models(model)], rows, progress)
+        ranged = RangedPrices(desk, rows)
+        for place, stored in enumerate(stored_models(model)):
+            ranged.add_model(place, stored.calibrated, jobs, scheduler, progress)
         result = ranged.by_group(by, failed) if by else desk.indexed(desk.labelled(ranged.by_trade(), keep))
         result.attrs["alternatives"] = tuple(ranged.alternatives)
     else:

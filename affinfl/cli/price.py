@@ -10,10 +10,12 @@ import click
 import affinfl
 from affinfl.cli.console import emit, print_table, report_failures, say, status_line
 from affinfl.cli.exits import Exit
-from affinfl.cli.options import book_options, label_options, load_models, models_option, protect
+from affinfl.cli.options import book_options, label_options, load_models, models_option, protect, worker_options
 
 _PRICES = ("id", "type", "currency", "pv", "pv_low", "pv_high", "rests_on", "par_rate", "implied_vol", "status")
 _FLOWS = ("flow", "payment", "naive_forward", "forward", "strike", "pv", "mark", "convexity", "start", "end")
+_MOST_ALTERNATIVES = 10
+"""A range has no work for more processes than this."""
 
 
 @click.command(short_help="Price a book of trades.")
@@ -23,6 +25,7 @@ _FLOWS = ("flow", "payment", "naive_forward", "forward", "strike", "pv", "mark",
     "--range", "with_range", is_flag=True, help="Add each price's range over the settings that the quotes leave open."
 )
 @click.option("--explain", "trade_id", metavar="ID", help="Show how this trade's price is made up, flow by flow.")
+@worker_options
 @book_options
 def price(
     trades: Path,
@@ -33,6 +36,8 @@ def price(
     keep: list[str],
     with_range: bool,
     trade_id: str | None,
+    jobs: int | None,
+    scheduler: str | None,
     **form: Any,
 ) -> Exit:
     """Price the trades in TRADES: a CSV or xlsx file with the columns id, type, notional, start,
@@ -56,8 +61,22 @@ def price(
         flows = affinfl.explain(trades, loaded, trade_id, **form)
         emit(flows, output, partial(print_table, leading=_FLOWS, totals=["pv", "mark"]))
         return Exit.DONE
+    if with_range and not (jobs or scheduler):
+        from affinfl.affine.threads import usable_cores
+
+        jobs = min(usable_cores(), _MOST_ALTERNATIVES)
     with status_line() as progress:
-        prices = affinfl.price(trades, loaded, by=by, keep=keep, range=with_range, progress=progress, **form)
+        prices = affinfl.price(
+            trades,
+            loaded,
+            by=by,
+            keep=keep,
+            range=with_range,
+            jobs=jobs,
+            scheduler=scheduler,
+            progress=progress,
+            **form,
+        )
     kept = list(prices.columns[len(prices.columns) - len(keep) :])
     emit(prices, output, partial(print_table, leading=None if by else [*_PRICES, *kept], totals=["pv"]))
     _say_what_quotes_limit(prices.attrs.get("alternatives", ()))

@@ -15,7 +15,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from affinfl.affine.levy import Driver
-from affinfl.affine.threads import map_in_threads
 from affinfl.calibration.marking import with_marks
 from affinfl.calibration.persistent_fit import PersistentFit
 from affinfl.calibration.settings import FIXABLE, Settings
@@ -24,7 +23,6 @@ from affinfl.errors import ContractError, InputError, ParameterError
 from affinfl.models.base import STAGES, Dynamics, Model
 from affinfl.models.paper import Paper
 from affinfl.models.persistent import Persistent
-from affinfl.pricing.batches import Progress
 from affinfl.revaluation.refit import refitted
 
 _SPEED_FACTOR = 2.0
@@ -71,37 +69,33 @@ class Alternative(NamedTuple):
     """Of a failure."""
 
 
-def alternatives_to(calibrated: Calibrated, progress: Progress) -> list[Alternative]:
-    trials = [
+def trials_for(model: Model) -> list[Alternative]:
+    """Not yet fitted. The slow ones, which move the fit to the rates options, come first."""
+    return [
         Alternative(setting, present, value, Outcome.COUNTS)
-        for setting, present, values in _settings_to_try(calibrated.model)
+        for setting, present, values in _settings_to_try(model)
         for value in values
         if value != present
     ]
-    base_errors = _fit_errors(calibrated, STAGES)
-
-    def tried(trial: Alternative) -> Alternative:
-        try:
-            return _as_far_as_quotes_allow(trial, calibrated, base_errors)
-        except (ParameterError, ContractError, InputError) as error:
-            return trial._replace(outcome=Outcome.FAILED, cause=str(error))
-
-    found: list[Alternative] = []
-    progress(f"fitting {len(trials)} alternative models")
-    for alternative in map_in_threads(tried, trials):
-        found.append(alternative)
-        progress(f"fitted {len(found)} of {len(trials)} alternative models")
-    return found
 
 
-def _as_far_as_quotes_allow(trial: Alternative, calibrated: Calibrated, base_errors: dict[str, float]) -> Alternative:
+def fitted_alternative(trial: Alternative, calibrated: Calibrated) -> Alternative:
+    try:
+        return _as_far_as_quotes_allow(trial, calibrated)
+    except (ParameterError, ContractError, InputError) as error:
+        return trial._replace(outcome=Outcome.FAILED, cause=str(error))
+
+
+def _as_far_as_quotes_allow(trial: Alternative, calibrated: Calibrated) -> Alternative:
     """A squared error grows about as the square of the step, which tells how far to shorten it."""
-    limits = {family: _WORSE_FIT_FACTOR * error + _WORSE_FIT_BP for family, error in base_errors.items()}
     keeps_rates, value = trial.setting in _INFLATION_SETTINGS, trial.value
+    stages = ["inflation"] if keeps_rates else STAGES
+    base_errors = _fit_errors(calibrated, stages)
+    limits = {family: _WORSE_FIT_FACTOR * error + _WORSE_FIT_BP for family, error in base_errors.items()}
     for _ in range(_MOST_FITS):
         start = _with_setting(replace(calibrated, model=calibrated.model.unmarked()), trial.setting, value)
         fitted = refitted(start, start.market if keeps_rates else None).calibrated
-        errors = _fit_errors(fitted, ["inflation"] if keeps_rates else STAGES)
+        errors = _fit_errors(fitted, stages)
         if not np.isfinite(list(errors.values())).all():
             raise ParameterError("some quotes have no price under it")
         excess = {

@@ -10,44 +10,25 @@ It is a range of judgement, and no confidence interval. docs/range.md has the me
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import NamedTuple
-
 import numpy as np
 
 from affinfl.affine.arrays import Array
-from affinfl.models.base import Model
-from affinfl.notes import Note
-from affinfl.notes.price_range import RangeNote
-from affinfl.pricing.batches import Plan, Progress
+from affinfl.calibration.stages import Calibrated
+from affinfl.pricing.batches import Plan
 from affinfl.pricing.book import value_book
 from affinfl.pricing.contracts import Book
-from affinfl.revaluation.alternatives import Alternative, Outcome
+from affinfl.revaluation.alternatives import Alternative, fitted_alternative
 
 _NEGLIGIBLE_MOVE = 1e-6
 """Of notional. A hundredth of a basis point is what a refit leaves of a price that the quotes fix."""
 
 
-class Moves(NamedTuple):
-    changes: dict[tuple[str, float], Array]
-    """By setting and value: each trade's change in value."""
-    notes: dict[int, list[Note]]
-    """By trade: the alternatives that its range lacks."""
-
-
-def moves_of(book: Book, model: Model, pv: Array, alternatives: Sequence[Alternative], progress: Progress) -> Moves:
-    """An ATM strike stays where the calibrated model puts it."""
-    models = [alternative.model for alternative in alternatives if alternative.model is not None]
-    values = iter(value_book(Plan(book, model), models, progress))
-    moves, has_price = Moves({}, {}), np.isfinite(pv)
-    for alternative in alternatives:
-        if alternative.outcome is Outcome.RULED_OUT:
-            continue
-        change = np.full(len(book), np.nan) if alternative.model is None else next(values).pv - pv
-        for trade in np.flatnonzero(has_price & np.isnan(change)).tolist():
-            moves.notes.setdefault(trade, []).append(RangeNote.INCOMPLETE.note(alternative.setting, alternative.value))
-        moves.changes[alternative.setting, alternative.value] = np.nan_to_num(change)
-    return moves
+def value_under(trial: Alternative, calibrated: Calibrated, book: Book) -> tuple[Alternative, Array]:
+    """The alternative's outcome, without its model, and each trade's value under it: NaN where there is none."""
+    alternative = fitted_alternative(trial, calibrated)
+    if alternative.model is None:
+        return alternative, np.full(len(book), np.nan)
+    return alternative._replace(model=None), value_book(Plan(book, alternative.model))[0].pv
 
 
 def range_of(pv: Array, changes: dict[tuple[str, float], Array], notional: Array) -> tuple[Array, Array, list[str]]:

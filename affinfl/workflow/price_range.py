@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,50 +11,61 @@ import pandas as pd
 from affinfl.affine.arrays import Array
 from affinfl.calibration.stages import Calibrated
 from affinfl.errors import UsageError, warn
-from affinfl.notes import as_message
-from affinfl.pricing.batches import Progress
+from affinfl.notes.price_range import RangeNote
+from affinfl.pricing.batches import Plan, Progress
 from affinfl.pricing.products import PRODUCTS
-from affinfl.revaluation.alternatives import Alternative, Outcome, alternatives_to
-from affinfl.revaluation.price_range import moves_of, range_of
+from affinfl.revaluation.alternatives import Alternative, Outcome, trials_for
+from affinfl.revaluation.price_range import range_of, value_under
 from affinfl.workflow.books import Desk, Names
+from affinfl.workflow.tasks import run_in_order
 
 _FAMILIES_OF = {"rates": {"cap", "swaption"}, "inflation": {"zc", "yoy"}}
 
 
 class RangedPrices:
-    """`prices` is the result of `price`, with a row for each trade."""
+    """`prices` is the result of `price`, with a row for each trade. `add_model` finds the ranges of one model's."""
 
-    def __init__(self, desk: Desk, models: Sequence[Calibrated], prices: pd.DataFrame, progress: Progress) -> None:
+    def __init__(self, desk: Desk, prices: pd.DataFrame) -> None:
         self._desk, self._prices = desk, prices.copy()
         self._changes: dict[tuple[str, float], Array] = {}
+        """By setting and value: each trade's change in value."""
         self.alternatives: list[dict[str, Any]] = []
         """A record of each alternative that was tried."""
-        has_price = prices["pv"].notna().to_numpy()
-        for place, calibrated in enumerate(models):
-            trades = np.flatnonzero((desk.blotter.model == place) & has_price)
-            if len(trades):
-                self._add_model(place, calibrated, trades, progress)
 
-    def _add_model(self, place: int, calibrated: Calibrated, trades: Array, progress: Progress) -> None:
+    def add_model(
+        self, place: int, calibrated: Calibrated, jobs: int | None, scheduler: str | None, progress: Progress
+    ) -> None:
+        trades = np.flatnonzero((self._desk.blotter.model == place) & self._prices["pv"].notna().to_numpy())
+        if not len(trades):
+            return
         if not calibrated.settings.polish:
             raise UsageError("a range needs each alternative to be fitted; calibrate without polish: false")
-        book, model = self._desk.book.select(trades), calibrated.model
+        # The plan's book has each ATM strike where the calibrated model puts it.
+        book = Plan(self._desk.book.select(trades), calibrated.model).book
         _warn_of_unfitted_vols(calibrated, {PRODUCTS[contract.type].family for contract in book.contracts})
-        alternatives = alternatives_to(calibrated, progress)
-        for alternative in alternatives:
-            self.alternatives.append(_record(model.clock.index.name, alternative))
-            if alternative.outcome is Outcome.FAILED:
-                lacking = f"the ranges leave out {alternative.setting} at {alternative.value:.3g}"
-                warn(f"{lacking}, which cannot be fitted: {alternative.cause}")
-        moves = moves_of(book, model, self._prices["pv"].to_numpy()[trades], alternatives, progress)
-        # Two indices of one currency have judgements of their own, so their moves are kept apart.
-        for (setting, value), change in moves.changes.items():
-            name = f"{setting} of {model.clock.index.name}" if self._shares_currency(place) else setting
-            self._changes.setdefault((name, value), np.zeros(len(self._prices)))[trades] = change
-        messages = self._prices["message"].tolist()
-        for trade, notes in moves.notes.items():
-            messages[trades[trade]] = "; ".join(filter(None, [messages[trades[trade]], as_message(notes)]))
+        trials = trials_for(calibrated.model)
+        progress(f"pricing on {len(trials)} alternative models")
+        results = run_in_order(partial(value_under, calibrated=calibrated, book=book), trials, jobs, scheduler)
+        for done, (alternative, values) in enumerate(results, 1):
+            progress(f"priced on {done} of {len(trials)} alternative models")
+            self._add_alternative(place, alternative, trades, values)
+
+    def _add_alternative(self, place: int, alternative: Alternative, trades: Array, values: Array) -> None:
+        index, setting = self._desk.models[place].clock.index.name, alternative.setting
+        self.alternatives.append(_record(index, alternative))
+        if alternative.outcome is Outcome.RULED_OUT:
+            return
+        if alternative.outcome is Outcome.FAILED:
+            lacking = f"the ranges leave out {setting} at {alternative.value:.3g}"
+            warn(f"{lacking}, which cannot be fitted: {alternative.cause}")
+        messages, note = self._prices["message"].tolist(), str(RangeNote.INCOMPLETE.note(setting, alternative.value))
+        for trade in trades[np.isnan(values)].tolist():
+            messages[trade] = "; ".join(filter(None, [messages[trade], note]))
         self._prices["message"] = messages
+        # Two indices of one currency have judgements of their own, so their moves are kept apart.
+        name = f"{setting} of {index}" if self._shares_currency(place) else setting
+        changes = self._changes.setdefault((name, alternative.value), np.zeros(len(self._prices)))
+        changes[trades] = np.nan_to_num(values - self._prices["pv"].to_numpy()[trades])
 
     def _shares_currency(self, place: int) -> bool:
         currencies = [model.clock.index.currency for model in self._desk.models]

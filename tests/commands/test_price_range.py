@@ -53,10 +53,14 @@ def test_the_range_is_what_recalibrating_at_each_setting_gives(run, desk):
 
 def test_a_hedged_group_has_no_range(run, desk):
     desk.write("book.csv", BOOK)
-    totals = table(desk.run("price", "book.csv", "--range", "--by", "book", "--model", run.folder, code=6).stdout)
+    totals = table(
+        desk.run("price", "book.csv", "--range", "--by", "book", "--jobs", 2, "--model", run.folder, code=6).stdout
+    )
     assert ",".join(totals) == "book,currency,pv,trades,failed,pv_low,pv_high,rests_on"
     width = (totals.pv_high - totals.pv_low).set_axis(totals.book)
     assert width["hedged"] == 0 and width["open"] > 2
+    in_one_process = affinfl.price(BOOK, run.model, range=True, by="book")
+    np.testing.assert_allclose(totals.pv_low, in_one_process.pv_low, rtol=1e-9)
 
 
 def test_swaptions_shorten_the_step_in_mean_reversion(desk):
@@ -95,7 +99,8 @@ def test_the_paper_structure_has_settings_of_its_own(desk):
 
 def test_each_alternative_keeps_its_setting_through_the_fit(desk, structure):
     calibrated = desk.calibrate(desk.example(structure, horizon=2)).model._stored.calibrated
-    for each in alternatives.alternatives_to(calibrated, print):
+    for trial in alternatives.trials_for(calibrated.model):
+        each = alternatives.fitted_alternative(trial, calibrated)
         if each.model is not None:
             present = {name: value for name, value, _ in alternatives._settings_to_try(each.model)}
             assert present[each.setting] == pytest.approx(each.value) != each.calibrated_value
