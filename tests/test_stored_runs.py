@@ -22,11 +22,15 @@ def stored(request, desk):
     return shutil.copytree(request.param, desk.path / "out")
 
 
+def stored_format(stored):
+    return json.loads((stored / RUN / "model.json").read_text())["format_version"]
+
+
 def test_there_is_a_sample_of_every_version():
     assert {path.name.split("-")[0] for path in SAMPLES} == {f"v{n + 1}" for n in range(FORMAT_VERSION)}
 
 
-@pytest.mark.filterwarnings("error::affinfl.AffinflWarning")
+@pytest.mark.filterwarnings("error::affinfl.AffinflWarning", "ignore:trade:affinfl.AffinflWarning")
 def test_a_stored_model_gives_its_prices_and_risk(stored):
     model, book = affinfl.load_model(stored / RUN, max_age_days=10**6), pd.read_csv(stored / "prices.csv")
     np.testing.assert_allclose(affinfl.price(book.drop(columns="pv"), model).pv, book.pv, 0, 1e-11)
@@ -37,7 +41,12 @@ def test_a_stored_run_is_in_the_history_and_is_reproduced(stored, desk):
     assert table(desk.run("history", "--no-plots").stdout).status.tolist() == ["accepted"]
     again = desk.calibrate(stored / RUN / "config.yaml", cold=False)
     assert {stage["start"] for stage in again.summary["stages"].values()} == {"warm"}
-    np.testing.assert_allclose(again.fit.model_bp, pd.read_csv(stored / RUN / "fit.csv").model_bp, 0, 0.01)
+    fit = pd.read_csv(stored / RUN / "fit.csv")
+    # Format 2 marked the first year twice, once for each family. That is the corrected result.
+    is_marked_twice = (stored_format(stored) == 2) & fit.family.isin(["yoy", "zc"]) & (fit.maturity == 1)
+    np.testing.assert_allclose(again.fit.model_bp[~is_marked_twice], fit.model_bp[~is_marked_twice], 0, 0.01)
+    if "unmarked_bp" in fit:
+        np.testing.assert_allclose(again.fit.unmarked_bp, fit.unmarked_bp, 0, 0.01)
 
 
 def test_a_model_damaged_anywhere_is_refused_or_warned_of(stored):

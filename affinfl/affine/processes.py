@@ -25,6 +25,9 @@ _MOST_STEPS = 120
 """Enough for halving alone to exhaust double precision."""
 _ROUNDING, _LAST_DIGIT, _ACCEPTED_MISS = 1e-15, 4e-16, 1e-11
 
+_SPARE_DEVIATIONS = 8
+"""A Poisson count is as good as never this far above its mean."""
+
 
 def ramp(speed: Num, t: Num) -> Num:
     """(1 - exp(-speed t)) / speed."""
@@ -34,14 +37,28 @@ def ramp(speed: Num, t: Num) -> Num:
     return t * expm1_ratio(-speed * t)
 
 
-def exponential_jumps(rate: float, step: float, paths: int, rng: np.random.Generator) -> tuple[Array, Array, Array]:
-    """For each jump within one time step: its path, the time left until the step ends, and its size, of mean 1.
+def arrivals(most: Array, paths: int, rng: np.random.Generator) -> tuple[Array, Array, Array, Array]:
+    """Candidates for the jumps of some streams in one time step: each one's stream, rank, path, and time from 0 to 1.
 
-    The jumps have streams of their own, so a slightly higher rate adds a few jumps and changes no other draw.
+    Ranks are the points of a Poisson process. Where a path expects n jumps, at `most`, those of rank below n jump by
+    ln(n / rank), which is exponential with mean 1 (the inverse Levy measure method). So a jump fades in as n rises, and
+    a path moves continuously with the parameters.
     """
-    for_count, for_jumps = rng.spawn(2)
-    path, time, size = for_jumps.random((for_count.poisson(rate * step * paths), 3)).T
-    return (path * paths).astype(int), step * time, -np.log1p(-size)
+    expected = most.max() * paths
+    # The candidates have random numbers of their own, so their count changes no other draw.
+    for_gaps, for_places = rng.spawn(2)
+    shape = int(expected + _SPARE_DEVIATIONS * (np.sqrt(expected) + 2)), len(most)
+    ranks = np.cumsum(for_gaps.standard_exponential(shape), axis=0)
+    chosen = np.flatnonzero(ranks < most * paths)
+    place = for_places.random(shape).take(chosen) * paths
+    path = place.astype(int)
+    return chosen % len(most), ranks.take(chosen) / paths, path, place - path
+
+
+def exponential_jumps(rate: float, step: float, paths: int, rng: np.random.Generator) -> tuple[Array, Array, Array]:
+    """For each jump within one time step: its path, the time left until the step ends, and its size, of mean 1."""
+    _, rank, path, time = arrivals(np.array([rate * step]), paths, rng)
+    return path, step * time, np.log(rate * step / rank)
 
 
 @dataclass(frozen=True)

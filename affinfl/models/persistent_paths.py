@@ -17,7 +17,7 @@ import numpy as np
 
 from affinfl.affine.arrays import Array, sum_by
 from affinfl.affine.levy import Coefficients, Driver, gauss_rule
-from affinfl.affine.processes import ramp
+from affinfl.affine.processes import arrivals, ramp
 
 TREND_SPEED = 0.01
 """A shock to the trend of inflation fades over a century."""
@@ -106,21 +106,21 @@ def simulate(model: Simulated, times: Array, count: int, rng: np.random.Generato
     speeds, sources = np.array([model.mean_reversion, model.kappa, TREND_SPEED]), _sources(model, times)
     diffusion, up, down, up_size, down_size = sources.coefficients
     sizes = np.column_stack([up_size, -down_size])
-    expected_jumps = np.column_stack([up, down]) / (2 * sizes**2) * sources.length[:, None]
+    intensities = np.column_stack([up, down]) / (2 * sizes**2)
     nodes, weights = gauss_rule(_NODES)
     at_nodes = np.stack([_kernels(speeds, sources.loadings, sources.left + sources.length * x) for x in nodes], axis=2)
     covariances = (diffusion * sources.length)[:, None, None] * (at_nodes * weights) @ at_nodes.transpose(0, 2, 1)
     roots = _symmetric_roots(sum_by(sources.step, covariances, len(times)))
-    means = sum_by(sources.step, (expected_jumps * sizes).sum(axis=1)[:, None] * (at_nodes @ weights), len(times))
+    mean_jumps = (intensities * sizes).sum(axis=1) * sources.length
+    means = sum_by(sources.step, mean_jumps[:, None] * (at_nodes @ weights), len(times))
     first_source, state = np.searchsorted(sources.step, np.arange(len(times) + 1)), np.zeros((6, count))
     for step, (t, length) in enumerate(zip(times.tolist(), np.diff(times, prepend=0.0).tolist(), strict=True)):
         if length > 0:
             state = _transition(speeds, length) @ state + roots[step] @ rng.standard_normal((6, count))
-            first, last = first_source[step : step + 2]
-            stream, path, time, size = _jumps(expected_jumps[first:last].ravel(), count, rng)
-            source = first + stream // 2
-            moves = _kernels(speeds, sources.loadings[source], sources.left[source] + sources.length[source] * time)
-            moves *= (sizes[source, stream % 2] * size)[:, None]
+            in_step = slice(*first_source[step : step + 2])
+            source, direction, path, left, size = _jumps(sources, intensities, in_step, length, count, rng)
+            moves = _kernels(speeds, sources.loadings[source], left)
+            moves *= (sizes[source, direction] * size)[:, None]
             np.add.at(state.ravel(), (path[:, None] + count * np.arange(6)).ravel(), moves.ravel())
             state -= means[step, :, None]
         yield PersistentState(model, t, *(Ramped(speed, *state[2 * i : 2 * i + 2]) for i, speed in enumerate(speeds)))
@@ -158,12 +158,18 @@ def _symmetric_roots(covariances: Array) -> Array:
     return roots
 
 
-def _jumps(expected: Array, paths: int, rng: np.random.Generator) -> tuple[Array, Array, Array, Array]:
-    """Of streams that expect so many on a path: each jump's stream, path, time from 0 to 1, and size, of mean 1.
+def _jumps(
+    sources: _Sources, intensities: Array, in_step: slice, length: float, paths: int, rng: np.random.Generator
+) -> tuple[Array, Array, Array, Array, Array]:
+    """For each jump in one step: its source, direction, path, the time left in the step, and its size, of mean 1.
 
-    They have random numbers of their own, so slightly other parameters change a few jumps and no other draw.
+    `intensities` has the axes source, direction. There is a stream of jumps for each driver and direction.
     """
-    for_count, for_jumps = rng.spawn(2)
-    bounds = np.cumsum(expected)
-    stream, path, time, size = for_jumps.random((for_count.poisson(bounds[-1] * paths), 4)).T
-    return np.searchsorted(bounds[:-1], stream * bounds[-1]), (path * paths).astype(int), time, -np.log1p(-size)
+    lefts = np.unique(sources.left[in_step])
+    drivers = (in_step.stop - in_step.start) // len(lefts)
+    most = length * intensities[in_step].reshape(len(lefts), -1).max(axis=0)
+    stream, rank, path, time = arrivals(most, paths, rng)
+    left = length * time
+    stretch = len(lefts) - np.searchsorted(lefts, left, side="right")
+    source, direction = in_step.start + drivers * stretch + stream // 2, stream % 2
+    return source, direction, path, left, np.maximum(np.log(length * intensities[source, direction] / rank), 0)
