@@ -205,7 +205,7 @@ InflationFactors = Annotated[
 class ModelSection(Section):
     structure: Annotated[str, *one_of(STRUCTURES)] | None = Field(None, description="The default is paper.")
     horizon: Years | None = Field(None, description="Later quotes are left out.")
-    marks: Flag | None = Field(None, description="Reprice the quotes exactly.")
+    marks: Flag | None = Field(None, description="The smile adjustment, which reprices the quotes exactly.")
 
     common: CommonFactor | None = None
     nominal: NominalFactors | None = None

@@ -20,13 +20,22 @@ PERIODS = {
     **dict.fromkeys(("d", "dy", "day", "days"), "days"),
 }
 DATE_FORMAT = re.compile(r"(?:dd?|mm?m?|yy(?:yy)?)(?:[ /]?(?:dd?|mmm?|m\b|yy(?:yy)?)){2}")
+_ABBREVIATIONS = {
+    "dt": "date",
+    "amt": "amount",
+    "eff": "effective",
+    "pmt": "payment",
+    "idx": "index",
+    "ntl": "notional",
+}
 _BRACKETS = r"\(([^)]*)\)|\[([^\]]*)\]"
 
 
 def _spaced(heading: str, longest: int = 200) -> str:
-    """Lower case, with the words of camelCase and snake_case apart."""
+    """Lower case, with the words of camelCase and snake_case apart, and abbreviations spelled out."""
     split = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])|(?<=[a-z]{4})(?=[A-Z])", " ", heading[:longest])
-    return re.sub(r"[_.-]", " ", unaccented(tidy(split)))
+    words = re.sub(r"[_.-]", " ", unaccented(tidy(split))).split(" ")
+    return " ".join(_ABBREVIATIONS.get(word, word) for word in words)
 
 
 def heading_words(heading: str, longest: int = 200) -> list[str]:

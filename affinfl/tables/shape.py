@@ -20,7 +20,6 @@ SUMMARY = re.compile(
     r"(grand |sub-?)?(totals?|sum|summe|average|mean|count|source|notes?|end|generated|exported)\b"
     r"|\(?\d+ (rows|records)"
 )
-_ABBREVIATIONS = {"dt": "date", "amt": "amount", "eff": "effective", "ntl": "notional", "notl": "notional"}
 
 
 @dataclass(frozen=True)
@@ -59,7 +58,7 @@ class Shape:
         if heading_key(heading) in self._ranked:
             return heading_key(heading)
         bare = re.sub(r"[(\[].*", "", heading)
-        words = [_ABBREVIATIONS.get(word, word) for word in heading_words(bare) if word not in self.filler]
+        words = [word for word in heading_words(bare) if word not in self.filler]
         return heading_key(" ".join(words))
 
     def field_of(self, heading: str) -> str | None:

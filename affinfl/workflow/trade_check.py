@@ -39,7 +39,7 @@ def check_trades(trades: TableLike, models: list[Model], options: Mapping[str, A
         "summary_version": SUMMARY_VERSION,
         "status": "in doubt" if doubts else "checked",
         "file": table.file,
-        "form": table.mapping.summary(),
+        "form": table.mapping._replace(columns=()).summary(),
         "header_line": sheet.header_line,
         "trades": len(table),
         "mapping": mapping,
@@ -66,7 +66,7 @@ def trade_check_text(summary: Summary) -> str:
     for heading, reading, sample, words in rows:
         start = f"{heading:{heading_width}}  {reading:{reading_width}}  "
         lines.append((start + shorten(sample, max(_WIDTH - len(start), 20), placeholder=" ...")).rstrip())
-        translated = [f"    {word} -> {meaning}" for word, meaning in words.items() if word != meaning]
+        translated = [f"    {word} -> {meaning}" for word, meaning in words.items() if word.lower() != meaning.lower()]
         lines += translated[:_MOST_WORDS]
         if len(translated) > _MOST_WORDS:
             lines.append(f"    and {len(translated) - _MOST_WORDS} more words")

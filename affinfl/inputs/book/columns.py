@@ -8,7 +8,7 @@ from functools import partial
 
 from affinfl.inputs import amounts
 from affinfl.inputs.book import sides, types
-from affinfl.inputs.book.status import STATUS_WORDS, status_meaning
+from affinfl.inputs.book.status import is_status_heading, status_meaning
 from affinfl.inputs.harmless import is_harmless
 from affinfl.inputs.mapping import IGNORED, UNKNOWN, UNSUPPORTED, FileMapping
 from affinfl.inputs.recognition import Draft, FileKind, mostly
@@ -31,8 +31,8 @@ _SYNONYMS = {
     "id": _IDS,
     "type": "type tradetype product producttype instrument instrumenttype dealtype optiontype subtype productsubtype "
     "subproduct capfloor callput putcall swaptype securitytype produit produkt",
-    "notional": "notional nominal notionalamount nominalamount amount principal face facevalue faceamount size "
-    f"currentnotional outstandingnotional remainingnotional currentface notionnel nennwert {_OTHER_NOTIONALS} "
+    "notional": "notional nominal notionalvalue notionalamount nominalamount amount principal face facevalue faceamount size "
+    f"currentnotional outstanding outstandingnotional remainingnotional currentface notionnel nennwert {_OTHER_NOTIONALS} "
     "originalnotional",
     "start": "start startdate dateddate accrualstart accrualstartdate effective effectivedate from begin datedebut "
     "startdatum issuedate firstissuedate",
@@ -56,9 +56,10 @@ _SYNONYMS = {
     "settlement_date": "settlementdate settledate",
     "base_month": "basemonth basedate referencemonth baseindexmonth baseindexdate",
     "multiplier": "multiplier leverage participation factor quantity qty lots share scale",
+    "base_index": "baseindexvalue baseindexlevel basecpivalue baselevel initialcpi initialindexlevel startindex",
     "asset": "",
     **CONVENTION_HEADINGS,
-    "calendar": "calendar calendars holidays holidaycalendar paymentcalendar businesscenters businesscentres",
+    "calendar": "calendar calendars holidays holidaycalendar paymentcalendar paycalendar businesscenters businesscentres",
     "roll": "roll businessdayconvention bdc busdayconv paymentconvention",
     "fallback": "fallback",
 }
@@ -72,11 +73,12 @@ SHAPE = Shape(
     filler="trade deal transaction swap contract our code name method convention fixed leg".split(),
     kind="type",
 )
-_UNSUPPORTED_WORDS = re.compile(
-    r"amorti[sz]\w*|accret\w*|barrier|knock\w*|callable|cancell?able|extend[ai]ble|digital|unwound|unwind|novation|"
-    r"stepup|stub|quanto|style|collar|units?|sign|outstanding|ref cpi|exercise type"
+_UNSUPPORTED_HEADING = re.compile(
+    r"\b(amorti[sz]|accret|barrier|knock|callable|cancell?able|extend[ai]ble|digital|unwound|unwind|novation|step ?up|"
+    r"stub|quanto|collar)|^((notional )?units?|sign|ref cpi|(exercise |option )?style|exercise type)$"
 )
 """A heading with one of these is of a term that no product has."""
+_PARTY_WORDS = {"pays", "receives", "payer", "receiver", "buyer", "seller"}
 _SIDE_HEADING_WORDS = {*sides.VERBS, *sides.LEGS, *"leg our we is or rate type side direction flag indicator".split()}
 
 
@@ -90,6 +92,8 @@ def trade_kind(models: Sequence[Underlyings]) -> FileKind:
     def index_meaning(cell: str, heading: str) -> str | None:
         """A model's own name chooses that model for any trade. Other names say what the trade is on."""
         name = next(filter(None, (model.named(cell) for model in models)), None)
+        if name is None and ("ticker" in heading.lower() or letters(cell) == "inflation"):
+            return "none"
         if name is None or any(cells.tidy(cell) == model.index.name.lower() for model in models):
             return index_named(cell)
         return f"{index_named(cell)}; asset={'inflation' if name.kind == 'index' else 'rate'}"
@@ -136,16 +140,18 @@ def _field_by_heading(draft: Draft, column: Column) -> str | None:
     words = heading_words(column.heading)
     if set(words) <= _SIDE_HEADING_WORDS and mostly(column, lambda cell: _means(draft, "side", cell, column)):
         return "side"
-    if STATUS_WORDS.intersection(words):
+    if is_status_heading(words):
         return "status"
     if not draft.columns("id") and words[-1:] in (["id"], ["ref"], ["no"], ["number"]):
         is_unique = len(column.values) == len(column.cells)
         return "id" if is_unique and "id" not in draft.form.defaults else None
     if {"trade", "deal", "name"}.issuperset(words or [""]) or "description" in words:
         return "description"
+    if "ticker" in words and any(draft.kind.vocabularies["index"](cell, "") for cell in column.values[:500]):
+        return "index"
     if is_harmless(column):
         return None
-    if any(map(_UNSUPPORTED_WORDS.fullmatch, (*words, " ".join(words)))):
+    if _UNSUPPORTED_HEADING.search(" ".join(words)):
         return UNSUPPORTED
     return "multiplier" if words[:1] == ["participation"] else None
 
@@ -178,7 +184,10 @@ def _doubt_side_or_start(draft: Draft, column: Column) -> None:
     elif "start" in lacking and (mostly(column, terms.is_spelled_term) or mostly(column, terms.looks_like_date)):
         name = "start"
     else:
-        if "side" in lacking and any(len(word) > 2 and word in sides.VERBS for word in heading_words(column.heading)):
+        words = set(heading_words(column.heading))
+        if "side" in lacking and (
+            words & _PARTY_WORDS or (words <= _SIDE_HEADING_WORDS and words & sides.VERBS.keys())
+        ):
             draft.fields[column] = "party"
         return
     draft.doubt_column(column, f"this could be the {name}; if so, {draft.form.advice_to_map(name, column.heading)}")

@@ -28,8 +28,16 @@ _PROCESSES = frozenset(
     "confirmation confirm conf clearing settlement collateral csa reporting matching payment valuation pricing".split()
 )
 """The status of such a process says nothing of whether the trade is live, unless it says that it has ended."""
-STATUS_WORDS = frozenset(("status", "state", "statut", "action", "lifecycle", "event", "live", "active", *_ENDED))
-_NEUTRAL = frozenset("no n false bullet european vanilla standard constant regular flat".split())
+_STATUS_WORDS = frozenset("status state statut action lifecycle event live active".split())
+_NEUTRAL = frozenset(
+    "no n false bullet european vanilla standard constant regular flat shortfront shortfirst shortinitial".split()
+)
+
+
+def is_status_heading(words: list[str]) -> bool:
+    """`Status Date` is not one, but `Cancelled Date` is."""
+    is_about_a_status = not {"date", "time", "timestamp", "id", "by", "user", "reason"}.isdisjoint(words)
+    return not _ENDED.isdisjoint(words) or not (_STATUS_WORDS.isdisjoint(words) or is_about_a_status)
 
 
 def status_meaning(cell: str, heading: str) -> str | None:
@@ -63,6 +71,7 @@ def screen_rows(table: Table) -> None:
             table.refuse(row, column, f"{cells.shown(written[row])} is not known to be a live trade's status; {fix}")
     for column in (*table.columns(UNSUPPORTED), *table.columns("multiplier")):
         is_neutral = table.where(column, is_nothing if column.field == UNSUPPORTED else is_one)
+        is_neutral |= np.array(column.cells, dtype=object) == np.array(table.cells("notional"), dtype=object)
         fix = f"to price the trade without it, {table.form.advice_to_ignore(column.heading)}"
         table.refuse_rows(table.filled(column) & ~is_neutral, column, f"this term cannot be priced; {fix}")
     if unknown := table.columns(UNKNOWN):

@@ -36,7 +36,7 @@ _SPELLINGS = {
     # No product has these.
     **{word: word for word in "collar digital binary barrier bermudan american callable amortising amortizing".split()},
     **{word: word for word in "asset basis xccy cross real future nominal".split()},
-    "": "vanilla plain european standard otc coupon fixed gilt",
+    "": "vanilla plain european standard otc coupon fixed float floating vs gilt",
 }
 _TRAITS = {word: trait for trait, words in _SPELLINGS.items() for word in words.split()}
 _PHRASES = re.compile(r"year.on.year|y.o.y|zero.coupon|interest.rate|cap.?floor|(index|inflation).linked(?!.*swap)")

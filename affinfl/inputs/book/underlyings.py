@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
+from functools import cache
 
 import numpy as np
 
 from affinfl.affine.arrays import Array
 from affinfl.inputs.book.types import rows_of
 from affinfl.inputs.table import Table
-from affinfl.market.names import Name, Underlyings, country_named, currency_named
+from affinfl.market.names import Name, Underlyings, country_named, currency_named, listed_name
 from affinfl.notes.reading import ReadingNote
 from affinfl.pricing.products import PRODUCTS
 from affinfl.tables import cells
@@ -49,7 +51,10 @@ def route(
     for model in (model for model in models if model.index.name):
         rows = on_rates & table.where("index", model.own_index.name.__eq__)
         table.note_rows(rows, ReadingNote.RATE_PRODUCT_BY_INDEX.note(model.index.name))
-    return places, _currencies(table, places, said[len(by_index) :], models)
+    currencies = _currencies(table, places, said[len(by_index) :], models)
+    if not said:
+        _note_other_markets(table, currencies)
+    return places, currencies
 
 
 def _currencies(table: Table, places: Array, said: list[Sequence[str]], models: Sequence[Underlyings]) -> list[str]:
@@ -58,11 +63,22 @@ def _currencies(table: Table, places: Array, said: list[Sequence[str]], models: 
     currencies: list[str] = np.array([*codes, codes[0] if len(set(codes)) == 1 else ""], dtype=object)[places].tolist()
     for row in (row for row, code in enumerate(currencies if said else ()) if not code or places[row] < 0):
         currencies[row] = next(filter(None, (currency_named(column[row]) for column in said)), currencies[row])
-    if "country" in table and "index" not in table and "currency" not in table:
-        homes = [country and country.currency for country in table.judged("", table.cells("country"), country_named)]
-        is_foreign = [bool(home and code and home != code) for home, code in zip(homes, currencies, strict=True)]
-        table.note_rows(np.array(is_foreign), ReadingNote.OTHER_COUNTRY.note(table.heading("country")))
     return currencies
+
+
+def _note_other_markets(table: Table, currencies: list[str]) -> None:
+    """Where no column gives the index or the currency, a country or a description may point to another."""
+
+    def currency_in(text: str) -> str | None:
+        country, words = country_named(text), re.findall(r"[A-Z][A-Za-z]{2,}", text)
+        codes = {name.currency if (name := named(word)) else currency_named(word) for word in words} - {None}
+        return country.currency if country else codes.pop() if len(codes) == 1 else None
+
+    named = cache(listed_name)
+    for column in (*table.columns("country"), *table.columns("description")):
+        homes = table.judged(column, column.cells, currency_in)
+        is_foreign = [bool(home and code and home != code) for home, code in zip(homes, currencies, strict=True)]
+        table.note_rows(np.array(is_foreign), ReadingNote.OTHER_MARKET.note(column.heading))
 
 
 def _model_of(kind: str, names: list[str], codes: list[str], models: Sequence[Underlyings]) -> int:
