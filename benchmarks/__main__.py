@@ -8,7 +8,18 @@ import warnings
 from importlib import import_module
 from pathlib import Path
 
-NAMES = ("speed", "fits", "between_quotes", "marking", "holdout", "replay", "stability", "tails", "price_range")
+NAMES = (
+    "speed",
+    "fits",
+    "between_quotes",
+    "marking",
+    "holdout",
+    "replay",
+    "stability",
+    "tails",
+    "reading",
+    "price_range",
+)
 
 
 def main() -> None:

@@ -213,12 +213,12 @@ class Table:
             try:
                 results[key] = judge(key)
             except AmbiguousError as error:
-                errors[key] = f"{error}; {self.form.advice_to_choose(error.option)}"
+                errors[key] = name, f"{error}; {self.form.advice_to_choose(error.option)}"
             except CellError as error:
-                errors[key] = str(error)
+                errors[key] = error.field or name, str(error)
         for row, key in enumerate(keys if errors else ()):
             if key in errors:
-                self.refuse(row, name, errors[key])
+                self.refuse(row, *errors[key])
         return list(map(results.__getitem__, keys))
 
     def raise_problems(self) -> None:

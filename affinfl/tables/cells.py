@@ -22,7 +22,11 @@ _DASHES = str.maketrans(dict.fromkeys("\u2212\u2010\u2011\u2013\u2014", "-") | {
 
 
 class CellError(ValueError):
-    """The message says what is wrong with the cell."""
+    """The message says what is wrong with the cell. `field` says which cell, where several were judged together."""
+
+    def __init__(self, message: str, field: str = "") -> None:
+        super().__init__(message)
+        self.field = field
 
 
 class AmbiguousError(CellError):

@@ -14,6 +14,8 @@ from affinfl.tables.terms import looks_like_term
 from affinfl.tables.text import text_rows
 from affinfl.tables.workbook import workbook_rows
 
+_KIND = re.compile(r"\w+([ -]\w+){0,3}")
+
 
 def read_rows(source: Source, given: Storage, is_heading: IsHeading, sheet_advice: str = "") -> Rows:
     """What `given` leaves open is chosen so as to show the most headings."""
@@ -54,19 +56,22 @@ def _under_header(rows: Rows, shape: Shape, top: int) -> Sheet:
     key = found.get(shape.key, [min(claimed)])[0]
     kind = found[shape.kind][0] if shape.kind in found else None
     body: list[list[str]] = []
-    lines, faults, remarks, known_terms = [], {}, {}, set[str]()
-    is_from_file = rows.storage != Storage()
+    lines, faults, remarks = [], {}, {}
+    # A full row is a record, with no more ado, if it has the term or the kind of an earlier record.
+    known_terms, known_kinds, is_frame = set[str](), set[str](), rows.storage == Storage()
     for row, line in zip(rows.cells[top + 1 :], rows.lines[top + 1 :], strict=True):
-        # Every row of a DataFrame is a record, and so is a full row with a term that was seen before.
-        if is_from_file and (len(row) != width or row[key] not in known_terms):
-            if row == header or (is_remark(row, key) and not (shape.kind and _may_be_named_record(row, kind))):
+        if not (is_frame or (len(row) == width and (row[kind or 0] in known_kinds or row[key] in known_terms))):
+            has_kind = kind is not None and len(row) > max(kind, 2) and _KIND.fullmatch(row[kind].strip())
+            if row == header or (not has_kind and is_remark(row, key) and not (shape.kind and _is_a_name(row))):
                 remarks[line] = "" if row == header else " ".join(row)
                 continue
             if "".join(row[width:]).strip() or (len(row) <= max(claimed) and not shape.kind):
                 hint = "; put cells that hold the delimiter in quotation marks" if len(row) > width else ""
                 faults[line] = f"the row has {len(row)} cells, but the header has {width}{hint}"
             row = (row + [""] * width)[:width]
-            if looks_like_term(row[key]):
+            if has_kind:
+                known_kinds.add(row[kind or 0])
+            elif looks_like_term(row[key]):
                 known_terms.add(row[key])
         body.append(row)
         lines.append(line)
@@ -91,10 +96,8 @@ def _under_header(rows: Rows, shape: Shape, top: int) -> Sheet:
     )
 
 
-def _may_be_named_record(row: list[str], kind: int | None) -> bool:
-    """A row of a list of named things is dropped only if it is plainly a remark: it has no kind, and reads as prose."""
-    if kind is not None and len(row) > max(kind, 2) and re.fullmatch(r"\w+([ -]\w+){0,3}", row[kind].strip()):
-        return True
+def _is_a_name(row: list[str]) -> bool:
+    """A row of a list of named things is dropped only if it plainly reads as prose."""
     first = next(cell for cell in row if cell.strip()).strip()
     return not (" " in first or first.startswith(("#", "//", "--", "**", "==")) or SUMMARY.match(tidy(first)))
 

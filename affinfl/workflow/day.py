@@ -8,7 +8,6 @@ from pathlib import Path
 
 from affinfl.errors import InputError
 from affinfl.inputs.config import Config
-from affinfl.inputs.mapping import differences
 from affinfl.inputs.market import read_market
 from affinfl.market.calendars import adjust
 from affinfl.pricing.batches import Progress
@@ -16,6 +15,7 @@ from affinfl.runs.audit import config_hash
 from affinfl.runs.folder import OutputFolder, model_source
 from affinfl.runs.model_file import parse_model
 from affinfl.workflow.job import Job, Outcome, perform
+from affinfl.workflow.watch import mapping_warnings
 
 
 def resolve_day(day: date | str | None, config: Config) -> date | None:
@@ -73,10 +73,9 @@ def _after_previous_run(job: Job, folder: OutputFolder, day: date | None) -> Job
         errors = {family: fit["rmse"] for family, fit in before.summary["fits"].items()}
         previous = {"run": before.path.name, "rmse": errors, "figures": before.summary["figures"]}
         job = replace(job, previous=previous | {"valuation_date": before.summary["valuation_date"]})
-    for key, mapping in accepted[0].summary.get("mappings", {}).items() if accepted else ():
-        if key in job.inputs.mappings and (changes := differences(mapping, job.inputs.mappings[key])):
-            file, run_name = job.inputs.sources[key].name, accepted[0].path.name
-            job.warnings.append(f"{file} is not read as it was in the run {run_name}: {'; '.join(changes)}")
+    if accepted:
+        mappings = accepted[0].summary.get("mappings", {})
+        job.warnings.extend(mapping_warnings(job.inputs, mappings, f"in the run {accepted[0].path.name}"))
     for run in accepted:
         try:
             source = model_source(run.path)

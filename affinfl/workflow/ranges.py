@@ -22,6 +22,7 @@ from affinfl.runs.audit import config_hash, input_records
 from affinfl.runs.folder import OutputFolder, StoredRun
 from affinfl.workflow.day import remove_old_runs
 from affinfl.workflow.job import Job, Outcome, perform
+from affinfl.workflow.watch import mapping_warnings
 from affinfl.workflow.workers import workers
 
 
@@ -46,6 +47,7 @@ def calibrate_days(
         stored = folder.runs()
         pending: dict[Future[Outcome], date] = {}
         before: Market | None = None
+        mappings_before: dict[str, dict[str, object]] = {}
         has_warned_of_undated = False
 
         def collect(most_pending: int) -> Iterator[DayResult]:
@@ -64,12 +66,13 @@ def calibrate_days(
                     yield _advance_latest(folder, resumed)
                 else:
                     job = Job(config, inputs, plots, market_before=before, unchanging=_unchanging(inputs))
+                    job.warnings.extend(mapping_warnings(inputs, mappings_before, "on the date before"))
                     if before is not None and job.unchanging and not has_warned_of_undated:
                         has_warned_of_undated = True
                         groups = ", ".join(sorted(job.unchanging))
                         job.warnings.append(f"the {groups} quotes have no dates, and are the same on every date")
                     pending[executor.submit(perform, job)] = day
-                before = inputs.market
+                before, mappings_before = inputs.market, inputs.mappings
             except (InputError, BrokenExecutor) as error:
                 yield _failure(day, error)
             yield from collect(depth - 1)

@@ -31,9 +31,9 @@ _SYNONYMS = {
     "id": _IDS,
     "type": "type tradetype product producttype instrument instrumenttype dealtype optiontype subtype productsubtype "
     "subproduct capfloor callput putcall swaptype securitytype produit produkt",
-    "notional": "notional nominal notionalvalue notionalamount nominalamount amount principal face facevalue faceamount size "
-    f"currentnotional outstanding outstandingnotional remainingnotional currentface notionnel nennwert {_OTHER_NOTIONALS} "
-    "originalnotional",
+    "notional": "notional nominal notionalvalue notionalamount nominalamount amount principal face facevalue "
+    "faceamount size currentnotional outstanding outstandingnotional remainingnotional currentface notionnel "
+    f"nennwert {_OTHER_NOTIONALS} originalnotional",
     "start": "start startdate dateddate accrualstart accrualstartdate effective effectivedate from begin datedebut "
     "startdatum issuedate firstissuedate",
     "maturity": "maturity maturitydate end enddate termination terminationdate to mat matdate redemptiondate echeance "
@@ -59,7 +59,7 @@ _SYNONYMS = {
     "base_index": "baseindexvalue baseindexlevel basecpivalue baselevel initialcpi initialindexlevel startindex",
     "asset": "",
     **CONVENTION_HEADINGS,
-    "calendar": "calendar calendars holidays holidaycalendar paymentcalendar paycalendar businesscenters businesscentres",
+    "calendar": "calendar calendars holidays holidaycalendar paymentcalendar paycalendar businesscenters",
     "roll": "roll businessdayconvention bdc busdayconv paymentconvention",
     "fallback": "fallback",
 }

@@ -88,13 +88,13 @@ def read_details(table: Table, types: Sequence[str | None], clocks: Sequence[Clo
         is_read = rows_of(types, [product.name for product in PRODUCTS.values() if name == stands_for_strike(product)])
         for kind, read in _READERS.items():
             owners = [key for key, product in PRODUCTS.items() if any(d[:2] == (name, kind) for d in product.details)]
-            if (rows := rows_of(types, owners)).any():
+            if owners and (rows := rows_of(types, owners)).any():
                 found = read(table.within(name, rows), name)
                 values = [old if new is None else new for old, new in zip(values, found, strict=True)]
                 is_read |= rows
         details[name] = values
-        is_left = ~is_read & ~is_zero_filled if name == "floor" else ~is_read
-        for column in table.within(name, is_left & table.where(name, cells.has_value)).columns(name):
+        is_left = ~is_read & table.where(name, cells.has_value) & ~(is_zero_filled & (name == "floor"))
+        for column in table.within(name, is_left).columns(name) if is_left.any() else ():
             _apply(table, name, column.cells, types, clocks, _without_the_term)
     zero_caps = np.array([cap == 0 for cap in details.get("cap", ())], dtype=bool)
     table.note_rows(zero_caps, ReadingNote.ZERO_TAKEN_AS_GIVEN.note(table.heading("cap")))
@@ -103,8 +103,8 @@ def read_details(table: Table, types: Sequence[str | None], clocks: Sequence[Clo
 
 def read_conventions(table: Table, types: Sequence[str | None], clocks: Sequence[Clock]) -> dict[str, list[Any]]:
     """By name, the conventions that each trade sets for itself."""
-    for name in ("float_frequency", "float_day_count"):
-        _apply(table, name, table.cells(name) if name in table else (), types, clocks, _floating_leg)
+    for name in filter(table.__contains__, ("float_frequency", "float_day_count")):
+        _apply(table, name, table.cells(name), types, clocks, _floating_leg)
     overrides = {
         name: _apply(table, name, table.words(name, _CHOICES[name]), types, clocks, _convention)
         for name in INDEX_OVERRIDES
@@ -135,8 +135,8 @@ def _apply(
                 f"{error}; to price it without, {table.form.advice_to_ignore(table.heading(name))}"
             ) from None
 
-    by_id = {id(clock): clock for clock in clocks} if words else {}
-    verdicts = table.judged(name, list(zip(words, types, map(id, clocks), strict=False)), verdict)
+    by_id = {id(clock): clock for clock in clocks}
+    verdicts = table.judged(name, list(zip(words, types, map(id, clocks), strict=True)), verdict)
     note = ReadingNote.NO_EFFECT.note(f"column {table.heading(name)}")
     table.note_rows(np.array([found == _NO_EFFECT for found in verdicts], dtype=bool), note)
     return [None if found == _NO_EFFECT else found for found in verdicts]

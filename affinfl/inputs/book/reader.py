@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -140,7 +141,7 @@ def read_rows(table: Table, models: Sequence[Model]) -> Blotter:
     book = Book(
         ids=[cell.strip() for cell in table.cells("id")],
         types=[name or cell.strip() for name, cell in zip(types, table.written("type").cells, strict=True)],
-        contracts=[_contract(key, list(optional), list(overrides)) for key in numbers],
+        contracts=_contracts(numbers, list(optional), list(overrides)),
         contract=np.array(contract),
         size=np.nan_to_num(sizes),
         strike=np.nan_to_num(strikes),
@@ -168,13 +169,16 @@ def _lags(
     return lags
 
 
-def _contract(key: tuple[Any, ...], detail_names: list[str], override_names: list[str]) -> Contract:
-    kind, start, maturity, *values = key
-    if not values:
-        return Contract(kind, start, maturity)
-    given = [pair for pair in zip(detail_names + override_names, values, strict=True) if pair[1] is not None]
-    product_details = tuple(pair for pair in given if pair[0] in detail_names)
-    return Contract(kind, start, maturity, product_details, tuple(given[len(product_details) :]))
+def _contracts(keys: Iterable[tuple[Any, ...]], detail_names: list[str], override_names: list[str]) -> list[Contract]:
+    """A key is the type, the start and the maturity, and then a value or None for each of these names."""
+
+    @lru_cache(maxsize=None, typed=True)
+    def named(*values: Any) -> tuple[tuple[tuple[str, Any], ...], tuple[tuple[str, Any], ...]]:
+        given = [pair for pair in zip(detail_names + override_names, values, strict=True) if pair[1] is not None]
+        product_details = tuple(pair for pair in given if pair[0] in detail_names)
+        return product_details, tuple(given[len(product_details) :])
+
+    return [Contract(key[0], key[1], key[2], *named(*key[3:])) for key in keys]
 
 
 def _warn_of_ids(table: Table, ids: list[str]) -> None:

@@ -113,7 +113,8 @@ def _product(meanings: Sequence[str], assets: Sequence[str], sides: Sequence[str
     by_type, fitting = fitting_products(traits), fitting_products(traits | set(filter(None, assets)))
     if not all(map(_is_understood, meanings)) and len(fitting_products(whole)) != 1:
         written = next(meaning for meaning in meanings if not _is_understood(meaning))
-        raise CellError(f"the type is not known; {suggestion(written[:40], by_type or PRODUCTS)}")
+        word = "" if UNKNOWN in written.split() else f" {cells.shown(written)}"
+        raise CellError(f"unknown type{word}; {suggestion(written[:40], by_type or PRODUCTS)}")
     if len(by_type) == 1 and by_type != fitting:
         on, named = ("an inflation index", "an interest rate")[:: 1 if PRODUCTS[by_type[0]].is_on_index else -1]
         advice = f"; write {' or '.join(fitting)}" if fitting else ""

@@ -40,8 +40,7 @@ def route(
             assumed["currency"].update(filter(None, map(currency_named, codes)), (name.currency for name in named))
         return place
 
-    column = "index" if by_index else "currency" if by_currency else "notional" if any(in_notional) else ""
-    places = np.array([-1 if place is None else place for place in table.judged(column, keys, choose)], dtype=int)
+    places = np.array([-1 if place is None else place for place in table.judged("index", keys, choose)], dtype=int)
     for topic, found in assumed.items():
         if len(found) > 1:
             fix = "set index in the config, or price them apart with --where"
@@ -98,10 +97,10 @@ def _model_of(kind: str, names: list[str], codes: list[str], models: Sequence[Un
 
 def _in_currency(models: list[Underlyings], cell: str) -> list[Underlyings]:
     if (code := currency_named(cell)) is None:
-        raise CellError(f"unknown currency {cells.shown(cell)}; write a code such as EUR")
+        raise CellError(f"unknown currency {cells.shown(cell)}; write a code such as EUR", "currency")
     if not (kept := [model for model in models if model.has_currency(code, sign_only=cell == "$")]):
         theirs = " or ".join(dict.fromkeys(model.currency for model in models))
-        raise CellError(f"the trade is in {code}, but the model is in {theirs}")
+        raise CellError(f"the trade is in {code}, but the model is in {theirs}", "currency")
     return kept
 
 
