@@ -12,9 +12,9 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from affinfl.api.models import Model, PathLike, frame_of, stored_models
 from affinfl.errors import RejectedError, UsageError, warn
-from affinfl.inputs.config_reader import read_config
 from affinfl.pricing.batches import Progress, no_progress
 from affinfl.runs.model_file import parse_model
+from affinfl.runs.stored_configs import open_config
 from affinfl.tables.source import Source
 from affinfl.workflow.checking import check_inputs, is_config
 from affinfl.workflow.day import calibrate_day, calibrate_in_memory, resolve_day
@@ -67,7 +67,7 @@ def calibrate(
     or for a mapping that names no output. A fit outside the config's limits raises `RejectedError`, whose `run`
     can be inspected.
     """
-    settings, folder = read_config(config), None
+    settings, folder = open_config(config), None
     day = resolve_day(date, settings)
     if output is False or (output is None and isinstance(config, Mapping) and not config.get("output")):
         outcome = calibrate_in_memory(settings, day, cold, progress)
@@ -97,7 +97,7 @@ def calibrate_range(
     """Calibrate every date of the range that has quotes. A date that fails is a row with its reasons."""
     from affinfl.workflow.ranges import DayResult, calibrate_days
 
-    settings = read_config(config)
+    settings = open_config(config)
     settings = settings if output is None else replace(settings, output=Path(output))
     start, end = resolve_day(first, settings), resolve_day(last, settings)
     if not (start and end and start <= end):
@@ -130,7 +130,7 @@ def check(
     if isinstance(config, Mapping) or (isinstance(config, str | os.PathLike) and is_config(config)):
         if model or save or any(value not in (None, [], {}) for value in form.values()):
             raise UsageError("a config is checked as it stands; the other options are for a trade file")
-        settings = read_config(config)
+        settings = open_config(config)
         summary = check_inputs(settings, resolve_day(date, settings))
     else:
         from affinfl.workflow.trade_check import check_trades

@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import json
 import os
 from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any, get_args
@@ -25,7 +23,8 @@ from affinfl.models.paper_factors import DEFAULTS
 from affinfl.tables.source import CONFIG_LIMIT, load
 
 _DEFAULT_MAX_AGE_DAYS = 5
-_FORM_KEYS = [own.name for own in fields(Form)]
+_FORM_KEYS = [option.name for option in fields(Form)]
+_OPTIONS_OF_A_FILE = {*_FORM_KEYS, "compounding", "instrument", "strikes", "atm", "type"} - {"unit"}
 _TENOR_MONTHS = {"1M": 1, "3M": 3, "6M": 6, "12M": 12, "1Y": 12}
 
 
@@ -63,43 +62,6 @@ def _keys_beside(steps: tuple[str | int, ...]) -> list[str]:
         if isinstance(step, str):
             section = _section_in(section.model_fields[step].annotation) or section
     return section.key_names()
-
-
-def _format_of_run(config: Path) -> int | None:
-    """The format of the stored run that this config is a part of, if it is."""
-    with suppress(OSError, ValueError, KeyError, TypeError):
-        if config.name == "config.yaml" and (config.parent / "run.json").is_file():
-            return int(json.loads((config.parent / "model.json").read_bytes())["format_version"])
-    return None
-
-
-def _with_paper_of_format_2(config: Config) -> Config:
-    """No filled years, ties or square-root blend. That fit had several minima, so it starts from the run's result."""
-    settings, start = replace(config.settings, smooth=False), config.path.parent / "model.json"
-    with suppress(OSError, ValueError, LookupError, TypeError):
-        chosen = json.loads(start.read_bytes())["parameters"]
-        values = {"common": {"eta": [float(chosen["common"]["eta"][0])]}, **settings.values}
-        settings = replace(settings, values=values, lower_bound=float(chosen["lower_bound"]))
-    return replace(config, settings=settings, start_from=config.start_from or start, cold=False)
-
-
-def _with_defaults_of_format_2(config: Config) -> Config:
-    """So that the run repeats: swaptions with an annual fixed leg, and real dates only with an index."""
-    if config.settings.structure == "paper":
-        config = _with_paper_of_format_2(config)
-    return replace(config, rates=replace(config.rates, annual_swaptions=True), rates_have_real_dates=False)
-
-
-def _with_defaults_of_format_1(config: Config) -> Config:
-    """So that the run repeats: no trend, the swaps' forward, a held common factor, one spline, annual fixed legs."""
-    config = _with_defaults_of_format_2(replace(config, rates=replace(config.rates, fixed_frequency=1)))
-    values = {"common": {}, **config.settings.values} if config.settings.structure == "paper" else {}
-    entries = {
-        key: replace(entry, forward=entry.forward or "swaps") if key.startswith(("zc_", "yoy_")) else entry
-        for key, entry in config.entries.items()
-    }
-    settings = replace(config.settings, trend_vol=0.0, values=values)
-    return replace(config, settings=settings, entries=entries, repeats_format_1=True)
 
 
 @dataclass
@@ -142,10 +104,7 @@ class _Reader:
         )
         if self.problems:
             raise self._error()
-        stored_format = _format_of_run(self.path)
-        if stored_format == 1:
-            return _with_defaults_of_format_1(config)
-        return _with_defaults_of_format_2(config) if stored_format == 2 else config
+        return config
 
     def _error(self) -> InputError:
         return InputError(*sorted(dict.fromkeys(self.problems), key=lambda problem: problem.line or 0))
@@ -163,7 +122,8 @@ class _Reader:
                 message = messages.get(found["type"], found["msg"].removeprefix("Value error, "))
                 if found["type"] == "extra_forbidden":
                     message = f"unknown key; {suggestion(str(steps[-1]), _keys_beside(steps))}"
-                    message += "; put a path that starts with {date} in quotation marks" * (steps[-1] == "date")
+                    if steps[-1] == "date":
+                        message += "; put a path that starts with {date} in quotation marks"
                 self.refuse(steps, message)
         raise self._error()
 
@@ -172,9 +132,9 @@ class _Reader:
         given["aliases"] = tuple(section.aliases or ())
         name = given.pop("name")
         listed = listed_name(name)
-        defines_its_own = all(key in given for key in ("lag", "interpolation", "calendar"))
-        known = INDICES.get(name.upper() if defines_its_own or not listed else listed.name)
-        if known is None and not defines_its_own:
+        is_defined_here = all(key in given for key in ("lag", "interpolation", "calendar"))
+        known = INDICES.get(name.upper() if is_defined_here or not listed else listed.name)
+        if known is None and not is_defined_here:
             others = "another index needs name, lag, interpolation and calendar"
             self.refuse(("index",), f"unknown value '{name}'; {suggestion(name, INDICES)}; {others}")
         return replace(known or IndexConvention(name=name), **given)
@@ -210,9 +170,7 @@ class _Reader:
         if file is None and (not has_ore or key in ("ore", "fixings")):
             self.refuse(steps, "it needs a file")
         elif file is None or (key, file) == ("seasonality", "estimate"):
-            for option in given.keys() & {*_FORM_KEYS, "compounding", "instrument", "strikes", "atm", "type"} - {
-                "unit"
-            }:
+            for option in given.keys() & _OPTIONS_OF_A_FILE:
                 self.warn((*steps, option), "it has no effect, since the entry has no file of its own")
                 del given[option]
         is_shifted, has_default_shift = given.get("quote") == "shifted", isinstance(section, schema.InflationOptionFile)

@@ -34,7 +34,7 @@ class Section(BaseModel):
             return {cls.short_for: value}
         if not isinstance(value, dict):
             raise ValueError("expected keys and values")
-        return {key: own for key, own in value.items() if own is not None or key not in cls.key_names()}
+        return {key: entry for key, entry in value.items() if entry is not None or key not in cls.key_names()}
 
     @classmethod
     def key_names(cls) -> list[str]:
@@ -48,11 +48,8 @@ class Section(BaseModel):
         return schema
 
     def given(self) -> dict[str, Any]:
-        return {
-            field.alias or name: own
-            for name, field in type(self).model_fields.items()
-            if (own := getattr(self, name)) is not None
-        }
+        values = {field.alias or name: getattr(self, name) for name, field in type(self).model_fields.items()}
+        return {key: value for key, value in values.items() if value is not None}
 
 
 class Conventions(Section):

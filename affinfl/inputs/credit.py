@@ -40,6 +40,8 @@ _KIND = FileKind(
     amounts=("spread", "threshold", "minimum_transfer"),
 )
 _HIGHEST_BARE_SPREAD, _HIGHEST_SPREAD, _LONGEST_MARGIN_DAYS = 0.09, 1.0, 365
+_LOWEST_SPREAD, _LOWEST_RECOVERY = 1e-4, 0.01
+"""Below these, a decimal has been put under a heading in bp or percent."""
 _CALENDAR_DAYS = {"d": 1, "w": 7, "m": 30, "y": 365}
 Key = tuple[str, ...]
 
@@ -61,9 +63,9 @@ def read_credits(source: Source, by: Sequence[str], form: Form) -> dict[Key, Cre
     terms |= {name: table.amounts(name)[0] for name in ("threshold", "minimum_transfer")}
     terms["mpor_days"] = np.array(table.parsed("mpor_days", _days), dtype=float)
     spread, recovery = np.where(in_doubt, np.nan, spreads.values), terms["recovery"]
-    implausible = (spread != 0) & ((spread < 1e-4) | (spread > _HIGHEST_SPREAD))
+    implausible = (spread != 0) & ((spread < _LOWEST_SPREAD) | (spread > _HIGHEST_SPREAD))
     table.refuse_rows(implausible, "spread", "a spread is 1 to 10,000 bp, or zero; check its unit")
-    implausible = (recovery != 0) & ((recovery < 0.01) | (recovery >= 1))
+    implausible = (recovery != 0) & ((recovery < _LOWEST_RECOVERY) | (recovery >= 1))
     table.refuse_rows(implausible, "recovery", "a recovery is such as 0.4 or 40%; check its unit")
     table.refuse_rows(terms["threshold"] < 0, "threshold", "a threshold is zero or more; empty means no collateral")
     table.refuse_rows(terms["minimum_transfer"] < 0, "minimum_transfer", "it is zero or more")

@@ -36,6 +36,8 @@ _SYNONYMS = {
 _ZERO_FIELDS, _PAR_FIELDS = ("discount_factor", "zero_rate"), ("instrument", "rate", "bid", "ask")
 _INSTRUMENT_WORDS = vocabulary({"deposit": "depo cash mm", "fra": "", "swap": "irs", "ois": "overnightswap"})
 _LOWEST_ZERO_RATE = -0.1
+_DAY_COUNT_SLACK, _ROLL_YEARS, _MOST_ROUNDING = 0.003, 5 / 365, 0.002
+"""Why a zero rate may differ from its factor's: leap days, a tenor's unknown end date, and few printed digits."""
 
 
 def curve_kind(entry: Entry) -> FileKind:
@@ -163,8 +165,8 @@ def _require_agreeing_zero_rates(table: Table, times: Array, rates: Array) -> No
             ]
         rounding = abs(rates[row]) * cells.last_digit(zeros.cells[row], table.mark or ".")
         rounding += cells.last_digit(factors[row], table.mark) / t[0]
-        unknown_roll = abs(rates[row]) * (0.003 if is_dated else 5 / 365 / t[0])
-        if np.nanmin(abs(np.array(readings) - rates[row])) > min(rounding, 0.002) + unknown_roll + 1e-5:
+        unknown_roll = abs(rates[row]) * (_DAY_COUNT_SLACK if is_dated else _ROLL_YEARS / t[0])
+        if np.nanmin(abs(np.array(readings) - rates[row])) > min(rounding, _MOST_ROUNDING) + unknown_roll + 1e-5:
             fix = table.form.advice_to_map("zero_rate", zeros.heading)
             raise table.error(
                 f"on line {table.lines[row]} the discount factor, from the valuation date, is a rate of "

@@ -66,16 +66,16 @@ class OreMarket:
 
     def _index_name(self) -> str:
         index, found = self.underlyings.index, dict.fromkeys(datum["index"] for datum in self.file.data)
-        own = [name for name in found if name and self.underlyings.named(name) == self.underlyings.own_index]
+        synonyms = [name for name in found if name and self.underlyings.named(name) == self.underlyings.own_index]
         wanted = (index.ore_name or index.name).upper()
-        if wanted == "FRCPI" and not own and "FRHICP" in found:
+        if wanted == "FRCPI" and not synonyms and "FRHICP" in found:
             self.warnings.append("it has no FRCPI quotes, so those of FRHICP, another index, stand in for them")
             return "FRHICP"
-        return wanted if wanted in found or not own else own[0]
+        return wanted if wanted in found or not synonyms else synonyms[0]
 
     def _of(self, instrument: str) -> list[Datum]:
-        own = self._index, self.underlyings.currency
-        return [d for d in self._data if d.instrument == instrument and (d["index"] or d["currency"]) in own]
+        names = self._index, self.underlyings.currency
+        return [d for d in self._data if d.instrument == instrument and (d["index"] or d["currency"]) in names]
 
     def _keep(self, data: list[Datum], test: Callable[[Datum], object], reason: str) -> list[Datum]:
         self._reasons |= {datum: reason for datum in data if not test(datum)}
@@ -138,8 +138,8 @@ class OreMarket:
 
     def _term_curve(self, every: list[Datum], tenor: str) -> list[_Record]:
         """A deposit, FRAs and swaps on the rate; or swaps on the 3-month rate, plus the quoted basis."""
-        own = self._one_rate([datum for datum in every if datum["tenor"] == tenor], overnight=False)
-        swaps = [self._pillar(datum, "swap", datum["term"]) for datum in own]
+        on_tenor = self._one_rate([datum for datum in every if datum["tenor"] == tenor], overnight=False)
+        swaps = [self._pillar(datum, "swap", datum["term"]) for datum in on_tenor]
         if not swaps and tenor == "6M":
             swaps = self._swaps_from_basis(every)
         if not (swaps := [swap for swap in swaps if swap.data]):
@@ -209,10 +209,10 @@ class OreMarket:
         families = {"zc_capfloor": self._of("ZC_INFLATIONCAPFLOOR"), "yoy_capfloor": self._of("YY_INFLATIONCAPFLOOR")}
         has_premia = any(datum.quote == "PRICE" for data in families.values() for datum in data)
         for key, data in families.items():
-            own = self._one_kind(key, data, ("price",) if has_premia else ("normal", "shifted", "lognormal"))
-            in_bp = any(value > LARGEST_FRACTION for datum in own for value in datum.values)
+            chosen = self._one_kind(key, data, ("price",) if has_premia else ("normal", "shifted", "lognormal"))
+            in_bp = any(value > LARGEST_FRACTION for datum in chosen for value in datum.values)
             in_bp |= key == "yoy_capfloor" and self.file.says_yoy_in_bp and self.conventions[key] == "price"
-            records = [self._record(d, maturity=d["term"], type=d["type"], strike=d["strike"]) for d in own]
+            records = [self._record(d, maturity=d["term"], type=d["type"], strike=d["strike"]) for d in chosen]
             self._add(key, records, "bp" if in_bp else "decimal")
 
 

@@ -56,7 +56,7 @@ class Datum:
     def __post_init__(self) -> None:
         self.instrument, self.quote, rest = self.key.split("/", 2)
         match = re.fullmatch(_GRAMMAR[self.instrument], rest) if self.instrument in _GRAMMAR else None
-        self.parts = {name: own for name, own in match.groupdict().items() if own} if match else {}
+        self.parts = {name: part for name, part in match.groupdict().items() if part} if match else {}
 
     def __getitem__(self, part: str) -> str:
         return self.parts.get(part, "")

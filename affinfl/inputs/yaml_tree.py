@@ -62,7 +62,7 @@ def read_yaml(source: Source) -> tuple[Node, list[Problem]]:
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else None
         written = text.split("\n")[(line or 1) - 1].split(" #")[0]
-        hint = "; put a path that holds {date} in quotation marks" * ("{date" in written)
+        hint = "; put a path that holds {date} in quotation marks" if "{date" in written else ""
         raise source.error(f"this is not valid YAML: {error.problem}{hint}", line) from None
     except (yaml.YAMLError, ValueError) as error:
         raise source.error(f"this is not valid YAML: {' '.join(str(error).split())}") from None

@@ -99,8 +99,8 @@ class Desk:
         for place in range(len(self.models)):
             if len(trades := np.flatnonzero(np.maximum(self.blotter.model, 0) == place)):
                 columns = work(self.book if len(trades) == len(self.book) else self.book.select(trades), place)
-                own = trades[np.asarray(columns["trade"], dtype=int)] if "trade" in columns else trades
-                parts.append(pd.DataFrame({**columns, "trade": own}))
+                positions = trades[np.asarray(columns["trade"], dtype=int)] if "trade" in columns else trades
+                parts.append(pd.DataFrame({**columns, "trade": positions}))
         if len(parts) == 1:
             return parts[0]
         rows = pd.concat([part for part in parts if len(part)] or parts).fillna({"message": ""})
@@ -147,8 +147,8 @@ class Desk:
     def groups(self, by: Names) -> pd.DataFrame:
         """For each trade: its cells in these columns, and its currency."""
         columns = [self.column(name, "--by") for name in listed(by)]
-        own = {column.name: column for column in columns if column.name != "currency"}
-        return pd.DataFrame({**own, "currency": self.blotter.currencies})
+        labels = {column.name: column for column in columns if column.name != "currency"}
+        return pd.DataFrame({**labels, "currency": self.blotter.currencies})
 
     def totals(
         self,
@@ -168,12 +168,10 @@ class Desk:
         ]
         number = groups.groupby(list(groups), sort=False, dropna=False).ngroup().to_numpy()
         keyed = rows.assign(group=number[rows["trade"].to_numpy()])
-        sums = (
-            keyed.groupby(["group", *within], sort=False)[[*amounts, *["failed"] * ("failed" in rows)]]
-            .sum(min_count=1)
-            .reset_index()
-        )
-        group = (sums := sums.sort_values("group", kind="stable", ignore_index=True)).pop("group").to_numpy()
+        summed = [*amounts, "failed"] if "failed" in rows else list(amounts)
+        sums = keyed.groupby(["group", *within], sort=False)[summed].sum(min_count=1).reset_index()
+        sums = sums.sort_values("group", kind="stable", ignore_index=True)
+        group = sums.pop("group").to_numpy()
         labels = groups.take(np.unique(number, return_index=True)[1][group]).reset_index(drop=True)
         failures = np.bincount(number[np.array(list(failed), dtype=int)], minlength=number.max() + 1)
         counts = sums.pop("failed").astype(int) if "failed" in sums else failures[group]
@@ -193,7 +191,7 @@ def _with_numbers(column: pd.Series[Any], mark: str | None) -> pd.Series[Any]:
             is_whole = cell.lstrip("-+").isdigit()
             if not is_whole or len(cell) <= _SPREADSHEET_DIGITS:
                 values[cell] = int(number) if is_whole else float(number)
-    if all(not isinstance(value, str) or not value for value in values.values()) and any(values):
+    if {type(value) for cell, value in values.items() if cell} in ({float}, {int, float}):
         values[""] = np.nan
     return column.map(values)
 
@@ -207,10 +205,10 @@ def failures_in(rows: pd.DataFrame) -> dict[int, str]:
 
 
 def check_models(models: list[Model]) -> None:
-    owns = [Underlyings(model.clock.index, model.clock.rates) for model in models]
-    if len(models) > 1 and not all(own.index.name for own in owns):
+    underlyings = [Underlyings(model.clock.index, model.clock.rates) for model in models]
+    if len(models) > 1 and not all(model.clock.index.name for model in models):
         raise InputError(Problem("", "with several models, each needs an index in its config"))
-    if len({(own.own_index, own.own_rate) for own in owns}) < len(models):
+    if len({(names.own_index, names.own_rate) for names in underlyings}) < len(models):
         raise InputError(Problem("", "two of the models are of the same index and rate; give only one of them"))
     if len({model.clock.valuation_date for model in models}) > 1:
         dates = ", ".join(f"{model.clock.index.name} of {model.clock.valuation_date}" for model in models)

@@ -19,7 +19,7 @@ from affinfl.tables.source import TRADES_LIMIT
 from affinfl.workflow.books import TableLike, check_models, form_of, source_of
 
 _SAMPLE_CELLS, _MOST_WORDS = 3, 12
-_WIDTH, _WIDEST_HEADING = 79, 26
+_WIDTH, _WIDEST_HEADING, _NARROWEST_SAMPLE = 79, 26, 20
 
 
 def check_trades(trades: TableLike, models: list[Model], options: Mapping[str, Any], save: Path | None) -> Summary:
@@ -29,7 +29,7 @@ def check_trades(trades: TableLike, models: list[Model], options: Mapping[str, A
     refused = read_rows(table, models).book.errors if models else {}
     mapping, sheet = table.mapping.plain(), table.sheet
     shown = [sheet.columns[column.position] for column in sorted(table.mapping.columns)]
-    samples = [", ".join(" ".join(cell[:40].split()) for cell in column.values[:_SAMPLE_CELLS]) for column in shown]
+    samples = [" | ".join(" ".join(cell[:40].split()) for cell in column.values[:_SAMPLE_CELLS]) for column in shown]
     if save is not None:
         with replacing(save) as stream:
             stream.write(mapping_yaml(mapping, samples).encode())
@@ -65,7 +65,7 @@ def trade_check_text(summary: Summary) -> str:
     reading_width = max(len(row[1]) for row in rows)
     for heading, reading, sample, words in rows:
         start = f"{heading:{heading_width}}  {reading:{reading_width}}  "
-        lines.append((start + shorten(sample, max(_WIDTH - len(start), 20), placeholder=" ...")).rstrip())
+        lines.append((start + shorten(sample, max(_WIDTH - len(start), _NARROWEST_SAMPLE), placeholder=" ...")).rstrip())
         translated = [f"    {word} -> {meaning}" for word, meaning in words.items() if word.lower() != meaning.lower()]
         lines += translated[:_MOST_WORDS]
         if len(translated) > _MOST_WORDS:
@@ -78,7 +78,7 @@ def trade_check_text(summary: Summary) -> str:
     if summary["refused"] is None:
         lines.append("The rows were not checked, since there is no model; pass --model.")
     elif summary["causes"]:
-        lines += [f"{summary['refused']:,} trades would be refused:", *summary["causes"]]
+        lines += [f"{summary['refused']:,} of the {summary['trades']:,} would be refused:", *summary["causes"]]
     elif not summary["doubts"]:
         lines.append("Every row can be read.")
     return "\n".join(map(printable, lines)).rstrip()

@@ -32,7 +32,7 @@ def test_check_shows_the_mapping_and_saves_it(desk, run):
     for expected in (
         "day first",
         "notional, millions",
-        "12,5, 3, 1",
+        "12,5 | 3 | 1",
         "LPI(0,5) -> lpi; floor=0%; cap=5%",
         "'Cancelled'",
     ):

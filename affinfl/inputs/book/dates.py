@@ -59,39 +59,34 @@ def read_dates(table: Table, types: Sequence[str | None], today: date | None) ->
 
 
 def check_payment_dates(table: Table, starts: Terms, maturities: Terms, today: date | None) -> None:
-    """A date of payment or settlement must fit the trade's own dates, since nothing is priced from it."""
+    """A date of payment or settlement must fit the trade's start and maturity, since nothing is priced from it."""
     has_lag = table.filled("payment_lag")
-    for name in (name for name in ("payment_date", "settlement_date") if name in table and today):
-        fix = f"if it has no bearing, {table.form.advice_to_ignore(table.heading(name))}"
-        for row, day in enumerate(table.terms(name)):
-            if not isinstance(day, date) or maturities[row] is None:
+    for name in filter(table.__contains__, ("payment_date", "settlement_date") if today else ()):
+        ignore = f"if it has no bearing, {table.form.advice_to_ignore(table.heading(name))}"
+        may_be_start = name == "settlement_date" and "start" not in table
+        for row, (day, start, maturity) in enumerate(zip(table.terms(name), starts, maturities, strict=True)):
+            if not isinstance(day, date) or maturity is None:
                 continue
-            years, end = years_to(day, today), years_to(maturities[row], today)
-            if not isinstance(maturities[row], date):
-                end += _ROLL_YEARS + (years_to(starts[row], today) if isinstance(starts[row], date) else 0)
+            years, end = years_to(day, today), years_to(maturity, today)
+            if not isinstance(maturity, date):
+                end += _ROLL_YEARS + (years_to(start, today) if isinstance(start, date) else 0)
             if years > end + _LONGEST_HOLIDAY_YEARS and not has_lag[row]:
-                table.refuse(row, name, f"this is after the maturity; give the business days as payment_lag, or, {fix}")
-            elif (
-                name == "settlement_date" and "start" not in table and _ROLL_YEARS < abs(years) < end - 3 * _ROLL_YEARS
-            ):
-                table.refuse(
-                    row,
-                    name,
-                    f"this could be the start; {table.form.advice_to_map('start', table.heading(name))}, or, {fix}",
-                )
+                table.refuse(row, name, f"this is after the maturity; give the business days as payment_lag; {ignore}")
+            elif may_be_start and min(abs(years), (end - years) / 2) > _ROLL_YEARS:
+                fix = table.form.advice_to_map("start", table.heading(name))
+                table.refuse(row, name, f"this could be the start; if so, {fix}; {ignore}")
 
 
 def check_base_months(table: Table, starts: Terms, lags: Sequence[int | None], today: date | None) -> None:
     """`lags` are in months, and None where a base_index is given or no index is observed."""
+    heading = table.heading("base_month")
     months = table.parsed("base_month", lambda cell, unit: terms.parse_month(cell, table.mapping.dayfirst))
-    fix = f"give its lag or its base_index, or {table.form.advice_to_ignore(table.heading('base_month'))}"
     for row, (month, start, lag) in enumerate(zip(months, starts, lags, strict=True)):
-        day = start if isinstance(start, date) else None if start else today
-        # A base date may be written before the lag or after it.
-        is_usual = (
-            day
-            and month is not None
-            and month_of(day) - month in (lag, 0 if "date" in table.heading("base_month").lower() else lag)
-        )
-        if month is not None and lag is not None and not is_usual:
+        if month is None or lag is None:
+            continue
+        # A base date, unlike a base month, may be the start itself, to which the lag is still to be applied.
+        usual_gaps = (lag, 0) if "date" in heading.lower() else (lag,)
+        day = start or today
+        if not (isinstance(day, date) and month_of(day) - month in usual_gaps):
+            fix = f"give its lag or its base_index, or {table.form.advice_to_ignore(heading)}"
             table.refuse(row, "base_month", f"this is not {lag} months before the start; {fix}")

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import astuple
 from datetime import date
 from typing import Any
 
@@ -144,22 +143,21 @@ def _apply(
 
 def _without_the_term(name: str, cell: str, product: Product, clock: Clock) -> str | None:
     """A product that lacks a term takes only a cell that is neutral, or that restates what the product does."""
-    if name == "frequency":
-        usual = "1" if product.is_on_index else str(12 // clock.rates.months)
-        pays_once = product.name not in ("cap", "floor")
-        if cell == usual or (cell == "once" and pays_once):
-            # Of a zero-coupon trade, annual is true of its compounding, but not of its payment.
-            return _NO_EFFECT if cell == usual and product.family == "zc" else None
-    elif name == "settlement":
+    if name == "settlement":
         is_usual = letters(cell) == "physical" or (letters(cell) == "cash" and product.family != "swaption")
         return None if is_usual or is_nothing(cell) else _NO_EFFECT
-    elif is_one(cell) if name in ("gearing", "rebase") else is_nothing(cell):
-        # A floor at 0% is a real one.
-        if name != "floor" or not cells.looks_like_number(cell) or not product.is_on_index:
-            return None
-    elif is_nothing(cell):
-        return None
-    raise CellError(f"a {product.name} with this {name} cannot be priced")
+    if name == "frequency":
+        if cell == "1" and product.family == "zc":
+            return _NO_EFFECT  # Annual is true of its compounding, but not of its payment.
+        usual = "1" if product.is_on_index else str(12 // clock.rates.months)
+        is_neutral = cell == usual or (cell == "once" and product.name not in ("cap", "floor"))
+    elif name == "floor" and product.is_on_index and cells.looks_like_number(cell):
+        is_neutral = False  # A floor at 0% is a real one.
+    else:
+        is_neutral = is_nothing(cell) or (name in ("gearing", "rebase") and is_one(cell))
+    if not is_neutral:
+        raise CellError(f"a {product.name} with this {name} cannot be priced")
+    return None
 
 
 def _floating_leg(name: str, cell: str, product: Product, clock: Clock) -> str | None:
@@ -183,6 +181,7 @@ def _convention(name: str, word: str, product: Product, clock: Clock) -> str | i
         raise CellError(f"a {product.name} with this {name} cannot be priced")
     if clock.index.name if product.is_on_index else isinstance(clock, DatedClock):
         return value
-    if value in (0, "daily" if product.kind == "bond" else 0, *astuple(IndexConvention()), clock.rates.day_count):
+    usual = (0, getattr(IndexConvention(), name), getattr(clock.rates, name, None))
+    if value in usual or (value, product.kind) == ("daily", "bond"):
         return None
     raise CellError(f"{name} has no effect on a model without an index")

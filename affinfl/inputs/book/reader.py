@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -61,8 +62,15 @@ class Blotter:
 
 
 def read_trades(source: Source, form: Form, models: Sequence[Model]) -> Blotter:
-    table, doubts = recognise(source, form, models)
-    blotter = read_rows(table, models)
+    # A large book is millions of small objects without cycles. Searching them for garbage takes a third of the time.
+    was_collecting = gc.isenabled()
+    gc.disable()
+    try:
+        table, doubts = recognise(source, form, models)
+        blotter = read_rows(table, models)
+    finally:
+        if was_collecting:
+            gc.enable()
     if doubts:
         raise InputError(*doubts, *kinds_of_refusal(table, doubts))
     return blotter

@@ -12,7 +12,6 @@ from affinfl.errors import suggestion
 from affinfl.inputs.mapping import UNKNOWN, statements_in
 from affinfl.inputs.table import Table
 from affinfl.inputs.vocabulary import letters
-from affinfl.market.names import listed_name
 from affinfl.notes.reading import ReadingNote
 from affinfl.pricing.products import PRODUCTS
 from affinfl.pricing.products.base import Product
@@ -70,16 +69,17 @@ def type_meaning(cell: str, heading: str = "") -> str | None:
     if gilt := _GILT_LAG.fullmatch(text):
         interpolation = "monthly" if gilt[2] == "8" else "daily"
         return f"{type_meaning(gilt[1])}; lag={gilt[2]}; interpolation={interpolation}"
-    joined = _PHRASES.sub(lambda phrase: letters(phrase[0]), " ".join(_split_camel_case(cell).split()))
+    joined = _PHRASES.sub(lambda phrase: letters(phrase[0]), _split_camel_case(cell))
     words = re.findall(r"[^\W_]+", joined)
     traits = dict.fromkeys(_TRAITS.get(word, _NAMES.get(word, UNKNOWN)) for word in words)
     if not traits.keys() - {UNKNOWN}:
         return None
-    said = [f"; index={word}" for word in words if word == "rpi" and listed_name(word)]
-    if "swaption" not in traits and traits.keys() & {"swap", "irs", "zciis", "yyiis"} and "inflation" not in traits:
+    said = ["; index=GBP-RPI"] if "rpi" in words else []
+    # A payer swap pays fixed; but `pay inflation swap` may pay the other leg, and is left to be refused.
+    if traits.keys() & {"swap", "irs", "zciis", "yyiis"} and not {"inflation", "float", "floating"} & {*traits, *words}:
         for trait in traits.keys() & {"payer", "receiver"}:
             del traits[trait]
-            said.append(f"; side={trait[:-1] if trait == 'receiver' else 'pay'}")
+            said.append("; side=pay" if trait == "payer" else "; side=receive")
     return (" ".join(filter(None, traits)) or "none") + "".join(said)
 
 
@@ -116,7 +116,8 @@ def _product(meanings: Sequence[str], assets: Sequence[str], sides: Sequence[str
         word = "" if UNKNOWN in written.split() else f" {cells.shown(written)}"
         raise CellError(f"unknown type{word}; {suggestion(written[:40], by_type or PRODUCTS)}")
     if len(by_type) == 1 and by_type != fitting:
-        on, named = ("an inflation index", "an interest rate")[:: 1 if PRODUCTS[by_type[0]].is_on_index else -1]
+        index, rate = "an inflation index", "an interest rate"
+        on, named = (index, rate) if PRODUCTS[by_type[0]].is_on_index else (rate, index)
         advice = f"; write {' or '.join(fitting)}" if fitting else ""
         raise CellError(f"a {by_type[0]} is on {on}, and the trade's index is {named}{advice}")
     if not fitting:
