@@ -56,6 +56,7 @@ class Entry:
     exclude: tuple[Selector, ...] = ()
     checks: bool = True
     skip: tuple[str, ...] = ()
+    is_from_ore: bool = False
 
 
 def has_date(path: str) -> bool:

@@ -229,7 +229,7 @@ class _Reader:
             entry = self._entry(key)
             if key in ore.conventions:
                 strikes = "absolute" if "strike" in sheet.headings else None
-                self.from_ore[key] = replace(entry, quote=ore.conventions[key], strikes=strikes)
+                self.from_ore[key] = replace(entry, quote=ore.conventions[key], strikes=strikes, is_from_ore=True)
             self._recognise(key, sheet, Form(unit=entry.form.unit or ore.units[key], decimal="point", entry=key))
         for key, entry in self.config.entries.items():
             if entry.file is None and key not in ore.sheets:

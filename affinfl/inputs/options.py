@@ -171,7 +171,8 @@ def _values(table: Table, entry: Entry) -> tuple[Array, Array, VolConvention | N
         advice = f"{entry.form.advice('quote', 'lognormal')}, or shifted, or normal with its unit"
         raise table.error(f"nothing says what kind of vols these are; {advice}")
     shift = 1.0 if entry.shift is None else entry.shift
-    convention = VolConvention(kind or "normal", shift if kind == "shifted" else 0.0)
+    from_base_month = entry.is_from_ore and OPTION_FAMILIES[entry.key] in INFLATION_FAMILIES
+    convention = VolConvention(kind or "normal", shift if kind == "shifted" else 0.0, from_base_month)
     _check_vols(table, name, values, convention, is_stated)
     return values, ask.values - bid.values, convention
 

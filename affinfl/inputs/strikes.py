@@ -56,8 +56,9 @@ def with_offsets(table: Table) -> tuple[Table, Array]:
         size = match[2] or "0"
         return f"{match[1] or ''}{size}{'bp' if size[-1].isdigit() else ''}"
 
-    rows = table.where("strike", is_at_the_money)
-    return table.mended(["strike"], offset) if rows.any() else table, rows
+    if not any(is_at_the_money(cell) for column in table.columns("strike") for cell in column.words):
+        return table, np.zeros(len(table), dtype=bool)
+    return table.mended(["strike"], offset), table.where("strike", is_at_the_money)
 
 
 def read_strikes(table: Table) -> Strikes:

@@ -234,7 +234,11 @@ class Table:
         return found
 
     def filled(self, name: str | Column) -> Array:
-        return self.where(name, lambda cell: not cells.is_empty(cell))
+        found = np.zeros(len(self), dtype=bool)
+        for column in self.columns(name) if isinstance(name, str) else [name]:
+            empty = set(filter(cells.is_empty, column.words))
+            found |= ~np.fromiter(map(empty.__contains__, column.cells), bool, len(self)) if empty else True
+        return found
 
     def require(self, name: str, rows: Array | bool = True) -> None:
         self.refuse_rows(rows & ~self.filled(name), name, f"the {name} is missing")

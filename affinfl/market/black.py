@@ -43,6 +43,16 @@ class VolConvention:
 
     quote: str = "normal"
     shift: float = 0.0
+    from_base_month: bool = False
+    """As in ORE: an index's variance runs between the months that are observed, and not from today to publication."""
+
+    def years(self, expiry: Array) -> Array:
+        """The time over which the variance runs, given the time until each optionlet's last print is published."""
+        if not self.from_base_month:
+            return expiry
+        # The contracts run for whole half years, and are paid a month or two after that print.
+        between_months = np.round(2 * (expiry + 1 / 12)) / 2
+        return np.where(between_months > 0, between_months, expiry)
 
 
 NORMAL = VolConvention()
@@ -94,7 +104,7 @@ class Strips:
 
     def _with_derivatives(self, vol: Array, convention: VolConvention) -> tuple[Array, Array, Array]:
         """The time value, its derivative in the vol, and the vol times its second derivative."""
-        root = np.sqrt(self.expiry)
+        root = np.sqrt(convention.years(self.expiry))
         deviation = np.maximum(vol[self.owner] * root, _TINY)
         if convention.quote == "normal":
             d = np.minimum(abs(self.forward - self.strike) / deviation, _LARGEST_D)
@@ -110,7 +120,7 @@ class Strips:
 
     def deltas(self, vol: Array, convention: VolConvention) -> Array:
         """Each optionlet's derivative in its forward, per unit of its annuity."""
-        deviation = np.maximum(vol[self.owner] * np.sqrt(self.expiry), _TINY)
+        deviation = np.maximum(vol[self.owner] * np.sqrt(convention.years(self.expiry)), _TINY)
         d = (self.forward - self.strike) / deviation
         if convention.quote != "normal":
             forward, strike = (np.maximum(rate + convention.shift, _TINY) for rate in (self.forward, self.strike))

@@ -59,7 +59,10 @@ def _paper_from_format_2(content: dict[str, Any]) -> None:
 
 
 def _conventions_from_format_2(content: dict[str, Any]) -> None:
-    """Every index was monthly, and every swaption had an annual fixed leg."""
+    """Every index was monthly, every swaption had an annual fixed leg, and every variance ran from today."""
+    for vol in (*content["vols"].values(), *(quoting["vol"] for quoting in content["fit"]["quoting"].values())):
+        if vol is not None:
+            vol["from_base_month"] = False
     content["rates"]["annual_swaptions"] = True
     if content["index"] is not None:
         content["index"]["frequency"] = "monthly"

@@ -23,6 +23,11 @@ class Column:
     """The text that stands above it, in a table without a header."""
 
     @cached_property
+    def words(self) -> set[str]:
+        """The distinct cells that do not begin with a digit. In a column of numbers they are few."""
+        return {cell for cell in self.cells if not cell[:1].isdigit()}
+
+    @cached_property
     def values(self) -> list[str]:
         """The distinct cells that hold a value, in order."""
         return list(filter(has_value, dict.fromkeys(self.cells)))

@@ -65,7 +65,9 @@ def trade_check_text(summary: Summary) -> str:
     reading_width = max(len(row[1]) for row in rows)
     for heading, reading, sample, words in rows:
         start = f"{heading:{heading_width}}  {reading:{reading_width}}  "
-        lines.append((start + shorten(sample, max(_WIDTH - len(start), _NARROWEST_SAMPLE), placeholder=" ...")).rstrip())
+        lines.append(
+            (start + shorten(sample, max(_WIDTH - len(start), _NARROWEST_SAMPLE), placeholder=" ...")).rstrip()
+        )
         translated = [f"    {word} -> {meaning}" for word, meaning in words.items() if word.lower() != meaning.lower()]
         lines += translated[:_MOST_WORDS]
         if len(translated) > _MOST_WORDS:

@@ -186,7 +186,7 @@ def test_losses_are_warned_of_under_cron(desk, tmp_path):
         return desk.run("calibrate", config, "--quiet", "--warn", "--no-plots", code=code).stderr
 
     assert "line 4: the quote for 5 is missing or broken" in warnings_of(CASES / "na-swap-quote/c.yaml")
-    assert "on a forward +50.8 bp from the swaps'" in warnings_of(CASES / "family-left-out-quietly/config.yaml", 4)
+    assert "+50.8 bp from the quoted one" in warnings_of(CASES / "family-left-out-quietly/config.yaml", 4)
     assert "of the yoy quotes are left out" in warnings_of(edited("family-left-out-quietly", tmp_path, *ON_SWAPS))
 
 

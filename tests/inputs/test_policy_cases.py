@@ -248,6 +248,13 @@ def test_month_on_month_seasonality_is_cumulated():
     assert moves == pytest.approx(levels, abs=2e-6)
 
 
+def test_ore_inflation_vols_give_the_premia_of_quantlibs_engine():
+    # YoYInflationBachelierCapFloorEngine at 100 bp, on flat curves. Ours are bootstrapped, hence the tolerance.
+    fit = affinfl.calibrate(CASES / "ore-yoy-vol-time/config.yaml", output=False).fit
+    premia = fit.query("family == 'yoy'").set_index(["maturity", "strike"]).market_bp
+    assert premia[[(1, 0.02), (1, 0.0), (5, 0.02)]].tolist() == pytest.approx([39.1, 0.83, 312.7], rel=0.004)
+
+
 def test_a_curve_by_days(desk):
     quotes = with_file(desk, "curve", "Days,DF\n365,0.98\n21900,0.3\n").market.curve.quotes
     assert [quote.years for quote in quotes] == pytest.approx([1, 60])
