@@ -26,6 +26,7 @@ from affinfl.tables.rows import typed_text
 from affinfl.tables.terms import parse_term
 from affinfl.workflow.books import Desk, Names, TableLike, failures_in
 from affinfl.workflow.price_range import RangedPrices
+from affinfl.workflow.summed_notes import warn_of_notes
 
 Models = Model | Sequence[Model]
 
@@ -70,8 +71,11 @@ def price(
             ranged.add_model(place, stored.calibrated, jobs, scheduler, progress)
         result = ranged.by_group(by, failed) if by else desk.indexed(desk.labelled(ranged.by_trade(), keep))
         result.attrs["alternatives"] = tuple(ranged.alternatives)
+    elif by:
+        warn_of_notes(desk.book.ids, rows["status"], rows["message"])
+        result = desk.totals(rows, by, ["pv"], failed)
     else:
-        result = desk.totals(rows, by, ["pv"], failed) if by else desk.indexed(desk.labelled(rows, keep))
+        result = desk.indexed(desk.labelled(rows, keep))
     return desk.with_failures(result, failed)
 
 
@@ -120,7 +124,8 @@ def _time_of(until: Date | str | float | None, clock: Clock) -> float:
 def explain(trades: TableLike, model: Models, trade_id: object, **form: Any) -> DataFrame:
     """A row for each remaining flow of one trade, from the pricer itself."""
     desk = open_desk(trades, model, form)
-    if (trade := desk.find(trade_id)) in desk.book.errors:
+    trade = desk.find(trade_id)
+    if trade in desk.book.errors:
         raise ContractError(desk.book.errors[trade])
     try:
         return DataFrame(explain_trade(desk.book, trade, desk.models[desk.blotter.model[trade]]))

@@ -15,6 +15,7 @@ from affinfl.pricing.batches import Progress, no_progress
 from affinfl.revaluation.pnl import AMOUNTS, explain_pnl
 from affinfl.workflow.book_changes import TwoBooks
 from affinfl.workflow.books import Desk, Names, TableLike, failures_in
+from affinfl.workflow.summed_notes import warn_of_notes
 
 
 def pnl(
@@ -46,8 +47,10 @@ def pnl(
         return TwoBooks(desk, Desk.open(trades_to, models, form, labels), first, second).explain(by, keep, progress)
     rows = desk.by_model(lambda book, place: explain_pnl(book, first[place], second[place], progress))
     failed = failures_in(rows)
-    result = desk.totals(rows, by, AMOUNTS, failed) if by else desk.indexed(desk.labelled(rows, keep))
-    return desk.with_failures(result, failed)
+    if by:
+        warn_of_notes(desk.book.ids, rows["status"], rows["message"])
+        return desk.with_failures(desk.totals(rows, by, AMOUNTS, failed), failed)
+    return desk.with_failures(desk.indexed(desk.labelled(rows, keep)), failed)
 
 
 def _underlyings(calibrated: Calibrated) -> tuple[str, int, bool]:

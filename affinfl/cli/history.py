@@ -11,7 +11,7 @@ from affinfl.cli.options import PATH, no_plots_option, output_option, protect
 _ON_A_TERMINAL = ("zciis_rate 10Y", "caplet_vol 10Y", "yoy_vol 10Y")
 
 
-@click.command(short_help="Fit errors, parameters, forwards and vols over time.")
+@click.command(short_help="List past runs, and plot their errors and parameters.")
 @click.argument("folder", metavar="[DIR]", type=PATH, default="out")
 @output_option
 @no_plots_option

@@ -48,8 +48,8 @@ class _GroupedByTask(click.Group):
     cls=_GroupedByTask,
     commands=[command for commands in _COMMANDS_BY_TASK.values() for command in commands],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
-    epilog="Exit codes: 0 done, 1 output not written, or a fault in affinfl, 2 wrong use, 3 bad input, 4 fit rejected, "
-    "5 output folder busy, 6 some trades or dates failed.",
+    epilog="Exit codes: 0 done; 1 output not written, or a fault in affinfl; 2 wrong use; 3 bad input; "
+    "4 fit rejected; 5 output folder busy; 6 some trades or dates failed.",
 )
 @click.version_option(VERSION, prog_name="affinfl")
 def affinfl() -> None:

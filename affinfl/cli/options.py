@@ -16,6 +16,8 @@ from affinfl.cli.console import say
 
 PATH = click.Path(path_type=Path, readable=False)
 """A missing file is bad input, not wrong use, so click is not asked to check it."""
+_VALUATION_YEARS = range(1902, 2141)
+"""The calendars end in 2198, and a model may reach 50 years ahead."""
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
 
@@ -26,7 +28,8 @@ class _Day(click.ParamType):  # type: ignore[type-arg, unused-ignore]
         if value in ("today", "previous-business-day"):
             return value
         try:
-            if 1902 <= (day := date.fromisoformat(value)).year <= 2140:
+            day = date.fromisoformat(value)
+            if day.year in _VALUATION_YEARS:
                 return day
         except ValueError:
             pass

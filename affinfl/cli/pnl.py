@@ -66,7 +66,7 @@ def pnl(
 
     \b
       affinfl pnl trades.csv --from out@2026-06-19 --to out --by Book
-      affinfl pnl friday.csv --from out@2026-06-19 --to out --trades-to monday.csv
+      affinfl pnl old.csv --from out@2026-06-19 --to out --trades-to new.csv
     """
     protect(output, trades, trades_to, *before, *after)
     # Past days are what this command is for, so their age is no cause for a warning.

@@ -41,7 +41,7 @@ def price(
     **form: Any,
 ) -> Exit:
     """Price the trades in TRADES: a CSV or xlsx file with the columns id, type, notional, start,
-    maturity and strike, or an ORE portfolio in XML. - reads stdin.
+    maturity and strike, or an ORE portfolio in XML. For stdin, give -.
 
     \b
       affinfl price trades.csv

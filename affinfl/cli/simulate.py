@@ -13,7 +13,7 @@ from affinfl.pricing import martingale
 
 @click.command(short_help="Simulate paths of inflation and rates.")
 @model_option
-@click.option("--paths", type=click.IntRange(1), required=True, help="How many paths.")
+@click.option("--paths", type=click.IntRange(1), metavar="N", required=True, help="How many paths.")
 @seed_option
 @click.option("--output", type=PATH, required=True, help="The CSV file. The fan chart goes beside it, as a .png.")
 @click.option(

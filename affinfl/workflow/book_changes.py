@@ -20,12 +20,14 @@ import numpy as np
 import pandas as pd
 
 from affinfl.calibration.stages import Calibrated
+from affinfl.notes import Note
 from affinfl.notes.book_changes import BookChange
 from affinfl.pricing.batches import Progress
 from affinfl.pricing.book import price_book
 from affinfl.pricing.contracts import Book
 from affinfl.revaluation.pnl import AMOUNTS, explain_pnl
 from affinfl.workflow.books import Desk, Names, listed
+from affinfl.workflow.summed_notes import warn_of_notes
 
 _RATE_FIXINGS = {"fixing", "next_fixing"}
 """These columns change as rates fix. That is news from the market, and no amendment."""
@@ -60,22 +62,33 @@ class TwoBooks:
         values = self._second_values(changes, progress)
         rows = []
         for old, row in enumerate(held.drop(columns=["trade", "id"], errors="ignore").to_dict("records")):
-            as_held = {str(name): cell for name, cell in row.items()} | {"trades": 0.0}
+            as_held = {str(name): cell for name, cell in row.items()} | {"trades": 0.0, "change": ""}
             if old not in successor:
                 rows.append(_ended(as_held))
             elif successor[old] in values:
                 rows.append(_amended(as_held, values[successor[old]], changes[successor[old]]))
             else:
-                rows.append(as_held)
+                rows.append(as_held | {"message": _joined(as_held["message"], *self._new_notes(old, successor[old]))})
         added = [new for new in range(len(self.second.book)) if new not in changes]
         table = pd.DataFrame([*rows, *(_new(values[new]) for new in added)])
         is_failed = table["status"] == "error"
         table.loc[is_failed, list(_AMOUNTS)] = np.nan
         ids = [*self.first.book.ids, *(self.second.book.ids[new] for new in added)]
 
-        result = self._totals(table, by, successor, added) if by else self._labelled(table, keep, successor, added)
+        changes_of_book = table.pop("change")
+        if by:
+            warn_of_notes(ids, table["status"], table["message"])
+            result = self._totals(table, by, successor, added)
+        else:
+            table["message"] = list(map(_joined, changes_of_book.where(~is_failed, ""), table["message"]))
+            result = self._labelled(table, keep, successor, added)
         result.attrs["failed"] = tuple((ids[row], table["message"][row]) for row in np.flatnonzero(is_failed))
         return result
+
+    def _new_notes(self, old: int, new: int) -> list[Note]:
+        """What the reader says of the second day's row alone, as of a column that it does not know."""
+        earlier = self.first.book.notes.get(old, ())
+        return [note for note in self.second.book.notes.get(new, ()) if note not in earlier]
 
     def _successors(self) -> dict[int, int]:
         """For each trade of the first book that is also in the second: its position there."""
@@ -204,19 +217,12 @@ def _joined(*parts: object) -> str:
 
 
 def _new(value: _Value) -> Row:
-    message = value.message if value.status == "error" else _joined(BookChange.NEW.note(), value.message)
-    outcome = {"pv_to": value.pv, "status": value.status, "message": message, "trades": value.pv}
-    return dict.fromkeys(AMOUNTS, 0.0) | outcome
+    outcome = {"pv_to": value.pv, "status": value.status, "message": value.message, "trades": value.pv}
+    return dict.fromkeys(AMOUNTS, 0.0) | outcome | {"change": str(BookChange.NEW.note())}
 
 
 def _ended(held: Row) -> Row:
-    if held["status"] == "error":
-        return held
-    return held | {
-        "pv_to": 0.0,
-        "trades": 0.0 - held["pv_to"],
-        "message": _joined(BookChange.ENDED.note(), held["message"]),
-    }
+    return held | {"pv_to": 0.0, "trades": 0.0 - held["pv_to"], "change": str(BookChange.ENDED.note())}
 
 
 def _amended(held: Row, value: _Value, changed: list[str]) -> Row:
@@ -229,4 +235,4 @@ def _amended(held: Row, value: _Value, changed: list[str]) -> Row:
     if not amended:
         return held | {"pv_to": value.pv, "fixings": held["fixings"] + change, "message": value.message}
     note = BookChange.AMENDED.note(" and ".join(amended))
-    return held | {"pv_to": value.pv, "trades": change, "message": _joined(note, value.message)}
+    return held | {"pv_to": value.pv, "trades": change, "message": value.message, "change": str(note)}

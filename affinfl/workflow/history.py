@@ -25,6 +25,11 @@ def history_table(output: Path) -> dict[str, list[Any]]:
     for run in runs:
         summary = run.summary
         starts = ["warm" if stage["start"] == Start.WARM else "cold" for stage in summary.get("stages", {}).values()]
+        figures = {
+            f"{name} {year}": value
+            for name, by_year in summary.get("figures", {}).items()
+            for year, value in by_year.items()
+        }
         rows.append(
             {
                 "date": run.day.isoformat() if run.day else "",
@@ -35,7 +40,7 @@ def history_table(output: Path) -> dict[str, list[Any]]:
                 "warnings": len(summary.get("warnings", ())),
                 "left_out_share": summary.get("left_out_share"),
                 **{f"{family}_rmse_bp": fit["rmse"] for family, fit in summary.get("fits", {}).items()},
-                **{f"{n} {year}": v for n, own in summary.get("figures", {}).items() for year, v in own.items()},
+                **figures,
                 **summary.get("parameters", {}),
             }
         )
@@ -50,10 +55,13 @@ def save_history_plots(table: dict[str, list[Any]], output: Path) -> list[Path]:
         first, *rest = name.split()
         if name.endswith("_rmse_bp"):
             family = name.removesuffix("_rmse_bp")
-            errors[f"{family} RMSE, bp" + " of normal vol" * (family in ("cap", "swaption"))] = {"": values}
+            unit = "bp of normal vol" if family in ("cap", "swaption") else "bp"
+            errors[f"{family} RMSE, {unit}"] = {"": values}
         elif first in FIGURE_NAMES:
-            figures.setdefault(f"{FIGURE_NAMES[first]}, %", {})[rest[0]] = [v and 100 * v for v in values]
+            in_percent = [value and 100 * value for value in values]
+            figures.setdefault(f"{FIGURE_NAMES[first]}, %", {})[rest[0]] = in_percent
         elif rest:
+            # A parameter's column is its factor, any period, and its name. Each period gets a line in one panel.
             parameters.setdefault(f"{first} {rest[-1]}", {})[" ".join(rest[:-1])] = values
     paths = []
     for name, title, panels in (

@@ -41,5 +41,6 @@ def _warn_if_old(stored: StoredModel, file: str, max_age_days: int) -> None:
     day = stored.calibrated.model.clock.valuation_date
     with suppress(OSError):
         day = day or date.fromtimestamp(os.path.getmtime(file))
-    if day and (age := (date.today() - day).days) > max_age_days:
+    age = (date.today() - day).days if day else 0
+    if age > max_age_days:
         warn(f"the model is of {day}, {age} days old; max_age_days is {max_age_days}")

@@ -17,6 +17,7 @@ from affinfl.pricing.products import PRODUCTS
 from affinfl.revaluation.alternatives import Alternative, Outcome, trials_for
 from affinfl.revaluation.price_range import range_of, value_under
 from affinfl.workflow.books import Desk, Names
+from affinfl.workflow.summed_notes import warn_of_notes
 from affinfl.workflow.tasks import run_in_order
 
 _FAMILIES_OF = {"rates": {"cap", "swaption"}, "inflation": {"zc", "yoy"}}
@@ -82,6 +83,7 @@ class RangedPrices:
 
     def by_group(self, by: Names, failed: dict[int, str]) -> pd.DataFrame:
         """A group's moves are summed before they are squared, so a hedge narrows the range."""
+        warn_of_notes(self._desk.book.ids, self._prices["status"], self._prices["message"])
         labels = {key: f"change {number}" for number, key in enumerate(self._changes)}
         columns = {labels[key]: change for key, change in self._changes.items()}
         columns["gross notional"] = abs(self._desk.book.size)

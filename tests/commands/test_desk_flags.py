@@ -161,3 +161,15 @@ def test_ores_keys_are_not_given_to_other_contracts(two_days, term):
     run = two_days.run("quote", "yyiis", "3Y", "--defaults", term, "--format", "ore", code=2)
     assert f"cannot express {term.split('=')[0]}" in run.stderr and not run.stdout
     assert "whole months" in two_days.run("quote", "yyiis", "1Yx2Y", "--format", "ore", code=2).stderr
+
+
+def test_a_sum_warns_of_its_trades_notes(two_days):
+    before, after = models(two_days)
+    doubtful = FIRST.assign(Wibble=["", "", "7", "", ""])
+    for total in (
+        lambda: affinfl.price(doubtful, before, by="book"),
+        lambda: affinfl.pnl(doubtful, before, after, by="book"),
+        lambda: affinfl.pnl(FIRST, before, after, trades_to=doubtful, by="book"),
+    ):
+        with pytest.warns(affinfl.AffinflWarning, match="trade RESTRUCK: .*Wibble"):
+            total()
