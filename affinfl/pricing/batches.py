@@ -20,7 +20,7 @@ from affinfl.pricing.swaptions import Swaptions
 from affinfl.pricing.terms import PastRate
 
 # These keep a batch's largest arrays to some tens of megabytes.
-_MOST_PERIODS, _MOST_PERIODS_WITH_GRADIENTS = 1_500, 300
+_MOST_PERIODS, _MOST_PERIODS_WITH_GRADIENTS = 3_000, 300
 _MOST_FLOWS = 100_000
 _PARAMETERS_THAT_DOUBLE_A_FLOW = 40
 _MOST_SWAPTIONS = 100

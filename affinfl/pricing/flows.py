@@ -135,7 +135,7 @@ class Flows:
 
     def first_order(self, model: Model, moved: Sequence[Curves]) -> tuple[Values, Array]:
         flows = self.flow_values(model)
-        changes = self.curve_changes(flows, model.curves, moved) if moved else np.zeros((self.count, 0))
+        changes = self._curve_changes(flows, model.curves, moved) if moved else np.zeros((self.count, 0))
         return self.totals(flows), changes
 
     def payments(self, model: Model) -> Payments:
@@ -169,7 +169,7 @@ class Flows:
         product: Array = cells.reshape(self.count, -1) @ matrix
         return product
 
-    def curve_changes(self, flows: FlowValues, curves: Curves, moved: Sequence[Curves]) -> Array:
+    def _curve_changes(self, flows: FlowValues, curves: Curves, moved: Sequence[Curves]) -> Array:
         """Each trade's change in value, to first order, on each of the moved curves with the same laws."""
         weight, every = self.table.amount * flows.discount, np.arange(len(self.trade))
         pay, pay_place = np.unique(self.periods.pay, return_inverse=True)
