@@ -52,7 +52,7 @@ class Snapshot:
         self.model = self.calibrate()
         self.book = unquoted_book(self.model.horizon)
         self.pv = self.values(self.model)
-        risk = affinfl.risk(self.book, self.model, by_quote=True)
+        risk = affinfl.risk(self.book, self.model, by_quote=True, hold="quotes")
         self.risk = risk.pivot(index="id", columns="bucket", values="value").reindex(self.book.id).fillna(0)
         self.measures = dict(zip(risk.bucket, risk.measure, strict=True))
 

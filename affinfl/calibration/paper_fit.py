@@ -58,7 +58,9 @@ class PaperFit:
         fits_eta = bool(sets["nominal"]) and "common" not in settings.values and settings.polish and settings.smooth
         if fits_eta:
             values["common"]["eta"] = np.array([COMMON_ETA.typical])
-        blend: Blend = "square_root" if settings.smooth else "linear"
+        blend: Blend = "linear"
+        if settings.smooth:
+            blend = "slow_square_root" if clock.index.interpolation == "daily" else "square_root"
         paper = Paper(curves, grid, values, loading, lower_bound, blend, fits_eta, lowest_strike)
         if not sets["inflation"]:
             return paper

@@ -23,12 +23,14 @@ from affinfl.affine.dual import Dual, Num, expm1_ratio
 from affinfl.affine.processes import JumpOu, Process, largest_root, ramp
 from affinfl.models.paper_factors import DEFAULTS, Factors, Grid, Shares
 
-Blend = Literal["linear", "square_root"]
+Blend = Literal["linear", "square_root", "slow_square_root"]
+"""The slow one is for an index that is interpolated daily: see `EvenUnitFactors`."""
 _DIGITS_OF_A_PLACE = 12
 """A square root would turn a date's rounding error of 1e-16 into a weight of 1e-8."""
 _COMPLEX_STEP = 1e-30j
-_WHOLE_HALF_YEAR, _BETWEEN_TWO_PRINTS = (0.0, 1.0), (1.25 / 6, 1.75 / 6)
-"""When a handover starts and ends, in half-years from the start of the year."""
+_WHOLE_HALF_YEAR, _BETWEEN_TWO_PRINTS, _OVER_THREE_PRINTS = (0.0, 1.0), (2.25 / 6, 2.75 / 6), (2 / 6, 5 / 6)
+"""When a handover starts and ends, in half-years from the start of the year. The last two keep clear of the months
+around an anniversary, in which quotes and new trades end."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,13 +116,16 @@ class EvenUnitFactors(UnitFactors):
     at 2 years. The multiplier d_k keeps the curve exact in its place.
 
     The handover can then be short, and fall between two monthly prints. That matters, since during it both ends of a
-    YoY period share a factor, which takes up to half of their variance.
+    YoY period share a factor, which takes up to half of their variance. But those two prints are then almost
+    independent, and a day between them has too little variance. So a daily index is handed over slowly.
     """
 
     def _shares(self, factor: Array, dates: Array, t: Array) -> Shares:
         place = self._half_years_in(factor, dates, t)
-        weight = _handover_weight(factor, place, _BETWEEN_TWO_PRINTS)
-        at_start, at_end = np.clip(1 - place, 0, 1), np.clip(place - 1, 0, 1)
+        handover = _OVER_THREE_PRINTS if self.blend == "slow_square_root" else _BETWEEN_TWO_PRINTS
+        weight = _handover_weight(factor, place, handover)
+        # Until the next factor takes over, the loading goes on along the line from the year's middle to its end.
+        at_start, at_end = np.clip(1 - place, 0, 1), np.maximum(place - 1, 0)
         return Shares(weight * at_start, weight * (1 - at_start - at_end), weight * at_end)
 
     @cached_property
@@ -182,5 +187,5 @@ def inflation_targets(rest: Array) -> Array:
 def inflation_factors(values: Mapping[str, Array], grid: Grid, rest: Array, blend: Blend) -> InflationFactors:
     kind: type[InflationFactors] = InflationFactors
     if "theta" not in values:
-        kind = EvenUnitFactors if blend == "square_root" else UnitFactors
+        kind = UnitFactors if blend == "linear" else EvenUnitFactors
     return kind("inflation", grid, values, inflation_targets(rest), blend=blend)
