@@ -3,21 +3,31 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from affinfl.affine.arrays import Array
+from affinfl.affine.threads import thread_count
 from affinfl.calibration.stages import Calibrated, real_quote_sets, stage_objective, with_moved_quotes
+from affinfl.market.curves import Curves
 from affinfl.market.quotes import OptionQuote
 from affinfl.models.base import STAGES, Mode, Model
 from affinfl.pricing.bootstrap import CurveBuilder, on_curves
+from affinfl.pricing.quote_sets import QuoteSet
 from affinfl.revaluation.sensitivities.mark_response import MarkResponse
 from affinfl.revaluation.sensitivities.moves import Move
 from affinfl.revaluation.sensitivities.stage_response import StageResponse
 
-_Quotes = dict[str, Sequence[OptionQuote]]
-"""The families whose quotes or curves a move changes, at their new values."""
+
+class _Moved(NamedTuple):
+    move: Move
+    model: Model
+    """The old parameters on the move's curves."""
+    quotes: Mapping[str, Sequence[OptionQuote]]
+    """The families whose quotes or curves it changes, at their new values."""
 
 
 @dataclass(frozen=True)
@@ -55,55 +65,62 @@ def curves_response(model: Model, moves: Sequence[Move], builder: CurveBuilder) 
 
 
 def fitted_response(calibrated: Calibrated, moves: Sequence[Move], builder: CurveBuilder) -> Response:
-    response = curves_response(calibrated.model, moves, builder)
-    moved_quotes: list[_Quotes] = [{} for _ in moves]
-    for stage in STAGES:
-        objective = stage_objective(calibrated, calibrated.market, calibrated.model, stage, response.stages)
+    market, model, stages = calibrated.market, calibrated.model, dict[str, StageResponse]()
+    for name in STAGES:
+        objective = stage_objective(calibrated, market, model, name, tuple(stages))
         if objective is not None:
-            shifts = _stage_shifts(StageResponse(objective), moves, response, moved_quotes)
-            response = replace(
-                response, stages=(*response.stages, stage), stage_shifts=np.vstack([response.stage_shifts, shifts])
-            )
-    mark_shifts = {
-        underlying: _mark_shifts(
-            MarkResponse(underlying, calibrated.market, calibrated.model, response.stages),
-            moves,
-            response,
-            moved_quotes,
-        )
-        for underlying in calibrated.model.marks
-    }
-    return replace(response, mark_shifts=mark_shifts)
+            stages[name] = StageResponse(objective)
+    with ThreadPoolExecutor(thread_count()) as pool:
+        hessians = {name: pool.submit(stage.hessian_rows) for name, stage in stages.items()}
+        response = replace(curves_response(model, moves, builder), stages=tuple(stages))
+        sets = [family for stage in stages.values() for family in real_quote_sets(stage.objective)]
+        moved = [
+            _Moved(move, curved, _moved_quotes(move, sets, curved.curves))
+            for move, curved in zip(moves, response.on_moved_curves, strict=True)
+        ]
+        gradients = {name: pool.submit(_gradient_changes, stage, moved) for name, stage in stages.items()}
+        for name, stage in stages.items():
+            shifts = stage.shifts(hessians[name].result(), gradients[name].result(), response.stage_shifts)
+            response = replace(response, stage_shifts=np.vstack([response.stage_shifts, shifts]))
+        mark_shifts = pool.map(lambda underlying: _mark_shifts(underlying, calibrated, moved, response), model.marks)
+        return replace(response, mark_shifts=dict(zip(model.marks, mark_shifts, strict=True)))
 
 
-def _stage_shifts(stage: StageResponse, moves: Sequence[Move], earlier: Response, quotes: list[_Quotes]) -> Array:
-    """It adds this stage's moved families to each move's `quotes`."""
+def _moved_quotes(move: Move, sets: Sequence[QuoteSet], curves: Curves) -> dict[str, Sequence[OptionQuote]]:
+    moved = {}
+    for family in sets:
+        if family.inflation or move.is_of_rates:
+            quotes = move.quotes_of(family, curves)
+            if quotes is not family.quotes or curves is not family.curves:
+                moved[family.family] = quotes
+    return moved
+
+
+def _gradient_changes(stage: StageResponse, moved: Sequence[_Moved]) -> Array:
+    """Axes: parameter, move."""
     objective, sets = stage.objective, real_quote_sets(stage.objective)
-    changes = np.zeros((len(objective.prior.lower), len(moves)))
-    for number in _in_turn(moves, objective.stage == "nominal"):
-        move, model = moves[number], earlier.on_moved_curves[number].unmarked()
-        moved_sets = list(sets)
-        for place, family in enumerate(sets):
-            moved = move.quotes_of(family, model.curves)
-            if moved is not family.quotes or model.curves is not family.curves:
-                quotes[number][family.family], moved_sets[place] = moved, family.moved(moved, model.curves)
+    changes = np.zeros((len(objective.prior.lower), len(moved)))
+    for number in _in_turn(moved, objective.stage == "nominal"):
+        move, model, quotes = moved[number]
+        moved_sets = [s.moved(quotes[s.family], model.curves) if s.family in quotes else s for s in sets]
         moved_objective = with_moved_quotes(objective, moved_sets, move.market, model.curves)
-        changes[:, number] = stage.gradient_change(moved_objective, model)
-    return stage.shifts(changes, earlier.stage_shifts)
+        changes[:, number] = stage.gradient_change(moved_objective, model.unmarked())
+    return changes
 
 
-def _mark_shifts(marks: MarkResponse, moves: Sequence[Move], response: Response, quotes: list[_Quotes]) -> Array:
-    layout = response.on_moved_curves[0].marks[marks.targets.underlying].layout
-    errors, knots = np.zeros((len(marks.targets.weights), len(moves))), np.zeros((len(layout.all_knots), len(moves)))
-    for number in _in_turn(moves, marks.targets.underlying == "rates"):
-        model = response.on_moved_curves[number]
-        targets = marks.moved(quotes[number], moves[number].market, model)
+def _mark_shifts(underlying: str, calibrated: Calibrated, moved: Sequence[_Moved], response: Response) -> Array:
+    marks = MarkResponse(underlying, calibrated.market, calibrated.model, response.stages)
+    errors = np.zeros((len(marks.targets.weights), len(moved)))
+    knots = np.zeros((len(calibrated.model.marks[underlying].layout.all_knots), len(moved)))
+    for number in _in_turn(moved, underlying == "rates"):
+        move, model, quotes = moved[number]
+        targets = marks.moved(quotes, move.market, model)
         errors[:, number] = marks.error_change(targets, model)
         knots[:, number] = marks.knot_change(targets, response.refitted(number))
     return marks.shifts(errors, response.stage_shifts, knots)
 
 
-def _in_turn(moves: Sequence[Move], only_rates: bool) -> list[int]:
+def _in_turn(moved: Sequence[_Moved], only_rates: bool) -> list[int]:
     """The moves that matter. Those of options come first, while the pricers still remember the unmoved prices."""
-    numbers = [number for number, move in enumerate(moves) if move.is_of_rates or not only_rates]
-    return sorted(numbers, key=lambda number: not moves[number].options)
+    numbers = [number for number, (move, _, _) in enumerate(moved) if move.is_of_rates or not only_rates]
+    return sorted(numbers, key=lambda number: not moved[number].move.options)

@@ -16,7 +16,6 @@ from copy import deepcopy
 import numpy as np
 
 from affinfl.affine.arrays import Array
-from affinfl.affine.threads import map_in_threads, thread_count
 from affinfl.calibration.objective import Objective
 from affinfl.calibration.solver import free_parameters
 from affinfl.errors import ParameterError
@@ -36,6 +35,8 @@ class StageResponse:
         self.objective, prior = objective, objective.prior
         self._x = objective.model.dynamics.vector(objective.stage)
         self._errors = _priced(objective, objective.model)
+        self._for_hessian = deepcopy(objective)
+        """Pricers remember their last laws, so the Hessian's thread needs its own."""
         self._weight = objective.weight(self._errors.values)
         self._pull = self._errors.values @ self._errors.jacobian
         self._columns = slice(len(self._pull) - len(self._x), None)
@@ -47,9 +48,8 @@ class StageResponse:
         errors = _priced(moved, model)
         return self._gradient_change(errors.values - self._errors.values, errors.jacobian)[self._columns]
 
-    def shifts(self, gradient_changes: Array, earlier_shifts: Array) -> Array:
-        """dx. Every argument and the result have the axes parameter, move."""
-        rows = self._hessian_rows()
+    def shifts(self, rows: Array, gradient_changes: Array, earlier_shifts: Array) -> Array:
+        """dx, given `hessian_rows`. The other arguments and the result have the axes parameter, move."""
         prior = self.objective.prior.matrix[:, self._free]
         hessian = rows[:, self._columns][:, self._free] + prior.T @ prior
         pull = gradient_changes[self._free] + rows[:, : self._columns.start] @ earlier_shifts
@@ -64,24 +64,14 @@ class StageResponse:
         change: Array = self._weight * pull_change + weight_change * self._pull
         return change
 
-    def _hessian_rows(self) -> Array:
+    def hessian_rows(self) -> Array:
         """Without the prior. Axes: free parameter, parameter of this stage or an earlier one."""
-
-        def rows_of(share: tuple[Objective, Array]) -> list[Array]:
-            objective, steps = share
-            return [
-                self._gradient_change(
-                    self._errors.jacobian[:, self._columns] @ step,
-                    _priced(objective, objective.model_at(self._x + step)).jacobian,
-                )
-                for step in steps
-            ]
-
-        steps = np.eye(len(self._x))[self._free] * _PARAMETER_STEP
-        # Each thread has an objective of its own, since pricers remember their last laws.
-        shares = [(deepcopy(self.objective), share) for share in np.array_split(steps, thread_count())]
-        rows = [row for share_rows in map_in_threads(rows_of, shares) for row in share_rows]
-        hessian: Array = np.reshape(rows, (len(steps), len(self._pull))) / _PARAMETER_STEP
+        objective, jacobian = self._for_hessian, self._errors.jacobian[:, self._columns]
+        rows = [
+            self._gradient_change(jacobian @ step, _priced(objective, objective.model_at(self._x + step)).jacobian)
+            for step in np.eye(len(self._x))[self._free] * _PARAMETER_STEP
+        ]
+        hessian: Array = np.reshape(rows, (len(rows), len(self._pull))) / _PARAMETER_STEP
         return hessian
 
 
