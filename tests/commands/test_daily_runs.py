@@ -3,6 +3,7 @@ import os
 import re
 import subprocess
 import sys
+import time
 from datetime import date, timedelta
 
 import pytest
@@ -94,7 +95,7 @@ def test_results_do_not_depend_on_the_workers_or_on_an_interruption(desk):
     desk.daily(DAYS)
     with desk.start(*RANGE, "--jobs", 1, "--output", "one") as process:
         while not models(desk, "one") and process.poll() is None:
-            pass
+            time.sleep(0.01)
         process.kill()
     desk.run(*RANGE, "--jobs", 1, "--output", "one")
     desk.run(*RANGE, "--jobs", 3, "--output", "three")

@@ -42,7 +42,7 @@ def test_the_main_job_needs_no_flags(desk):
 def test_a_saved_model_alone_gives_identical_prices(fitted, desk, structure, dated):
     run, book = fitted(structure, dated), "book.csv" if dated else "trades.csv"
     desk.write("alone/model.json", (run.folder / "model.json").read_bytes())
-    lines = desk.run("price", book, env={"AFFINFL_MODEL": "alone"}).stdout.splitlines()[1:]
+    lines = desk.run("price", book, env={"AFFINFL_MODEL": "alone"}, command=forked()).stdout.splitlines()[1:]
     assert [float(line.split(",")[2]) for line in lines] == affinfl.price(desk.path / book, run.model).pv.tolist()
 
 

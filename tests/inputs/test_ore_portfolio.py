@@ -7,7 +7,7 @@ import xml.etree.ElementTree as ElementTree
 
 import pandas as pd
 import pytest
-from support.desk import SHARED, needs_shared, table
+from support.desk import CURVES, SHARED, needs_shared, table
 
 import affinfl
 from affinfl.inputs.ore_portfolio.elements import HARMLESS, NEUTRAL
@@ -184,6 +184,28 @@ def test_a_spot_cap_includes_its_first_period(desk, model):
     rest = typed(model, type="cap", start=None, maturity="3Y").pv[0]
     first = typed(model, type="caplet", start=None, maturity="6M").pv[0]
     assert first > 100 and price == pytest.approx(first + rest)
+
+
+def test_an_overnight_rate_and_a_daily_index(desk):
+    config = desk.config(CURVES, {"structure": "persistent"}, index="FR-CPIXT", rates="ESTR")
+    model = desk.calibrate(config, date="2026-06-22").model
+
+    def overnight(tenor, terms=""):
+        return floating(schedule=rules(tenor), terms=terms, PaymentLag=1).replace("EURIBOR-6M", "ESTER")
+
+    trades = [swap(fixed(day_count="A360", PaymentLag=1), overnight("1Y", tags(IsInArrears="true")))]
+    trades += [cap(overnight("3M")), cap(cpi(Interpolation=None)), cap(yoy()), cap(cpi(Interpolation="AsIndex"))]
+    trades += [cap(overnight("3M", tags(Lookback="2D")))]
+    prices = priced(desk, model, *(xml.replace("EUHICPXT", "FRCPI") for xml in trades))
+    rows = [
+        {"type": "irs", "payment_lag": 1},
+        {"type": "cap", "payment_lag": 1},
+        {"type": "zc_cap"},
+        {"type": "yoy_cap"},
+    ]
+    assert prices.pv[:4].tolist() == pytest.approx([typed(model, **row).pv[0] for row in rows], rel=1e-10)
+    assert "observes the daily index up to 2 day" in prices.message[2] and "no <Interpolation>" in prices.message[3]
+    assert "<Interpolation>" in prices.message[4] and "<Lookback>" in prices.message[5] and prices.pv[4:].isna().all()
 
 
 def test_dates_that_differ_by_a_roll_are_pointed_out_and_equal_ones_are_not(desk, model):
