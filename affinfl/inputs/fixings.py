@@ -36,7 +36,7 @@ _ALL_ITEMS = re.compile(r"all.items|overall index|ensemble")
 _BASKET_HEADINGS = ("coicop", "ecoicop", "icpitem", "classificationofindividualconsumption")
 _SERIES_HEADINGS = "cpi rpi hicp hicpxt index"
 _DIMENSIONS = re.compile(
-    r"freq|frequency|timefrequency|unit|unitofmeasure|unitmult|decimals|(obs|series|time|structure).*|action"
+    r"freq|frequency|timefrequency|unit|unitofmeasure|unitmult|decimals|(obs|series|time|structure).*|action|key|title.*"
 )
 """The further columns of a statistics office's download."""
 
@@ -77,9 +77,10 @@ _MONTHS = {
 }
 SEASONALITY = FileKind(
     Shape(
-        {"month": "month mois monat", "factor": "factor seasonalfactor seasonality value facteur faktor"},
+        {"month": "month mois monat", "factor": "factor seasonalfactor seasonality value facteur faktor mom mmfactor"},
         [("month", "factor")],
         key="month",
+        spares=("mom", "mmfactor"),
         filler=("mom", "level", "seasonal"),
         axes={"month": _month_name},
         value="factor",
@@ -110,7 +111,7 @@ def recognise_fixings(draft: MarketDraft) -> None:
             draft.form = replace(draft.form, dayfirst=second_varies)
     _recognise_series(draft)
     for column in draft.unclaimed():
-        if _DIMENSIONS.fullmatch(heading_key(column.heading)):
+        if mostly(column, terms.looks_like_date) or _DIMENSIONS.fullmatch(heading_key(column.heading)):
             draft.fields[column] = IGNORED
 
 
@@ -128,6 +129,10 @@ def _recognise_series(draft: MarketDraft) -> None:
         elif heading_key(column.heading).startswith(_BASKET_HEADINGS):
             suitable = [cell for cell in column.values if _WITHOUT_TOBACCO.search(cells.tidy(cell))]
             draft.doubt_other_series(column, suitable if excludes_tobacco else column.values)
+        elif heading_key(column.heading) in ("sadj", "adjustment", "seasonaladjustment") and is_built_in:
+            draft.doubt_other_series(
+                column, [cell for cell in column.values if cells.tidy(cell).startswith(("n", "u"))]
+            )
         elif not ours:
             others += filter(None, names.values())
         if any(names.values()):

@@ -11,7 +11,7 @@ from datetime import date
 from affinfl.inputs.form import Form
 from affinfl.inputs.harmless import is_harmless
 from affinfl.inputs.mapping import IGNORED
-from affinfl.inputs.recognition import Draft, FileKind
+from affinfl.inputs.recognition import Draft, FileKind, mostly
 from affinfl.inputs.statements import Statement, statement_of, statements_of
 from affinfl.market.conventions import INDICES
 from affinfl.market.names import Name, Underlyings, country_named
@@ -22,8 +22,8 @@ from affinfl.tables.sheet import Column, Sheet
 
 _NAMES = ("currency", "index", "rate")
 _COUNTRY_HEADINGS = ("geo", "refarea", "country", "area", "geopoliticalentity", "pays", "land")
-_TELLING_WORDS = frozenset("ccy cur curr currency unit units scale multiplier compounding underlying".split())
-"""A column under such a heading bears on the quotes, so it must be understood."""
+_FIGURES = frozenset("chg change net 1d pct high low open prev close volume premium price vol atm yoy mom".split())
+"""Screens show such figures beside a quote. None of them changes what the quote means."""
 _START_WORDS = frozenset("start effective fwd forward settlement settle".split())
 _LONGEST_SPOT_LAG_DAYS = 7
 _PHRASE_NEEDED = {"premium": r"(forward|fwd|spot) (premi|price)|undiscounted|upfront", "compounding": "compound"}
@@ -171,18 +171,15 @@ class MarketDraft(Draft):
         elif 2 * len(said) > len(values):
             self._pick_suitable_rows(column, said)
         elif all(map(terms.is_spelled_term, values)) or ("start" in words and all(map(terms.looks_like_term, values))):
-            is_fra = ["x" in cell.lower() for maturity in self.columns("maturity")[:1] for cell in maturity.cells]
-            starts = {
-                cell for cell, skip in zip(column.cells, is_fra, strict=False) if cells.has_value(cell) and not skip
-            }
+            # A FRA's start is in its tenor.
+            rows = zip(column.cells, *(maturity.cells for maturity in self.columns("maturity")), strict=True)
+            starts = {start for start, *tenors in rows if cells.has_value(start) and "x" not in "".join(tenors).lower()}
             if all(map(self._is_spot_or_rate_tenor, starts)):
                 self.fields[column] = IGNORED
             elif words & _START_WORDS or not all(map(terms.looks_like_date, values)):
                 self.doubt_column(column, "these terms may change what the quotes mean")
-        elif words & _TELLING_WORDS or words == {"index"}:
-            self.doubt_column(
-                column, f"{cells.shown(values[0])} is not understood, and may change what the quotes mean"
-            )
+        elif words <= _FIGURES and mostly(column, cells.looks_like_number):
+            self.fields[column] = IGNORED
 
     def _pick_suitable_rows(self, column: Column, said: dict[str, Statement]) -> None:
         suitable = {cell: statement for cell, statement in said.items() if self._accepts(statement)}

@@ -133,7 +133,8 @@ class Draft:
     def finish(self) -> FileMapping:
         """The columns that are left are harmless or unknown."""
         for column in self.unclaimed():
-            is_settled = is_harmless(column) or self.is_picked_by(column)
+            is_spare = headings.heading_key(column.heading) in self.kind.shape.spares
+            is_settled = is_spare or is_harmless(column) or self.is_picked_by(column)
             self.fields[column] = IGNORED if is_settled else UNKNOWN
         self._require_fields()
         columns = tuple(self._column_mapping(column, name) for column, name in self.fields.items())

@@ -10,6 +10,7 @@ class ReadingNote(Kind):
     NO_EFFECT = "{subject} does not change this kind of trade, and is not used"
     ZERO_TAKEN_AS_GIVEN = "0 in column {subject} is priced as given; empty the cell if it stands for none"
     OTHER_SIDE_IN_TEXT = "column {subject} speaks of the other side than the one that is priced"
+    TERM_IN_TEXT = "column {subject} speaks of an ended trade or a special term; it is priced as a plain, live one"
     OTHER_MARKET = "column {subject} speaks of a market in another currency than the model's"
     RATE_PRODUCT_BY_INDEX = "it is priced on the interest rate; {subject} only chooses the model"
     HIDDEN_ROW = "its row is hidden in the workbook"

@@ -46,7 +46,12 @@ def find_sheet(rows: Rows, shape: Shape) -> Sheet:
             # A vendor repeats one pair of headings, such as Date and PX_LAST, under each ticker.
             is_paired = top and len(found.get(shape.value, ())) + len(header) > len(set(header)) + 1
             return (unfold(rows, shape) if is_paired else None) or _under_header(rows, shape, top)
-    return unfold(rows, shape) or _without_header(rows, shape) or _under_header(rows, shape, counts.index(max(counts)))
+    top = counts.index(max(counts))
+    # A series may be headed by its own name, and a row that begins with two dates must not pass for a matrix's labels.
+    has_labels = any(axis(tidy(cell)) for axis in shape.axes.values() for cell in rows.cells[top])
+    is_series = shape.begins_record and shape.key in shape.match(rows.cells[top]) and not has_labels
+    matrix = None if is_series else unfold(rows, shape)
+    return matrix or _without_header(rows, shape) or _under_header(rows, shape, top)
 
 
 def _under_header(rows: Rows, shape: Shape, top: int) -> Sheet:

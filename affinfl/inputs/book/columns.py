@@ -14,7 +14,7 @@ from affinfl.inputs.mapping import IGNORED, UNKNOWN, UNSUPPORTED, FileMapping
 from affinfl.inputs.recognition import Draft, FileKind, mostly
 from affinfl.inputs.statements import statements_of
 from affinfl.inputs.vocabulary import CONVENTION_HEADINGS, CONVENTION_WORDS, letters
-from affinfl.market.names import Underlyings, currency_named
+from affinfl.market.names import Underlyings, currency_named, listed_name
 from affinfl.pricing.products import PRODUCTS
 from affinfl.tables import cells, terms
 from affinfl.tables.headings import heading_key, heading_remark, heading_words
@@ -27,6 +27,7 @@ _IDS = (
     "reference ref ticket ticketid externalid positionid contractid uti name isin cusip security bond"
 )
 _OTHER_NOTIONALS = "notionaleur notionalgbp notionalusd notionalm notionalmm notionalk notionalmio notionalmn"
+_OTHER_CURRENCIES = "settlementcurrency settlementccy paymentcurrency paymentccy payccy localcurrency localccy"
 _SYNONYMS = {
     "id": _IDS,
     "type": "type tradetype product producttype instrument instrumenttype dealtype optiontype subtype productsubtype "
@@ -46,10 +47,10 @@ _SYNONYMS = {
     "leg": "leg legtype legno legnumber",
     "index": "index underlying refindex referenceindex inflationindex indexname floatingindex floatindex rateindex "
     "underlyingindex floatingrateindex floatingrateoption indice",
-    "currency": "currency ccy curr cur crncy notionalccy notionalcurrency tradeccy devise wahrung",
+    "currency": "currency ccy curr cur crncy notionalccy notionalcurrency tradeccy devise wahrung " + _OTHER_CURRENCIES,
     "status": "status state tradestatus tradestate",
     "description": "description desc strategy",
-    "comment": "comment comments note notes remark remarks",
+    "comment": "comment comments note notes remark remarks label tag tags flag flags class category",
     "country": "country",
     "party": "buyer seller payer receiver fixedratepayer fixedpayer floatingratepayer inflationpayer",
     "payment_date": "paymentdate paydate nextpaymentdate nextpaydate finalpaymentdate",
@@ -57,6 +58,8 @@ _SYNONYMS = {
     "base_month": "basemonth basedate referencemonth baseindexmonth baseindexdate",
     "multiplier": "multiplier leverage participation factor quantity qty lots share scale",
     "base_index": "baseindexvalue baseindexlevel basecpivalue baselevel initialcpi initialindexlevel startindex",
+    "floor": "principalfloor",
+    "spread": "inflationspread indexspread",
     "asset": "",
     **CONVENTION_HEADINGS,
     "calendar": "calendar calendars holidays holidaycalendar paymentcalendar paycalendar businesscenters",
@@ -69,7 +72,7 @@ for _detail in _DETAILS:
 SHAPE = Shape(
     _SYNONYMS,
     [("id", "type", "notional", end, rate) for end in ("maturity", "tenor", "expiry") for rate in ("strike", "coupon")],
-    spares={*_IDS.split(), *_OTHER_NOTIONALS.split(), "originalnotional", "issuedate", "firstissuedate"},
+    spares=f"{_IDS} {_OTHER_NOTIONALS} originalnotional issuedate firstissuedate localcurrency localccy".split(),
     filler="trade deal transaction swap contract our code name method convention fixed leg".split(),
     kind="type",
 )
@@ -138,7 +141,9 @@ def recognise_trades(draft: Draft, models: Sequence[Underlyings]) -> FileMapping
 
 def _field_by_heading(draft: Draft, column: Column) -> str | None:
     words = heading_words(column.heading)
-    if set(words) <= _SIDE_HEADING_WORDS and mostly(column, lambda cell: _means(draft, "side", cell, column)):
+    if set(words) <= _SIDE_HEADING_WORDS and mostly(
+        column, lambda cell: draft.kind.vocabularies["side"](cell, column.heading)
+    ):
         return "side"
     if is_status_heading(words):
         return "status"
@@ -160,17 +165,16 @@ def _field_by_cells(draft: Draft, column: Column) -> str | None:
     """All the columns of a field must agree, so reading one more can refuse a row but never change it."""
     if is_harmless(column) or draft.is_picked_by(column) or sides.VERBS.keys() & set(heading_words(column.heading)):
         return None
-    for name in ("currency", "index"):
-        if not draft.columns(name) and mostly(column, partial(_means, draft, name, column=column)):
-            return name
-    vague = {None, UNKNOWN, "none", "inflation", "rate", "payer", "receiver", "nominal", "real"}
+    # A `Premium Ccy` or a `Funding Curve` is of something other than the trade.
+    is_of_something_else = not {"ccy", "currency"}.isdisjoint(heading_words(column.heading))
+    if not (draft.columns("currency") or is_of_something_else) and mostly(column, currency_named):
+        return "currency"
+    if not draft.columns("index") and mostly(column, lambda cell: (name := listed_name(cell)) and name.kind == "index"):
+        return "index"
+    vague = {None, UNKNOWN, "none", "inflation", "rate", "call", "put", "payer", "receiver", "nominal", "real"}
     if mostly(column, lambda cell: vague.isdisjoint((types.type_meaning(cell) or UNKNOWN).split()[-1:])):
         return "type"
     return None
-
-
-def _means(draft: Draft, name: str, cell: str, column: Column) -> bool:
-    return draft.kind.vocabularies[name](cell, column.heading) is not None
 
 
 def _doubt_side_or_start(draft: Draft, column: Column) -> None:

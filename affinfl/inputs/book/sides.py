@@ -45,7 +45,9 @@ def side_meaning(cell: str, heading: str, index_named: Callable[[str], object] =
     verb, leg, text = "".join(verbs) if len(verbs) == 1 else "", "".join(legs), letters(cell)
     if text in VERBS:
         return _of_fixed(VERBS[text], leg)
-    if verb and text in YES_NO:
+    if verbs == {"buy", "sell"} and text in ("1", "+1"):
+        return "sell" if "-" in cell else "buy"
+    if verb and text in YES_NO and "-" not in cell:
         return _of_fixed(verb if YES_NO[text] else _OPPOSITE[verb], leg)
     if verb and text in LEGS:
         return _of_fixed(verb, LEGS[text])

@@ -28,6 +28,7 @@ _PROCESSES = frozenset(
     "confirmation confirm conf clearing settlement collateral csa reporting matching payment valuation pricing".split()
 )
 """The status of such a process says nothing of whether the trade is live, unless it says that it has ended."""
+_ALARM_IN_PROSE = re.compile(r"(?i)\b(cancel|terminated|unw[io]u?nd|novated|deleted|void|amorti[sz]|callable|barrier)")
 _STATUS_WORDS = frozenset("status state statut action lifecycle event live active".split())
 _NEUTRAL = frozenset(
     "no n false bullet european vanilla standard constant regular flat shortfront shortfirst shortinitial".split()
@@ -74,6 +75,8 @@ def screen_rows(table: Table) -> None:
         is_neutral |= np.array(column.cells, dtype=object) == np.array(table.cells("notional"), dtype=object)
         fix = f"to price the trade without it, {table.form.advice_to_ignore(column.heading)}"
         table.refuse_rows(table.filled(column) & ~is_neutral, column, f"this term cannot be priced; {fix}")
+    for column in (*table.columns("description"), *table.columns("comment")):
+        table.note_rows(table.where(column, _ALARM_IN_PROSE.search), ReadingNote.TERM_IN_TEXT.note(column.heading))
     if unknown := table.columns(UNKNOWN):
 
         def note(filled: tuple[bool, ...]) -> Note:

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import re
 from collections.abc import Collection, Sequence
+from difflib import get_close_matches
 
 import numpy as np
 
 from affinfl.affine.arrays import Array
-from affinfl.errors import suggestion
 from affinfl.inputs.mapping import UNKNOWN, statements_in
 from affinfl.inputs.table import Table
 from affinfl.inputs.vocabulary import letters
@@ -22,16 +22,16 @@ _NAMES = {letters(alias): name for name, product in PRODUCTS.items() for alias i
 _SPELLINGS = {
     "zc": "zc zero zerocoupon",
     "yoy": "yoy yy yearonyear",
-    "inflation": "inflation infl inf cpi rpi hicp",
+    "inflation": "inflation infl inf cpi rpi hicp hicpx hicpxt",
     "rate": "ir interestrate rates",
     "swap": "swap swaps swp",
     "option": "option options opt capfloor",
-    "linker": "indexlinked inflationlinked linkers",
-    "cap": "cap caps call",
-    "floor": "floor floors put",
+    "linker": "indexlinked inflationlinked linkers il",
+    "cap": "cap caps",
+    "floor": "floor floors",
     "payer": "payer payers pay",
     "receiver": "receiver receivers receive rec",
-    **{word: word for word in "caplet floorlet straddle swaption bond lpi".split()},
+    **{word: word for word in "call put caplet floorlet straddle swaption bond lpi".split()},
     # No product has these.
     **{word: word for word in "collar digital binary barrier bermudan american callable amortising amortizing".split()},
     **{word: word for word in "asset basis xccy cross real future nominal".split()},
@@ -41,12 +41,18 @@ _TRAITS = {word: trait for trait, words in _SPELLINGS.items() for word in words.
 _PHRASES = re.compile(r"year.on.year|y.o.y|zero.coupon|interest.rate|cap.?floor|(index|inflation).linked(?!.*swap)")
 _BONDS = {"tips": "currency=USD", "indexlinkedgilt": "currency=GBP", "oati": "index=FR-CPIXT"}
 _BONDS |= dict.fromkeys(("oatei", "oat€i"), "index=EUR-HICPXT")
+_NEEDS_TRAIT = {"linker": "inflation"} | {
+    name: name.split("_")[-1] for name, product in PRODUCTS.items() if product.is_path_dependent or name.endswith("let")
+}
+"""What must be said outright: a bond is a nominal one, a swap is no lpi, and a put is no single period."""
+_TYPO_LIKENESS = 0.8
 _COLLAR = re.compile(r"(.*lpi.*?)[ (\[]+(-?[\d.]+) ?%? ?[,;/-] ?([\d.]+|inf\w*|∞) ?%?[)\]]?(.*)")
 _GILT_LAG = re.compile(r"(.*linked.*?)[ (]+([38]) ?-?m(?:onths?)?(?: lag)?\)?")
 
 
 def _traits_of(product: Product) -> set[str]:
     traits = {product.name, *product.name.split("_"), product.kind, "inflation" if product.is_on_index else "rate"}
+    traits |= {payoff for word, payoff in (("cap", "call"), ("floor", "put")) if word in product.name}
     if product.is_path_dependent:
         return traits | {"zc"}
     return traits | {product.family} if product.is_on_index else traits
@@ -91,7 +97,7 @@ def fitting_products(traits: Collection[str]) -> list[str]:
     """A product that is named outright comes before those that merely fit, as `cap` does before `zc_cap`."""
     fitting = [name for name, possessed in _PRODUCT_TRAITS.items() if possessed.issuperset(traits)]
     named = [name for name in fitting if name in traits]
-    return named or [name for name in fitting if not PRODUCTS[name].is_path_dependent]
+    return named or [name for name in fitting if name not in _NEEDS_TRAIT or _NEEDS_TRAIT[name] in traits]
 
 
 def product_named(text: str) -> str:
@@ -113,15 +119,21 @@ def _product(meanings: Sequence[str], assets: Sequence[str], sides: Sequence[str
     by_type, fitting = fitting_products(traits), fitting_products(traits | set(filter(None, assets)))
     if not all(map(_is_understood, meanings)) and len(fitting_products(whole)) != 1:
         written = next(meaning for meaning in meanings if not _is_understood(meaning))
+        typo = get_close_matches(written[:40].lower(), PRODUCTS, 1, _TYPO_LIKENESS)
         word = "" if UNKNOWN in written.split() else f" {cells.shown(written)}"
-        raise CellError(f"unknown type{word}; {suggestion(written[:40], by_type or PRODUCTS)}")
+        fix = (
+            f"did you mean '{typo[0]}'?"
+            if typo
+            else f"if it is exactly one of {', '.join(by_type or PRODUCTS)}, write that"
+        )
+        raise CellError(f"unknown type{word}; {fix}")
     if len(by_type) == 1 and by_type != fitting:
         index, rate = "an inflation index", "an interest rate"
         on, named = (index, rate) if PRODUCTS[by_type[0]].is_on_index else (rate, index)
         advice = f"; write {' or '.join(fitting)}" if fitting else ""
         raise CellError(f"a {by_type[0]} is on {on}, and the trade's index is {named}{advice}")
     if not fitting:
-        raise CellError(f"no product is priced that is all of: {', '.join(sorted(traits))}")
+        raise CellError(f"there is no product for '{' '.join(meanings)}'; mend the type, or ignore a column of it")
     if len(fitting) > 1:
         raise CellError(f"this may be {' or '.join(fitting)}; write which, in the file or in a mapping's words")
     if traits < {"payer", "receiver"} and not {"buy", "sell"} & set(sides):
