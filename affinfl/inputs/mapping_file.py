@@ -13,10 +13,10 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 from affinfl.errors import InputError, Problem, UsageError, suggestion
 from affinfl.inputs.amounts import SCALES
 from affinfl.inputs.config_values import Texts
+from affinfl.inputs.fields import picked_rows
 from affinfl.inputs.form import Form
 from affinfl.inputs.mapping import IGNORED, UNDECIDED, UNKNOWN, UNSUPPORTED, ColumnMapping, FileMapping, statements_in
 from affinfl.inputs.recognition import FileKind, open_sheet
-from affinfl.inputs.table import picked_rows
 from affinfl.inputs.yaml_tree import read_yaml, tree_of
 from affinfl.tables import cells
 from affinfl.tables.headings import PERIODS, positions_of

@@ -10,10 +10,11 @@ from difflib import get_close_matches
 
 from affinfl.errors import InputError, Problem, suggestion
 from affinfl.inputs import amounts
+from affinfl.inputs.fields import picked_rows
 from affinfl.inputs.form import Form
 from affinfl.inputs.harmless import is_harmless
 from affinfl.inputs.mapping import IGNORED, UNDECIDED, UNKNOWN, ColumnMapping, FileMapping
-from affinfl.inputs.table import Table, picked_rows
+from affinfl.inputs.table import Table
 from affinfl.inputs.vocabulary import Vocabulary
 from affinfl.tables import cells, headings, terms
 from affinfl.tables.layout import find_sheet, read_rows

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import operator
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
 from itertools import compress
@@ -15,32 +15,17 @@ import numpy as np
 from affinfl.affine.arrays import Array
 from affinfl.errors import InputError, Problem, line_spans, suggestion
 from affinfl.inputs.amounts import SCALES, parse_amount
+from affinfl.inputs.fields import FieldColumn, field_columns, picked_rows
 from affinfl.inputs.form import Form
-from affinfl.inputs.mapping import UNKNOWN, ColumnMapping, FileMapping, statements_in
+from affinfl.inputs.mapping import FileMapping
 from affinfl.notes import Note
 from affinfl.tables import cells, terms
 from affinfl.tables.cells import UNIT_EXPONENTS, AmbiguousError, CellError
-from affinfl.tables.headings import positions_of
 from affinfl.tables.sheet import Column, Sheet
 from affinfl.tables.terms import Term
 
 T = TypeVar("T")
 Key = TypeVar("Key")
-UNIT_COLUMNS = {
-    "period": ("maturity",),
-    "unit": ("value", "rate", "zero_rate", "bid", "ask", "vol", "price_bp", "shift_bp"),
-    "strike_unit": ("strike",),
-}
-"""The fields that give, row by row, the unit of other fields."""
-
-
-@dataclass(frozen=True, eq=False)
-class FieldColumn(Column):
-    """What one of the file's columns says of one field, in our own words."""
-
-    unit: str = ""
-    position: int = -1
-    """Of the file's column."""
 
 
 class Numbers(NamedTuple):
@@ -48,46 +33,6 @@ class Numbers(NamedTuple):
 
     values: Array
     stated: Array
-
-
-def picked_rows(sheet: Sheet, where: Iterable[tuple[str, Sequence[str]]]) -> Sheet:
-    for heading, wanted in where:
-        places, allowed = positions_of(heading, sheet.headings), set(map(cells.tidy, wanted))
-        if not places:
-            message = f"where names the column '{heading}', and there is none; {suggestion(heading, sheet.headings)}"
-            raise InputError(Problem(sheet.rows.file, message))
-        column = sheet.columns[places[0]]
-        kept = {cell for cell in set(column.cells) if cells.tidy(cell) in allowed}
-        if not kept:
-            message = f"where asks for {', '.join(wanted)}, but the column holds {', '.join(column.values[:8])}"
-            raise InputError(Problem(sheet.rows.file, message, column=column.heading))
-        sheet = sheet.only(cell in kept for cell in column.cells)
-    return sheet
-
-
-def _translated(column: Column, mapping: ColumnMapping) -> list[FieldColumn]:
-    """A column for each field that the cells or the heading speak of. An unknown word stays as it is written."""
-    if mapping.words is None and not mapping.says:
-        return [FieldColumn(column.heading, column.cells, mapping.field, "", mapping.unit, mapping.position)]
-    meanings = {cells.tidy(word): meaning for word, meaning in mapping.words or ()}
-    in_heading, said = statements_in(mapping.says, ""), {}
-    for cell in set(column.cells):
-        meaning = meanings.get(cells.tidy(cell), UNKNOWN) if meanings else UNKNOWN
-        in_cell = {mapping.field: cell} if meaning == UNKNOWN else statements_in(meaning, mapping.field)
-        said[cell] = in_heading | in_cell if cells.has_value(cell) else in_cell
-    columns = []
-    for name in dict.fromkeys([mapping.field, *sorted(set[str]().union(*said.values()))]):
-        words = {cell: statements.get(name, "") for cell, statements in said.items()}
-        unit = mapping.unit if name == mapping.field else ""
-        columns.append(
-            FieldColumn(column.heading, [words[cell] for cell in column.cells], name, "", unit, mapping.position)
-        )
-    return columns
-
-
-def _with_units(column: FieldColumn, units: Sequence[str]) -> FieldColumn:
-    pairs = zip(column.cells, units, strict=True)
-    return replace(column, cells=[f"{cell} {unit}" if cell.strip()[-1:].isdigit() else cell for cell, unit in pairs])
 
 
 @dataclass(eq=False)
@@ -106,14 +51,7 @@ class Table:
     @staticmethod
     def of(sheet: Sheet, mapping: FileMapping, form: Form) -> Table:
         sheet = picked_rows(sheet, mapping.where)
-        fields = [part for column in mapping.columns for part in _translated(sheet.columns[column.position], column)]
-        for units in [column for column in fields if column.field in UNIT_COLUMNS]:
-            targets = UNIT_COLUMNS[units.field]
-            fields = [_with_units(column, units.cells) if column.field in targets else column for column in fields]
-        table = Table(sheet, mapping, form, fields)
-        for name, meaning in mapping.defaults:
-            default = Column(name, ["" if is_filled else meaning for is_filled in table.filled(name).tolist()])
-            fields += _translated(default, ColumnMapping(-1, name, name, words=((meaning, meaning),)))
+        table = Table(sheet, mapping, form, field_columns(sheet, mapping))
         for row in compress(range(len(table)), sheet.faults):
             table.refuse(row, "", sheet.faults[row])
         table.row_notes |= {row: notes for row, notes in enumerate(sheet.notes) if notes}
@@ -153,9 +91,6 @@ class Table:
         places = [column.position for column in self.mapping.columns if column.field == name]
         return self.sheet.columns[places[0]] if places else Column(name, self.cells(name))
 
-    def is_faulty(self, row: int) -> bool:
-        return bool(self.sheet.faults and self.sheet.faults[row])
-
     def heading(self, name: str, row: int | None = None) -> str:
         """Of the field's first column, or of the first that this row fills."""
         columns = self.columns(name)
@@ -192,6 +127,8 @@ class Table:
         return InputError(Problem(self.file, message, column=self.heading(name) or None))
 
     def refuse(self, row: int, name: str | Column, message: str) -> None:
+        if row in self.problems and self.sheet.faults and self.sheet.faults[row]:
+            return  # A row of the wrong shape has no other fault worth telling.
         heading = self.heading(name, row) if isinstance(name, str) else name.heading
         if self.sheet.places and not heading:
             heading = self.sheet.places[row]

@@ -93,6 +93,13 @@ def test_a_leg_column(priced, model):
     assert priced("leg-sign", "two_rows.csv", where={"Leg": "Fixed"}).pv.tolist() == pytest.approx([value(model)])
 
 
+def test_a_leg_is_never_allowed_for_twice(desk, model):
+    with pytest.raises(InputError, match="names a leg, and so does the side"):
+        affinfl.price(desk.write("b.csv", f"{HEAD},Leg,Side\n{SWAP},Inflation,Receive Inflation\n"), model)
+    rows = f"{HEAD},Sub Type,Side\n{SWAP},Fixed,Pay\n{SWAP},Float,Receive\n"
+    assert affinfl.price(desk.write("b.csv", rows), model).message.str.contains("a row for each leg").all()
+
+
 def test_an_lpi_named_with_its_collar(priced, model):
     assert priced("lpi-name").pv["A"] == pytest.approx(value(model, ("lpi", None, "10Y", 0.025), floor=0, cap=0.05))
 

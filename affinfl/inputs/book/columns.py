@@ -81,6 +81,7 @@ _UNSUPPORTED_HEADING = re.compile(
     r"stub|quanto|collar)|^((notional )?units?|sign|ref cpi|(exercise |option )?style|exercise type)$"
 )
 """A heading with one of these is of a term that no product has."""
+_VAGUE_TRAITS = set("none inflation rate call put payer receiver nominal real".split())
 _PARTY_WORDS = {"pays", "receives", "payer", "receiver", "buyer", "seller"}
 _SIDE_HEADING_WORDS = {*sides.VERBS, *sides.LEGS, *"leg our we is or rate type side direction flag indicator".split()}
 
@@ -132,6 +133,7 @@ def recognise_trades(draft: Draft, models: Sequence[Underlyings]) -> FileMapping
                 draft.fields[column] = name
     for column in draft.unclaimed():
         _doubt_side_or_start(draft, column)
+    _doubt_leg_named_twice(draft)
     for column, name in draft.fields.items():
         if name in draft.kind.rates or name in draft.kind.amounts:
             _read_heading(draft, column, models[0])
@@ -141,9 +143,8 @@ def recognise_trades(draft: Draft, models: Sequence[Underlyings]) -> FileMapping
 
 def _field_by_heading(draft: Draft, column: Column) -> str | None:
     words = heading_words(column.heading)
-    if set(words) <= _SIDE_HEADING_WORDS and mostly(
-        column, lambda cell: draft.kind.vocabularies["side"](cell, column.heading)
-    ):
+    side_of = draft.kind.vocabularies["side"]
+    if set(words) <= _SIDE_HEADING_WORDS and mostly(column, lambda cell: side_of(cell, column.heading)):
         return "side"
     if is_status_heading(words):
         return "status"
@@ -162,7 +163,7 @@ def _field_by_heading(draft: Draft, column: Column) -> str | None:
 
 
 def _field_by_cells(draft: Draft, column: Column) -> str | None:
-    """All the columns of a field must agree, so reading one more can refuse a row but never change it."""
+    """Under a heading that is not known, the cells may plainly be currencies, indices or products."""
     if is_harmless(column) or draft.is_picked_by(column) or sides.VERBS.keys() & set(heading_words(column.heading)):
         return None
     # A `Premium Ccy` or a `Funding Curve` is of something other than the trade.
@@ -171,10 +172,12 @@ def _field_by_cells(draft: Draft, column: Column) -> str | None:
         return "currency"
     if not draft.columns("index") and mostly(column, lambda cell: (name := listed_name(cell)) and name.kind == "index"):
         return "index"
-    vague = {None, UNKNOWN, "none", "inflation", "rate", "call", "put", "payer", "receiver", "nominal", "real"}
-    if mostly(column, lambda cell: vague.isdisjoint((types.type_meaning(cell) or UNKNOWN).split()[-1:])):
-        return "type"
-    return None
+    return "type" if mostly(column, _speaks_of_a_product) else None
+
+
+def _speaks_of_a_product(cell: str) -> bool:
+    traits = set(types.traits_named(cell).split()) if types.type_meaning(cell) else {UNKNOWN}
+    return UNKNOWN not in traits and not traits <= _VAGUE_TRAITS
 
 
 def _doubt_side_or_start(draft: Draft, column: Column) -> None:
@@ -189,12 +192,20 @@ def _doubt_side_or_start(draft: Draft, column: Column) -> None:
         name = "start"
     else:
         words = set(heading_words(column.heading))
-        if "side" in lacking and (
-            words & _PARTY_WORDS or (words <= _SIDE_HEADING_WORDS and words & sides.VERBS.keys())
-        ):
+        says_who_pays = words & _PARTY_WORDS or (words <= _SIDE_HEADING_WORDS and words & sides.VERBS.keys())
+        if "side" in lacking and says_who_pays:
             draft.fields[column] = "party"
         return
     draft.doubt_column(column, f"this could be the {name}; if so, {draft.form.advice_to_map(name, column.heading)}")
+
+
+def _doubt_leg_named_twice(draft: Draft) -> None:
+    """A side such as `Pay inflation` already allows for its leg, so a leg column would turn it round again."""
+    texts = [text for column in draft.columns("side") for text in (column.heading, *column.values)]
+    if any(re.search("|".join(sides.LEGS), text.lower()) for text in texts):
+        for column in (*draft.columns("leg"), *draft.columns("type")):
+            if any(letters(cell) in ("float", "floating") for cell in column.values) or draft.fields[column] == "leg":
+                draft.doubt_column(column, "this names a leg, and so does the side; keep one row for each trade")
 
 
 def _read_heading(draft: Draft, column: Column, underlyings: Underlyings) -> None:

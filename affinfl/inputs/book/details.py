@@ -29,6 +29,8 @@ _CHOICES = {
     "lag": (*map(str, range(13)), "days"),
     "day_count": (*CHOICES["day_count"], "ACT/ACT ICMA", "1/1"),
 }
+_RARELY_ZERO = ("cap", "gearing", "fixing", "next_fixing", "lag")
+"""Some exports fill every empty cell with 0, which in these columns would change the price."""
 _NO_EFFECT = "no effect"
 """The verdict on a cell that is passed over with a note. None is the verdict on one that is read in silence."""
 
@@ -95,9 +97,14 @@ def read_details(table: Table, types: Sequence[str | None], clocks: Sequence[Clo
         is_left = ~is_read & table.where(name, cells.has_value) & ~(is_zero_filled & (name == "floor"))
         for column in table.within(name, is_left).columns(name) if is_left.any() else ():
             _apply(table, name, column.cells, types, clocks, _without_the_term)
-    zero_caps = np.array([cap == 0 for cap in details.get("cap", ())], dtype=bool)
-    table.note_rows(zero_caps, ReadingNote.ZERO_TAKEN_AS_GIVEN.note(table.heading("cap")))
+    _note_zeros(table, details)
     return details
+
+
+def _note_zeros(table: Table, values: dict[str, list[Any]]) -> None:
+    for name in filter(values.__contains__, _RARELY_ZERO):
+        is_zero = np.array([value == 0 for value in values[name]], dtype=bool)
+        table.note_rows(is_zero, ReadingNote.ZERO_TAKEN_AS_GIVEN.note(table.heading(name)))
 
 
 def read_conventions(table: Table, types: Sequence[str | None], clocks: Sequence[Clock]) -> dict[str, list[Any]]:
@@ -109,8 +116,7 @@ def read_conventions(table: Table, types: Sequence[str | None], clocks: Sequence
         for name in INDEX_OVERRIDES
         if name in table
     }
-    zero_lags = np.array([lag == 0 for lag in overrides.get("lag", ())], dtype=bool)
-    table.note_rows(zero_lags, ReadingNote.ZERO_TAKEN_AS_GIVEN.note(table.heading("lag")))
+    _note_zeros(table, overrides)
     return overrides
 
 
@@ -125,14 +131,15 @@ def _apply(
     clocks: Sequence[Clock],
     judge: Judge,
 ) -> list[str | int | None]:
+    """The verdict on each row's word, given its product and its model's clock."""
+
     def verdict(key: tuple[str | None, str | None, int]) -> str | int | None:
         word, kind, clock = key
         try:
             return judge(name, word, PRODUCTS[kind], by_id[clock]) if word and kind and cells.has_value(word) else None
         except CellError as error:
-            raise CellError(
-                f"{error}; to price it without, {table.form.advice_to_ignore(table.heading(name))}"
-            ) from None
+            fix = table.form.advice_to_ignore(table.heading(name))
+            raise CellError(f"{error}; to price it without, {fix}") from None
 
     by_id = {id(clock): clock for clock in clocks}
     verdicts = table.judged(name, list(zip(words, types, map(id, clocks), strict=True)), verdict)
@@ -179,7 +186,8 @@ def _convention(name: str, word: str, product: Product, clock: Clock) -> str | i
         value = "30/360"  # Each whole year counts as one.
     if name not in product.overrides or value in ("days", "1/1", "ACT/ACT ICMA"):
         raise CellError(f"a {product.name} with this {name} cannot be priced")
-    if clock.index.name if product.is_on_index else isinstance(clock, DatedClock):
+    has_real_dates = bool(clock.index.name) if product.is_on_index else isinstance(clock, DatedClock)
+    if has_real_dates:
         return value
     usual = (0, getattr(IndexConvention(), name), getattr(clock.rates, name, None))
     if value in usual or (value, product.kind) == ("daily", "bond"):

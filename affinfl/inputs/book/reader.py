@@ -86,6 +86,8 @@ def recognise(source: Source, form: Form, models: Sequence[Model]) -> tuple[Tabl
         saved = load_mapping(form, kind)
         form = saved.under(form)
     if source.frame is None and is_portfolio(source):
+        if not models:
+            raise source.error("an ORE portfolio is read against a model's conventions; pass --model")
         records = portfolio_records(source, [model.clock for model in models])
         sheet, form = Sheet.of_records(source.name, records), replace(form, decimal="point")
     else:
@@ -143,8 +145,7 @@ def read_rows(table: Table, models: Sequence[Model]) -> Blotter:
 
     numbers: dict[tuple[Any, ...], int] = {}
     keys = zip(types, starts, maturities, *optional.values(), *overrides.values(), strict=True)
-    # A row of the wrong shape has no other fault worth telling.
-    refused = {row: found[:1] if table.is_faulty(row) else found for row, found in table.problems.items()}
+    refused = table.problems
     contract = [-1 if row in refused else numbers.setdefault(key, len(numbers)) for row, key in enumerate(keys)]
     book = Book(
         ids=[cell.strip() for cell in table.cells("id")],

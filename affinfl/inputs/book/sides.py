@@ -109,8 +109,8 @@ def read_sizes(table: Table, types: Sequence[str | None], notionals: Array) -> A
 
 
 def _fixed_leg_word(table: Table) -> str:
-    words = (pair for column in table.mapping.columns if column.field == "leg" for pair in column.words or ())
-    return next((word for word, meaning in words if meaning == "fixed"), "fixed")
+    words = (pair for column in table.mapping.columns for pair in column.words or ())
+    return next((word for word, meaning in words if meaning == "fixed"), "Fixed")
 
 
 def _check_text(table: Table, types: Sequence[str | None], sizes: Array, is_by_default: Array) -> None:

@@ -70,12 +70,20 @@ def type_meaning(cell: str, heading: str = "") -> str | None:
         if letters(text).removesuffix("s") in ("payer", "receiver"):
             return name.split("_")[0]
         return f"{name}; {_BONDS[letters(text)]}" if letters(text) in _BONDS else name
+    if text in ("fixed", "float", "floating"):
+        return f"none; leg={'fixed' if text == 'fixed' else 'floating'}"
     if (collar := _COLLAR.fullmatch(text)) and type_meaning(collar[1] + collar[4]) in ("lpi", "lpi swap"):
         return f"lpi; floor={collar[2]}%" + (f"; cap={collar[3]}%" if collar[3][0].isdigit() else "")
     if gilt := _GILT_LAG.fullmatch(text):
         interpolation = "monthly" if gilt[2] == "8" else "daily"
         return f"{type_meaning(gilt[1])}; lag={gilt[2]}; interpolation={interpolation}"
-    joined = _PHRASES.sub(lambda phrase: letters(phrase[0]), _split_camel_case(cell))
+    return _traits_in(cell[:100])
+
+
+def _traits_in(cell: str) -> str | None:
+    """Word by word. A word that is not known becomes the trait `unknown`."""
+    spaced = cells.tidy(re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=ZC)(?=[A-Z][a-z])", " ", cell))
+    joined = _PHRASES.sub(lambda phrase: letters(phrase[0]), spaced)
     words = re.findall(r"[^\W_]+", joined)
     traits = dict.fromkeys(_TRAITS.get(word, _NAMES.get(word, UNKNOWN)) for word in words)
     if not traits.keys() - {UNKNOWN}:
@@ -89,10 +97,6 @@ def type_meaning(cell: str, heading: str = "") -> str | None:
     return (" ".join(filter(None, traits)) or "none") + "".join(said)
 
 
-def _split_camel_case(cell: str) -> str:
-    return cells.tidy(re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=ZC)(?=[A-Z][a-z])", " ", cell[:100]))
-
-
 def fitting_products(traits: Collection[str]) -> list[str]:
     """A product that is named outright comes before those that merely fit, as `cap` does before `zc_cap`."""
     fitting = [name for name, possessed in _PRODUCT_TRAITS.items() if possessed.issuperset(traits)]
@@ -101,7 +105,11 @@ def fitting_products(traits: Collection[str]) -> list[str]:
 
 
 def product_named(text: str) -> str:
-    return _product([statements_in(type_meaning(text) or text, "type")["type"]], [], [])
+    return _product([traits_named(text)], [], [])
+
+
+def traits_named(text: str) -> str:
+    return statements_in(meaning, "type")["type"] if (meaning := type_meaning(text)) else text
 
 
 def _product(meanings: Sequence[str], assets: Sequence[str], sides: Sequence[str]) -> str:
@@ -111,6 +119,7 @@ def _product(meanings: Sequence[str], assets: Sequence[str], sides: Sequence[str
     meanings = [meaning for meaning in meanings if not cells.is_empty(meaning)]
     if not meanings:
         raise CellError("the type is missing")
+    # What is known of a cell with an unknown word may contradict the other cells, but cannot name the product.
     whole = {trait for meaning in meanings if _is_understood(meaning) for trait in meaning.split()}
     traits = whole | {trait for meaning in meanings if UNKNOWN in meaning.split() for trait in meaning.split()}
     traits.discard(UNKNOWN)
@@ -118,15 +127,7 @@ def _product(meanings: Sequence[str], assets: Sequence[str], sides: Sequence[str
         traits |= {{"pay": "payer", "receive": "receiver"}[side] for side in sides if side in ("pay", "receive")}
     by_type, fitting = fitting_products(traits), fitting_products(traits | set(filter(None, assets)))
     if not all(map(_is_understood, meanings)) and len(fitting_products(whole)) != 1:
-        written = next(meaning for meaning in meanings if not _is_understood(meaning))
-        typo = get_close_matches(written[:40].lower(), PRODUCTS, 1, _TYPO_LIKENESS)
-        word = "" if UNKNOWN in written.split() else f" {cells.shown(written)}"
-        fix = (
-            f"did you mean '{typo[0]}'?"
-            if typo
-            else f"if it is exactly one of {', '.join(by_type or PRODUCTS)}, write that"
-        )
-        raise CellError(f"unknown type{word}; {fix}")
+        raise _unknown_type(next(meaning for meaning in meanings if not _is_understood(meaning)), by_type)
     if len(by_type) == 1 and by_type != fitting:
         index, rate = "an inflation index", "an interest rate"
         on, named = (index, rate) if PRODUCTS[by_type[0]].is_on_index else (rate, index)
@@ -139,6 +140,14 @@ def _product(meanings: Sequence[str], assets: Sequence[str], sides: Sequence[str
     if traits < {"payer", "receiver"} and not {"buy", "sell"} & set(sides):
         raise CellError(f"this may be a swap or a swaption; write the type as {fitting[0]}, or the side as buy or sell")
     return fitting[0]
+
+
+def _unknown_type(written: str, candidates: list[str]) -> CellError:
+    """Only a slip of a letter gets one name offered: a near name may be another product."""
+    word = "" if UNKNOWN in written.split() else f" {cells.shown(written)}"
+    if typo := get_close_matches(written[:40].lower(), PRODUCTS, 1, _TYPO_LIKENESS):
+        return CellError(f"unknown type{word}; did you mean '{typo[0]}'?")
+    return CellError(f"unknown type{word}; if it is exactly one of {', '.join(candidates or PRODUCTS)}, write that")
 
 
 def _is_understood(meaning: str) -> bool:
