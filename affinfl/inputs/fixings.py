@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from dataclasses import replace
+from datetime import date
 
 import numpy as np
 
@@ -15,7 +16,15 @@ from affinfl.inputs.statements import statements_of
 from affinfl.inputs.table import Table
 from affinfl.inputs.vocabulary import vocabulary
 from affinfl.market.conventions import INDICES, IndexConvention
-from affinfl.market.fixings import last_month_of_quarter, normalised
+from affinfl.market.fixings import (
+    known_prints,
+    last_month_of_quarter,
+    month_label,
+    month_of,
+    months_between_prints,
+    normalised,
+    spikes,
+)
 from affinfl.market.names import SERIES_OF
 from affinfl.tables import cells, terms
 from affinfl.tables.cells import CellError
@@ -189,6 +198,22 @@ def read_fixings(table: Table, index: IndexConvention) -> dict[int, float]:
     row_of = dict(sorted((months[row] or 0, row) for row in rows))
     prints = {month: float(values[row]) for month, row in row_of.items()}
     _require_levels(table, prints, row_of)
+    return prints
+
+
+def published_prints(table: Table, every: dict[int, float], index: IndexConvention, day: date) -> dict[int, float]:
+    """Those that were out by the valuation date. The table gains warnings of any that are late or odd."""
+    prints, step = known_prints(every, day, index.publication_day), months_between_prints(index)
+    if not prints:
+        raise table.error(f"no print in the file was published by {day}")
+    latest_due = month_of(day) - 2 - (month_of(day) - 1) % step
+    if max(prints) < latest_due:
+        table.warnings.append(f"it ends at {month_label(max(prints))}, but {month_label(latest_due)} should be out")
+    table.warnings += [f"the index jumps in {month_label(month)} and falls back" for month in spikes(prints)]
+    if gaps := [month_label(month) for month in range(min(every), max(every), step) if month not in every]:
+        table.notes.append(f"no print for {'earlier months and ' if gaps[:-6] else ''}{', '.join(gaps[-6:])}")
+    if later := len(every) - len(prints):
+        table.notes.append(f"{later} published after the valuation date are not used")
     return prints
 
 

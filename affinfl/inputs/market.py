@@ -28,11 +28,7 @@ from affinfl.market.conventions import IDEALISED_INDEX, IndexConvention, tenor_l
 from affinfl.market.fixings import (
     NO_SEASONALITY,
     estimate_seasonality,
-    known_prints,
     month_label,
-    month_of,
-    months_between_prints,
-    spikes,
 )
 from affinfl.market.names import Underlyings
 from affinfl.market.quotes import INFLATION_FAMILIES, CurveQuotes, Market, OptionQuote, Quoting, SwapQuote
@@ -247,20 +243,7 @@ class _Reader:
         if table := self.tables.get("fixings"):
             with self._reading("fixings"):
                 every = fixings.read_fixings(table, self.config.index)
-                prints = known_prints(every, day, self.config.index.publication_day)
-                if not prints:
-                    raise InputError(Problem(table.file, f"no print in the file was published by {day}"))
-                step = months_between_prints(self.config.index)
-                latest_due = month_of(day) - 2 - (month_of(day) - 1) % step
-                if max(prints) < latest_due:
-                    due, last = month_label(latest_due), month_label(max(prints))
-                    self.warnings.append(f"{table.file} ends at {last}, but {due} should be out")
-                for month in spikes(prints):
-                    self.warnings.append(f"{table.file}: the index jumps in {month_label(month)} and falls back")
-                if gaps := [month_label(m) for m in range(min(every), max(every), step) if m not in every]:
-                    table.notes.append(f"no print for {len(gaps)} months, the last being {', '.join(gaps[-6:])}")
-                if later := len(every) - len(prints):
-                    table.notes.append(f"{later} published after the valuation date are not used")
+                prints = fixings.published_prints(table, every, self.config.index, day)
                 self._record("fixings", len(every), f"{month_label(min(every))} to {month_label(max(every))}")
         elif "fixings" in self.tables:
             self.problems.append(Problem(self.tables["fixings"].file, "the file holds no prints"))
