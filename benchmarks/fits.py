@@ -33,36 +33,35 @@ def cap_errors(grid: Grid, quotes: pd.DataFrame) -> pd.DataFrame:
     return caps.assign(error=1e4 * (caps.model_normal_vol - caps.normal_vol))[caps.normal_vol > 0]
 
 
+def _family_rows(
+    grid: Grid, family: str, persistent: pd.DataFrame, paper: pd.DataFrame
+) -> Iterator[tuple[object, ...]]:
+    """The name, the count, each structure's RMSE, and a peer's."""
+    if family == "cap":
+        caps = [cap_errors(grid, fit) for fit in (persistent, paper)]
+        liquid, wings = [errors[~errors.wing] for errors in caps], [errors[errors.wing] for errors in caps]
+        peer = hull_white_rmse(grid, liquid[0])
+        yield "caps", len(liquid[0]), *(f"{rmse(errors.error):.2f}" for errors in liquid), f"{peer:.1f}"
+        yield "cap wings", len(wings[0]), *(f"{rmse(errors.error):.1f}" for errors in wings), ""
+    else:
+        fits = [fit[fit.family == family] for fit in (persistent, paper)]
+        peer = smile_free_rmse(grid, fits[0].assign(market_bp=fits[0].adjusted_bp))
+        yield family, len(fits[0]), *(f"{rmse(fit.pv - fit.adjusted_bp):.2f}" for fit in fits), f"{peer:.1f}"
+
+
 def _rows(work: Path) -> Iterator[tuple[object, ...]]:
     for snapshot in SNAPSHOTS:
         folder = copy_market(MARKETS / snapshot, work / snapshot)
-        grid, config = Grid(folder), edited(folder / "persistent.yaml", "any.yaml", "model:", _UNLIMITED)
-        for horizon in (30, 10) if "horizon: 30" in config.read_text() else (10,):
-            config = (
-                config
-                if horizon == 30 or "horizon: 10" in config.read_text()
-                else edited(config, "ten.yaml", "horizon: 30", "horizon: 10")
-            )
-            paper = edited(config, "other.yaml", "persistent", "paper")
-            fits = [repriced(own, work / "out") for own in (config, paper)]
-            for family in sorted(set(fits[0].family), reverse=True):
-                if family == "cap":
-                    own = [cap_errors(grid, fit) for fit in fits]
-                    liquid, wings = ([caps[caps.wing == wing] for caps in own] for wing in (False, True))
-                    peer = f"{hull_white_rmse(grid, liquid[0]):.1f}"
-                    yield snapshot, horizon, "caps", len(liquid[0]), *(f"{rmse(c.error):.2f}" for c in liquid), peer
-                    yield snapshot, horizon, "cap wings", len(wings[0]), *(f"{rmse(c.error):.1f}" for c in wings), ""
-                else:
-                    own = [fit[fit.family == family] for fit in fits]
-                    errors = (f"{rmse(q.pv - q.adjusted_bp):.2f}" for q in own)
-                    yield (
-                        snapshot,
-                        horizon,
-                        family,
-                        len(own[0]),
-                        *errors,
-                        f"{smile_free_rmse(grid, own[0].assign(market_bp=own[0].adjusted_bp)):.1f}",
-                    )
+        grid, unlimited = Grid(folder), edited(folder / "persistent.yaml", "any.yaml", "model:", _UNLIMITED)
+        configs = {10: unlimited}
+        if "horizon: 30" in unlimited.read_text():
+            configs = {30: unlimited, 10: edited(unlimited, "ten.yaml", "horizon: 30", "horizon: 10")}
+        for horizon, config in configs.items():
+            persistent = repriced(config, work / "out")
+            paper = repriced(edited(config, "other.yaml", "persistent", "paper"), work / "out")
+            for family in sorted(set(persistent.family), reverse=True):
+                for row in _family_rows(grid, family, persistent, paper):
+                    yield snapshot, horizon, *row
 
 
 def _with_swaptions(work: Path) -> Iterator[tuple[object, ...]]:

@@ -19,15 +19,15 @@ def _rows(work: Path) -> Iterator[tuple[object, ...]]:
         config = yaml.safe_load((folder / "persistent.yaml").read_text())
         whole = affinfl.calibrate(folder / "persistent.yaml", output=work / "out", plots=False, cold=True).fit
         for family in sorted({"yoy", "zc"} & set(whole.family)):
-            key, own = f"{family}_capfloor", whole[(whole.family == family) & whole.used]
+            key, quotes_in_use = f"{family}_capfloor", whole[(whole.family == family) & whole.used]
             inside, outside = {}, {}
-            for maturity in np.unique(own.maturity)[1:-1].tolist():
+            for maturity in np.unique(quotes_in_use.maturity)[1:-1].tolist():
                 entry = {"file": config["market"][key], "exclude": [{"maturity": maturity}]}
                 (folder / "less.yaml").write_text(
                     yaml.safe_dump({**config, "market": {**config["market"], key: entry}})
                 )
                 fit = affinfl.calibrate(folder / "less.yaml", output=work / "out", plots=False, cold=True).fit
-                rows = own.index[own.maturity == maturity]
+                rows = quotes_in_use.index[quotes_in_use.maturity == maturity]
                 inside[maturity], outside[maturity] = ((f.model_bp - f.adjusted_bp)[rows] for f in (whole, fit))
             pooled = (f"{rmse(np.concatenate(list(errors.values()))):.1f}" for errors in (inside, outside))
             each = ", ".join(f"{maturity:g}Y {rmse(errors):.1f}" for maturity, errors in outside.items())

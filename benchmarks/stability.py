@@ -121,13 +121,15 @@ class Snapshot:
         """For each measure's two largest buckets: the worst miss, as a share of the trade's largest bucket."""
         largest = np.maximum(self.risk.abs().max(axis=1).to_numpy(), 1e-4)
         for measure in measures:
-            own, misses = self.risk[[bucket for bucket in self.risk if self.measures[bucket] == measure]], []
-            for bucket in own.abs().sum().nlargest(2).index:
+            of_measure, misses = self.risk[[bucket for bucket in self.risk if self.measures[bucket] == measure]], []
+            for bucket in of_measure.abs().sum().nlargest(2).index:
                 values = []
                 for sign in (1, -1):
                     self.move({bucket: sign * size})
                     values.append(self.values(self.calibrate(cold=True)))
-                misses.append((abs((values[0] - values[1]) / (2 * size) - own[bucket].to_numpy()) / largest).max())
+                misses.append(
+                    (abs((values[0] - values[1]) / (2 * size) - of_measure[bucket].to_numpy()) / largest).max()
+                )
             yield max(misses)
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
@@ -99,12 +100,18 @@ class PaperFit:
         if objective.stage == "nominal":
             # No caplet depends on two yearly factors, so the backward iteration's years are solved side by side.
             return [self._fitted(apart, year_of_parameter <= self.horizon)]
+        last_year = int(self.horizon)
+        if self.fits_jointly:
+            # As a start, the last quoted year's parameters will do for the years after it.
+            last_year = math.ceil(max(quotes.maturities.max() for quotes in sets) - 1e-9)
         model = objective.model
-        for year in range(1, int(self.horizon) + 1):
+        for year in range(1, last_year + 1):
             of_year = [quotes.select(np.ceil(quotes.maturities - 1e-9) == year) for quotes in single]
             if targets := [quotes for quotes in of_year if quotes]:
                 model = self._fitted(replace(apart, model=model, targets=targets), year_of_parameter == year)
-        return [model]
+        by_year = model.dynamics.vector("inflation").reshape(int(self.horizon), -1)
+        by_year[last_year:] = by_year[last_year - 1]
+        return [objective.model_at(by_year.ravel())]
 
     def _fitted(self, objective: Objective, free: Array) -> Model:
         tolerance = _YEAR_TOLERANCE_OF_A_START if self.fits_jointly and self.settings.smooth else _YEAR_TOLERANCE

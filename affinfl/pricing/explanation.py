@@ -32,6 +32,7 @@ class ExplainedFlow(NamedTuple):
     end_index: float = np.nan
     end_source: str = ""
     naive_forward: float = np.nan
+    """From the curves alone. The model's `forward` is this plus `convexity`."""
     convexity: float = 0.0
     forward: float = np.nan
     strike: float = np.nan
@@ -40,7 +41,7 @@ class ExplainedFlow(NamedTuple):
     discount_factor: float = np.nan
     pv: float = np.nan
     mark: float = 0.0
-    """The part of `pv` that is due to the marks."""
+    """The part of `pv` that is due to the smile adjustment."""
 
 
 def explain_trade(book: Book, trade: int, model: Model) -> Columns:
@@ -61,6 +62,7 @@ def explain_trade(book: Book, trade: int, model: Model) -> Columns:
 
 
 def _standing_for_lpi(years: Schedule, swap: Replicated) -> Schedule:
+    """The dates and names of the plain flows that an LPI swap is priced from, in place of its own years."""
     names, (first, last) = swap.replicas.names, swap.replicas.rows.T
     is_whole_swap = np.isin(names, (CONSTANT, FIXED_LEG))
     starts, ends = years[first], years[np.where(is_whole_swap, -1, last)]

@@ -24,8 +24,8 @@ def spoil(desk, file, where, change):
 
 
 def errors(fit, family):
-    own = fit[(fit.family == family) & fit.used]
-    return own.model_bp - own.market_bp
+    used = fit[(fit.family == family) & fit.used]
+    return used.model_bp - used.market_bp
 
 
 def test_a_clean_market_has_no_findings(desk):

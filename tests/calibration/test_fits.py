@@ -39,8 +39,8 @@ def test_fit_csv_has_what_price_gives(fitted, structure, dated):
         for kind, length in [kinds[q.family.removesuffix("_filled")]]
     ]
     np.testing.assert_allclose(1e4 * values(run.model, *rows), fit.model_bp, 1e-12, 1e-7)
-    own = fit[fit.family == "yoy"]
-    assert rmse(own.model_bp - own.adjusted_bp) == pytest.approx(run.summary["fits"]["yoy"]["rmse"])
+    yoy = fit[fit.family == "yoy"]
+    assert rmse(yoy.model_bp - yoy.adjusted_bp) == pytest.approx(run.summary["fits"]["yoy"]["rmse"])
     assert all(stage["converged"] for stage in run.summary["stages"].values())
 
 
@@ -144,22 +144,27 @@ def test_a_weight_or_a_tight_spread_pulls_the_fit_to_its_quote(desk, columns):
         half = np.where(chosen, 0.01 / weight, 0.01)
         spread = quotes.assign(bid=quotes.price_bp - half, ask=quotes.price_bp + half).drop(columns="price_bp")
         desk.write("yoy_capfloor.csv", spread if columns == "spread" else quotes.assign(weight=0.01 / half))
-        row = desk.calibrate(desk.example(horizon=5)).fit.query("family == 'yoy' and maturity == 3 and strike == 0.03")
+        row = desk.calibrate(desk.example(horizon=5, market={"caplet_vols": None})).fit.query(
+            "family == 'yoy' and maturity == 3 and strike == 0.03"
+        )
         misses.append(abs(row.model_bp - row.market_bp).item())
     assert misses[1] < misses[0] / 3
 
 
 def test_the_paper_structure_suggests_persistent_for_both_families(desk):
-    run = desk.calibrate(desk.example("paper", 5, {"zc_capfloor": "zc_capfloor.csv"}, limits=LOOSE))
+    run = desk.calibrate(
+        desk.example("paper", 5, {"zc_capfloor": "zc_capfloor.csv", "caplet_vols": None}, limits=LOOSE)
+    )
     assert any("structure: persistent" in remark for remark in run.summary["remarks"])
 
 
 @pytest.mark.parametrize("quote", ["normal", "shifted"])
 def test_inflation_options_quoted_as_vols(desk, quote):
     on_swaps = {"yoy_capfloor": {"file": "yoy_capfloor.csv", "forward": "swaps"}}
-    given = desk.calibrate(desk.example(market=on_swaps)).fit.query("family == 'yoy'")
+    alone = {"caplet_vols": None, "zc_capfloor": None}
+    given = desk.calibrate(desk.example(market=alone | on_swaps)).fit.query("family == 'yoy'")
     desk.write("vols.csv", given[["maturity", "strike", "type"]].assign(vol=given.market_vol))
-    fit = desk.calibrate(desk.example(market={"yoy_capfloor": {"file": "vols.csv", "quote": quote}})).fit
+    fit = desk.calibrate(desk.example(market=alone | {"yoy_capfloor": {"file": "vols.csv", "quote": quote}})).fit
     near = (given.strike == 0.02).to_numpy()
     ratios = fit.query("family == 'yoy'").market_bp.to_numpy() / given.market_bp.to_numpy()
     np.testing.assert_allclose(
