@@ -13,13 +13,15 @@ import numpy as np
 from affinfl.affine.arrays import Array
 from affinfl.market.quotes import OptionQuote
 from affinfl.models.base import Mode, Model
-from affinfl.models.marks import MarkLayout, long_share
+from affinfl.models.marks import MarkLayout, Marks, long_share
 from affinfl.pricing.quote_sets import QuoteSet, SwapSet
 
 _CLOSEST_KNOTS = 0.04
 """In widths of the law. Closer knots would bound a stretch that no quote can tell."""
 _MOST_STRIKES = 25
 """A denser grid of strikes is thinned to so many, which keeps the fit small."""
+_SAME_MAP_YEARS = 0.2
+"""From one day's fit to the next, a quoted maturity's expiry moves by less."""
 
 
 class _Optionlets(NamedTuple):
@@ -52,6 +54,24 @@ def layout_for(options: Sequence[QuoteSet], swaps: SwapSet | None, model: Model)
         expiry = swaps.pricer.periods.expiry[swaps.pricer.period]
         shift_spans = _spans(_last_of_trade(swaps.pricer.trade, expiry), expiry)
     return MarkLayout(short_spans, long_spans, (*short_knots, *long_knots), shift_spans)
+
+
+def parameters_like(marks: Marks, layout: MarkLayout) -> Array:
+    """A guess for this layout: each map as the other marks have the one nearest in expiry, if any is near."""
+    old, parameters = marks.layout, np.zeros(layout.parameter_count)
+    chains = [(layout.short_spans, old.short_spans, 0, 0)]
+    chains.append((layout.long_spans, old.long_spans, len(layout.short_spans), len(old.short_spans)))
+    for spans, old_spans, first, old_first in chains:
+        for number, last_expiry in enumerate(spans[:, 1], first):
+            near = old_first + np.flatnonzero(abs(old_spans[:, 1] - last_expiry) < _SAME_MAP_YEARS)
+            if len(near):
+                slopes = marks.parameters[slice(*old.first_slopes[near[0] : near[0] + 2])]
+                wanted = np.linspace(0, len(slopes) - 1, len(layout.knots[number]) + 1)
+                places = slice(*layout.first_slopes[number : number + 2])
+                parameters[places] = np.interp(wanted, np.arange(len(slopes)), slopes)
+    if len(marks.shifts) == len(layout.shift_spans):
+        parameters[layout.slope_count :] = marks.shifts
+    return parameters
 
 
 def _optionlets(quotes: QuoteSet, model: Model) -> Array:

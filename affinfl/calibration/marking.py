@@ -9,11 +9,14 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from affinfl.affine.arrays import Array
-from affinfl.calibration.mark_layout import is_marked_to, layout_for
+from affinfl.affine.threads import map_in_threads
+from affinfl.calibration.mark_layout import is_marked_to, layout_for, parameters_like
+from affinfl.calibration.mark_solver import MarkPoint, minimise_marks
 from affinfl.calibration.stages import soft_swaps
 from affinfl.errors import ParameterError
 from affinfl.market.quotes import INFLATION_FAMILIES, Market
@@ -31,9 +34,8 @@ _SWAP_WEIGHT = 100.0
 """A basis point of a swap's rate weighs as much as this many of an option's price, so that no option bends it."""
 _SMALLEST_MARKED_TIME_VALUE = 1e-11
 """Below it a cap's price has too few digits to give a vol back."""
-_LARGEST_STEP = 1.5
-"""In any one log slope. Beyond it the errors are far from linear."""
-_TOLERANCE, _MOST_STEPS = 1e-7, 60
+_SHORT_CAP_YEARS = 2.1
+"""The far wings of caps this short take the most steps to meet, so a cold start meets them alone first."""
 
 
 @dataclass(frozen=True)
@@ -71,19 +73,36 @@ class MarkTargets:
         jacobian = np.vstack([part.jacobian for part in parts])
         return Errors(self.weights * values, self.weights[:, None] * jacobian, any(part.failed for part in parts))
 
+    def curvature(self, model: Model, multipliers: Array) -> Array | float:
+        """The second derivatives, in the marks' parameters, of the sum of the errors times these multipliers."""
+        by_set = np.split(self.weights * multipliers, np.cumsum([len(quotes) for quotes in self.options]))
+        return sum(
+            (quotes.mark_curvature(model, part) for quotes, part in zip(self.options, by_set, strict=False)), 0.0
+        )
+
 
 def with_marks(market: Market, model: Model, start: Mapping[str, Marks] | None = None) -> Model:
     """The model with marks on each quoted underlying that has none yet. `start` may hold a good guess."""
-    marks = dict(model.marks)
-    for underlying in UNDERLYINGS:
-        targets = None if underlying in marks else MarkTargets.of(underlying, market, model, Mode(marks=True))
-        if targets is not None:
-            layout = layout_for(targets.options, targets.swaps, model)
-            starts = [np.zeros(layout.parameter_count)]
-            if start and underlying in start and _is_alike(start[underlying].layout, layout):
-                starts.append(start[underlying].parameters)
-            marks[underlying] = _solve(targets, model, layout, starts, np.ones(layout.parameter_count, dtype=bool))
-    return replace(model, marks=marks)
+    wanted = [underlying for underlying in UNDERLYINGS if underlying not in model.marks]
+    guesses = start or {}
+    found = map_in_threads(lambda underlying: _fit(underlying, market, model, guesses.get(underlying)), wanted)
+    fitted = {underlying: marks for underlying, marks in zip(wanted, found, strict=True) if marks is not None}
+    return replace(model, marks={**model.marks, **fitted})
+
+
+def _fit(underlying: str, market: Market, model: Model, guess: Marks | None) -> Marks | None:
+    targets = MarkTargets.of(underlying, market, model, Mode(marks=True))
+    if targets is None:
+        return None
+    layout = layout_for(targets.options, targets.swaps, model)
+    if not layout.parameter_count:
+        return None
+    if guess is None and underlying == "rates":
+        short = tuple(quote for quote in market.options if quote.maturity < _SHORT_CAP_YEARS)
+        if len(short) < len(market.options):
+            guess = _fit(underlying, replace(market, options=short), model, None)
+    starts = [np.zeros(layout.parameter_count), *([] if guess is None else [parameters_like(guess, layout)])]
+    return _solve(targets, model, layout, starts, np.ones(layout.parameter_count, dtype=bool))
 
 
 def with_shifts_refitted(market: Market, model: Model) -> Model:
@@ -109,40 +128,25 @@ def penalty_matrix(layout: MarkLayout) -> Array:
     return matrix
 
 
-def _is_alike(one: MarkLayout, other: MarkLayout) -> bool:
-    return np.array_equal(one.first_slopes, other.first_slopes) and len(one.shift_spans) == len(other.shift_spans)
-
-
 def _solve(targets: MarkTargets, model: Model, layout: MarkLayout, starts: list[Array], free: Array) -> Marks:
-    """Gauss-Newton with damping, from the best of the starts. Only the `free` parameters move.
+    """From the best of the starts. The parameters that are not `free` stay as the first start has them."""
+    penalty = penalty_matrix(layout)[np.ix_(free, free)]
 
-    The errors all but vanish, so the stages' solver would learn nothing here.
-    """
-    penalty = penalty_matrix(layout)
-    free_penalty = penalty[np.ix_(free, free)]
+    def marks_at(x: Array) -> Marks:
+        parameters = starts[0].copy()
+        parameters[free] = x
+        return Marks(layout, parameters)
 
-    def evaluate(x: Array) -> tuple[float, Array, Errors]:
-        with np.errstate(all="ignore"):
-            errors = targets.errors(replace(model, marks={targets.underlying: Marks(layout, x)}))
-        if errors.failed or not np.isfinite(errors.jacobian).all():
-            return np.inf, x, errors
-        return (errors.values @ errors.values + x @ penalty @ x) / 2, x, errors
+    def evaluate(x: Array) -> MarkPoint:
+        marked = replace(model, marks={targets.underlying: marks_at(x)})
+        errors, jacobian, failed = targets.errors(marked)
+        cost = np.inf if failed or not np.isfinite(jacobian).all() else (errors @ errors + x @ penalty @ x) / 2
+        return MarkPoint(cost, x, errors, jacobian[:, free], partial(targets.curvature, marked))
 
-    cost, x, errors = min(map(evaluate, starts), key=lambda point: point[0])
-    if not np.isfinite(cost):
-        raise ParameterError(f"marks: true fails, since some quotes on the {targets.underlying} have no finite price")
-    damping = 0.0
-    for _ in range(_MOST_STEPS):
-        jacobian = errors.jacobian[:, free]
-        gradient = errors.values @ jacobian + (penalty @ x)[free]
-        step = np.zeros(len(x))
-        step[free] = -np.linalg.solve(jacobian.T @ jacobian + (1 + damping) * free_penalty, gradient)
-        if -gradient @ step[free] < _TOLERANCE * (1 + cost):
-            break
-        trial = evaluate(x + step * min(1.0, _LARGEST_STEP / abs(step).max()))
-        if trial[0] < cost:
-            cost, x, errors = trial
-            damping = damping / 10 if damping > 1 else 0.0
-        else:
-            damping = 10 * damping + 10
-    return Marks(layout, x)
+    with np.errstate(all="ignore"):
+        first = min((evaluate(start[free]) for start in starts), key=lambda point: point.cost)
+        if not np.isfinite(first.cost):
+            raise ParameterError(
+                f"the smile adjustment (marks: true) fails: some quotes on the {targets.underlying} have no price"
+            )
+        return marks_at(minimise_marks(evaluate, first, penalty))

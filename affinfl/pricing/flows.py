@@ -22,7 +22,7 @@ from affinfl.models.base import Dynamics, Mode, Model
 from affinfl.models.marks import Marks
 from affinfl.pricing.flow_table import DistinctOptions, FlowTable
 from affinfl.pricing.inversion import Inversion
-from affinfl.pricing.marked import MarkedOptions
+from affinfl.pricing.marks.options import Curvature, MarkedOptions
 from affinfl.pricing.periods import RatePeriods
 from affinfl.pricing.pricer import Payments, Quotation, Values
 
@@ -47,6 +47,7 @@ class FlowValues:
     """Per unit of a forward that is held. Axes: distinct option, parameter."""
     log_forward_gradient: Array
     """Axes: period, parameter."""
+    mark_curvature: Curvature | None
 
 
 class Flows:
@@ -96,9 +97,11 @@ class Flows:
             gradient = np.hstack([gradient, by_marks])
         return convexity + weights @ marks.shifts, gradient
 
-    def _option_values(self, model: Model, marks: Marks | None, log_strike: Array) -> OptionValues:
+    def _option_values(
+        self, model: Model, marks: Marks | None, log_strike: Array
+    ) -> tuple[OptionValues, Curvature | None]:
         if marks is None:
-            return self._inversion.values(log_strike)
+            return self._inversion.values(log_strike), None
         if self._marked is None or self._marked.layout is not marks.layout:
             self._marked = MarkedOptions(self._inversion, self.periods, model.dynamics, marks.layout, self._mode)
         return self._marked.values(marks, log_strike)
@@ -114,15 +117,17 @@ class Flows:
         # The intrinsic value comes first: delta is 1 for a swap's flow, and the sign for an option in the money.
         delta = np.where(sign == 0, 1.0, sign * ((sign > 0) == (forward > self.strike)))
         payoff = delta * (forward - self.strike)
-        gradient = np.zeros((0, log_forward_gradient.shape[1]))
+        gradient, curvature = np.zeros((0, log_forward_gradient.shape[1])), None
         if len(options.flows):
-            values = self._option_values(model, marks, np.log(options.strike / by_period[options.period]))
+            values, curvature = self._option_values(model, marks, np.log(options.strike / by_period[options.period]))
             payoff[options.flows] += forward[options.flows] * values.time_value[options.place]
             failed[options.flows] |= values.failed[options.place]
             delta[options.flows] += values.forward_slope[options.place]
             gradient = values.gradient
         discount = model.curves.discount(self.periods.pay)[self.period]
-        return FlowValues(naive[self.period], forward, discount, payoff, failed, delta, gradient, log_forward_gradient)
+        return FlowValues(
+            naive[self.period], forward, discount, payoff, failed, delta, gradient, log_forward_gradient, curvature
+        )
 
     def values(self, model: Model) -> Values:
         return self.totals(self.flow_values(model))
@@ -151,6 +156,13 @@ class Flows:
             scale = (weight * flows.forward)[options.flows]
             gradient += self._gather(options.flows, options.place, scale, flows.time_value_gradient)
         return Values(self.total(weight * flows.payoff), self.total(flows.failed) > 0, gradient)
+
+    def mark_curvature(self, flows: FlowValues, sizes: Array) -> Array | float:
+        """The second derivatives, in the marks' log slopes, of the trades in these sizes."""
+        if flows.mark_curvature is None:
+            return 0.0
+        amounts = (sizes[self.trade] * self.table.amount * flows.discount * flows.forward)[self._options.flows]
+        return flows.mark_curvature(np.bincount(self._options.place, amounts, len(self._options.strike)))
 
     def forward_gradient(self, flows: FlowValues, by_forward: Array) -> Array:
         """By trade: the gradient of a value that has these derivatives in its flows' forwards."""

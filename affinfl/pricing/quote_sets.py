@@ -271,14 +271,32 @@ class QuoteSet:
             price, price_gradient = self.adjusted(model)
             error, jacobian = values.pv - price, values.gradient - price_gradient
         else:
-            # A power of the time value is nearly linear in the normal vol, and needs no inversion.
-            vol, vega = np.nan_to_num(self.normal_vol), self._normal[1]
-            noise = _EXACT_NOISE if self.mode.marks else _ROUGH_NOISE
-            market, own = self.time_value + noise, np.maximum(values.pv - self.intrinsic, 0) + noise
-            power = np.minimum(market / (vol * vega + 1e-300), 1)
-            ratio = (own / market) ** power
-            error, jacobian = vol * (ratio - 1), (vol * power * ratio / own)[:, None] * values.gradient
+            error, slope, _ = self._vol_errors(values.pv)
+            jacobian = slope[:, None] * values.gradient
         return Errors(self._scale * error, self._scale[:, None] * jacobian, bool(values.failed.any()))
+
+    def mark_curvature(self, model: Model, multipliers: Array) -> Array | float:
+        """The second derivatives, in the marks' parameters, of the sum of the errors times these multipliers."""
+        (values, flows), sizes = self._priced(model), multipliers * self._scale
+        assert flows is not None
+        if self.inflation:
+            return self.flows.mark_curvature(flows, sizes)
+        _, slope, bend = self._vol_errors(values.pv)
+        of_vols: Array = (values.gradient.T * (sizes * bend)) @ values.gradient
+        return of_vols + self.flows.mark_curvature(flows, sizes * slope)
+
+    def _vol_errors(self, pv: Array) -> tuple[Array, Array, Array]:
+        """About the errors in normal vol, and their first two derivatives in the price.
+
+        A power of the time value is nearly linear in the normal vol, and needs no inversion.
+        """
+        vol, vega = np.nan_to_num(self.normal_vol), self._normal[1]
+        noise = _EXACT_NOISE if self.mode.marks else _ROUGH_NOISE
+        market, modelled = self.time_value + noise, np.maximum(pv - self.intrinsic, 0) + noise
+        power = np.minimum(market / (vol * vega + 1e-300), 1)
+        ratio = (modelled / market) ** power
+        slope = vol * power * ratio / modelled
+        return vol * (ratio - 1), slope, slope * (power - 1) / modelled
 
 
 class SwapSet:

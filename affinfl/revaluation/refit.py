@@ -21,8 +21,6 @@ from affinfl.pricing.bootstrap import CurveBuilder, on_curves
 
 _SETTLED_CONVEXITY, _MOST_ROUNDS = 1e-9, 12
 """Where the curve's swaps carry convexity, the curve and the fit depend on each other, and are found in turn."""
-_SAME_PARAMETER = 1e-4
-"""A fit that moves no log slope by more was at its minimum already."""
 
 
 class Refit(NamedTuple):
@@ -57,14 +55,13 @@ def refitted(calibrated: Calibrated, market: Market | None = None, settings: Set
 
 
 def marked_again(calibrated: Calibrated) -> Calibrated:
-    """The model itself, unless its marks are not those that a fit to the same quotes would now give it."""
+    """The model itself, unless marking it again moves its marks, as it may those that an earlier release stored."""
     before = calibrated.model
-    if "index" not in before.marks:
-        return calibrated
-    kept = {underlying: marks for underlying, marks in before.marks.items() if underlying != "index"}
-    again = with_marks(calibrated.market, replace(before, marks=kept), before.marks)
-    old, new = before.marks["index"].parameters, again.marks["index"].parameters
-    is_same = len(old) == len(new) and abs(new - old).max(initial=0) < _SAME_PARAMETER
+    again = with_marks(calibrated.market, before.unmarked(), before.marks) if before.marks else before
+    is_same = again.marks.keys() == before.marks.keys() and all(
+        np.array_equal(marks.parameters, again.marks[underlying].parameters)
+        for underlying, marks in before.marks.items()
+    )
     return calibrated if is_same else replace(calibrated, model=again)
 
 

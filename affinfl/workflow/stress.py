@@ -41,7 +41,7 @@ def stress_book(
     (today,) = value_book(plan, progress=progress)
     start, unshifted = marked_again(calibrated) if hold == "vols" else calibrated, today
     if start is not calibrated:
-        warn("this model's smile adjustment is from an earlier release, so each change is measured from a new one")
+        # Marking again moves this model even with no shift, and that is no part of any scenario.
         (unshifted,) = value_book(plan, [start.model])
     size, outcomes = _SCENARIOS_A_TASK[hold], list[Outcome]()
     tasks = [scenarios[first : first + size] for first in range(0, len(scenarios), size)]

@@ -22,7 +22,7 @@ import numpy as np
 
 from affinfl.affine.arrays import Array
 from affinfl.pricing.lpi.samples import YearlyRatios
-from affinfl.pricing.marked import RatioMap
+from affinfl.pricing.marks.maps import RatioMap
 
 YEAR_POWER, WHOLE_POWERS = 0.5, (0.5, 0.99)
 """Powers up to 1 have finite means. The last stands for the index without marks, which no power takes but 1 itself."""

@@ -12,7 +12,7 @@ from affinfl.pricing.flows import Flows
 from affinfl.pricing.lpi.regression import Amounts
 from affinfl.pricing.lpi.replicas import CONSTANT, FIXED_LEG, Replicas, Span
 from affinfl.pricing.lpi.swaps import LpiSwaps
-from affinfl.pricing.marked import RatioMap
+from affinfl.pricing.marks.maps import RatioMap
 from affinfl.pricing.paths import Moment
 
 

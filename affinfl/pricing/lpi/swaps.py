@@ -14,7 +14,7 @@ from affinfl.pricing.flows import Flows
 from affinfl.pricing.lpi.regression import LARGEST_ERROR, Leg, LegMarket
 from affinfl.pricing.lpi.replicas import Replicas, Span
 from affinfl.pricing.lpi.samples import SharedPaths, YearlyRatios, share_paths
-from affinfl.pricing.marked import ratio_maps
+from affinfl.pricing.marks.options import ratio_maps
 from affinfl.pricing.periods import IndexPeriods
 
 

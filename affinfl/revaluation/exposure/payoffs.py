@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from affinfl.affine.arrays import Array
-from affinfl.pricing.marked import RatioMap
+from affinfl.pricing.marks.maps import RatioMap
 from affinfl.revaluation.exposure.ratios import Ratios
 
 

@@ -18,7 +18,8 @@ from affinfl.pricing.batches import Plan
 from affinfl.pricing.flows import Flows
 from affinfl.pricing.lpi.stages import OpenYears, by_years_fixed
 from affinfl.pricing.lpi.swaps import LpiSwaps
-from affinfl.pricing.marked import RatioMap, ratio_maps
+from affinfl.pricing.marks.maps import RatioMap
+from affinfl.pricing.marks.options import ratio_maps
 from affinfl.pricing.periods import IndexPeriods
 from affinfl.pricing.swaptions import Swaptions
 from affinfl.revaluation.exposure.payoffs import AccountFlows, Payoffs

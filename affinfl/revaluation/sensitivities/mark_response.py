@@ -1,7 +1,8 @@
 """How the smile adjustment follows the quotes.
 
 Its knots lie at the quoted strikes, so they move with the forwards and the laws' widths. Its parameters then take one
-Gauss-Newton step on the cost of `calibration/marking.py`, whose errors all but vanish.
+Newton step on the cost of `calibration/marking.py`. Its errors all but vanish, so how their slopes move with the market
+is left out.
 """
 
 from __future__ import annotations
@@ -27,6 +28,7 @@ class MarkResponse:
         differentiable = MarkTargets.of(underlying, market, model, Mode(stages=stages, marks=True, knots=True))
         assert targets is not None and differentiable is not None
         self.targets, self._errors, self._layout = targets, targets.errors(model).values, model.marks[underlying].layout
+        self._curvature = targets.curvature(model, self._errors)
         self._knots = layout_for(targets.options, targets.swaps, model).all_knots
         first_mark = Mode(stages=stages).columns(model.dynamics)[1]
         ends = [first_mark, first_mark + self._layout.parameter_count]
@@ -52,5 +54,5 @@ class MarkResponse:
     def shifts(self, error_changes: Array, stage_shifts: Array, knot_shifts: Array) -> Array:
         """Of the marks' parameters and then their knots. Every argument and the result have a column for each move."""
         misses = error_changes + self._by_stages @ stage_shifts + self._by_knots @ knot_shifts
-        hessian = self._by_marks.T @ self._by_marks + penalty_matrix(self._layout)
+        hessian = self._by_marks.T @ self._by_marks + penalty_matrix(self._layout) + self._curvature
         return np.vstack([-np.linalg.solve(hessian, self._by_marks.T @ misses), knot_shifts])
