@@ -17,6 +17,7 @@ class LeftOut(NamedTuple):
     family: str
     """Of products."""
     is_swap: bool
+    maturity: float
     maturities: tuple[float, float]
     strikes: tuple[float, float] = (-np.inf, np.inf)
 
@@ -27,7 +28,7 @@ def left_out_quotes(market: Market) -> tuple[LeftOut, ...]:
         if not swap.used:
             fitted = [other.maturity for other in market.swaps if other.used and other.family == swap.family]
             family = "yoy" if swap.family == "yyiis" else "zc"
-            found.append(LeftOut(swap.name, family, True, _neighbours(swap.maturity, fitted)))
+            found.append(LeftOut(swap.name, family, True, swap.maturity, _neighbours(swap.maturity, fitted)))
     maturities: dict[object, list[float]] = {}
     strikes: dict[object, list[float]] = {}
     for quote in market.options:
@@ -43,6 +44,7 @@ def left_out_quotes(market: Market) -> tuple[LeftOut, ...]:
                 quote.name,
                 PRODUCT_FAMILY.get(quote.family, quote.family),
                 False,
+                quote.maturity,
                 _neighbours(quote.maturity, in_column),
             )
             if quote.strike is not None:

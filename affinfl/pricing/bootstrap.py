@@ -117,14 +117,19 @@ class CurveBuilder:
         inside = self._pricer.par_rates(self._pricer.flow_values(model)) - self._pricer.naive_par_rates(model.curves)
         return np.pad(np.where(abs(inside) < 1e-14, 0.0, inside), (0, self._count - len(inside)), "edge")
 
-    def settle(self, market: Market, model: Model, convexity: Array) -> tuple[Model, Array]:
+    def settle(self, market: Market, model: Model, convexity: Array, far: bool = False) -> tuple[Model, Array]:
         """Move the index curve until the model itself, with its convexity, reprices the swaps."""
         for _ in range(30):
             previous, convexity = convexity, self.convexity(model)
             if abs(convexity - previous).max(initial=0) < 1e-14:
                 return model, previous
-            model = on_curves(model, self.build(market, convexity))
+            model = on_curves(model, self.build(market, convexity, far))
         return model, convexity
+
+    def follow(self, market: Market, model: Model) -> tuple[Model, Array]:
+        """The same parameters and marks on the curves through this market's quotes, and their convexity."""
+        moved = on_curves(replace(model, clock=market.clock), self.build(market, far=True))
+        return self.settle(market, moved, np.zeros(self._count), far=True)
 
 
 def on_curves(model: Model, curves: Curves) -> Model:

@@ -165,8 +165,9 @@ def _unfitted_notes(shapes: _Shapes, strikes: Array, model: Model) -> Iterator[t
 
 
 def _left_out_notes(shapes: _Shapes, strikes: Array, model: Model) -> TradeNotes:
-    """A trade's note names the first such quote, and counts the others."""
-    first, count = np.zeros((2, len(strikes)), dtype=int)
+    """A trade's note names the nearest such quote, and counts the others."""
+    nearest, count = np.zeros((2, len(strikes)), dtype=int)
+    least_distance = np.full(len(strikes), np.inf)
     for number, quote in enumerate(model.left_out):
         if not quote.is_swap and quote.family not in model.fitted_to:
             continue
@@ -177,11 +178,12 @@ def _left_out_notes(shapes: _Shapes, strikes: Array, model: Model) -> TradeNotes
             near &= ~shapes.is_option
         else:
             near &= shapes.is_option & (strikes > quote.strikes[0]) & (strikes < quote.strikes[1])
-        first[near & (count == 0)] = number
+        distance = np.where(near, abs(shapes.reach - quote.maturity), np.inf)
+        nearest[distance < least_distance], least_distance = number, np.minimum(distance, least_distance)
         count += near
 
     def note(trade: int) -> Note:
-        name, more = model.left_out[first[trade]].name, int(count[trade]) - 1
+        name, more = model.left_out[nearest[trade]].name, int(count[trade]) - 1
         return ValuationNote.QUOTES_LEFT_OUT.note(name, more) if more else ValuationNote.QUOTE_LEFT_OUT.note(name)
 
     return _grouped((note(trade), trade) for trade in np.flatnonzero(count).tolist())

@@ -8,7 +8,6 @@ import numpy as np
 
 from affinfl.calibration.stages import Calibrated
 from affinfl.market.black import NORMAL
-from affinfl.market.curves import Curves
 from affinfl.market.quotes import INFLATION_FAMILIES, CurveQuotes, Market, OptionQuote
 from affinfl.models.base import Mode, Model
 from affinfl.notes import Note
@@ -57,7 +56,8 @@ def with_vols_shifted(calibrated: Calibrated, scenario: Scenario) -> tuple[Marke
 
 def at_same_vols(market: Market, before: Model) -> tuple[Market, list[Note]]:
     """The option quotes, which are as of the model `before`, at the same implied vols on the market's own curves."""
-    curves, changed, quoting, notes = _curves_of(market, before), _Changes(), dict(market.quoting), []
+    curves = CurveBuilder(market, before.horizon, before.curves).follow(market, before.unmarked())[0].curves
+    changed, quoting, notes = _Changes(), dict(market.quoting), []
     for family, used in _fitted_by_family(market).items():
         convention = quoting[family].vol
         if convention == NORMAL:
@@ -71,11 +71,6 @@ def at_same_vols(market: Market, before: Model) -> tuple[Market, list[Note]]:
             changed |= {q: _at_vol(q, vol) for q, vol in zip(used, old.normal_vol.tolist(), strict=True)}
             notes.append(ScenarioNote.NORMAL_VOLS_KEPT.note(family))
     return replace(_with_quotes(market, changed), quoting=quoting), notes
-
-
-def _curves_of(market: Market, before: Model) -> Curves:
-    builder = CurveBuilder(market, before.horizon, before.curves)
-    return builder.build(market, builder.convexity(replace(before, clock=market.clock).unmarked()))
 
 
 def _at_vol(quote: OptionQuote, vol: float) -> OptionQuote:

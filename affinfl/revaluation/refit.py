@@ -12,12 +12,11 @@ from affinfl.calibration.method import method_of
 from affinfl.calibration.search import MOST_ITERATIONS, TOLERANCE
 from affinfl.calibration.settings import Settings
 from affinfl.calibration.stages import Calibrated, calibrate, quote_sets, stage_objective
-from affinfl.market.curves import Curves
 from affinfl.market.quotes import INFLATION_FAMILIES, Market, OptionQuote
 from affinfl.models.base import STAGES, Model
 from affinfl.notes import Note
 from affinfl.notes.scenarios import ScenarioNote
-from affinfl.pricing.bootstrap import CurveBuilder, on_curves
+from affinfl.pricing.bootstrap import CurveBuilder
 
 _SETTLED_CONVEXITY, _MOST_ROUNDS = 1e-9, 12
 """Where the curve's swaps carry convexity, the curve and the fit depend on each other, and are found in turn."""
@@ -30,12 +29,6 @@ class Refit(NamedTuple):
 
 def options_of(market: Market, inflation: bool) -> tuple[OptionQuote, ...]:
     return tuple(quote for quote in market.options if (quote.family in INFLATION_FAMILIES) == inflation)
-
-
-def on_market(model: Model, market: Market, builder: CurveBuilder) -> Model:
-    """The same parameters and marks, on the curves through this market's quotes."""
-    moved = on_curves(replace(model, clock=market.clock), builder.build(market, far=True))
-    return builder.settle(market, moved, np.zeros(len(market.curve_swaps)))[0]
 
 
 def refitted(calibrated: Calibrated, market: Market | None = None, settings: Settings | None = None) -> Refit:
@@ -82,8 +75,9 @@ def _same_rates(one: Market, other: Market) -> bool:
 def _fit(target: Calibrated, stages: tuple[str, ...], has_new_settings: bool) -> tuple[Model, tuple[Note, ...]]:
     """`target` has the new market and settings, and still the old model."""
     market, builder = target.market, CurveBuilder(target.market, target.model.horizon, target.model.curves)
-    convexity = builder.convexity(replace(target.model, clock=market.clock).unmarked())
-    model = _start(target, builder.build(market, convexity), has_new_settings)
+    model, convexity = builder.follow(market, target.model.unmarked())
+    if has_new_settings:
+        model = _under_settings(model, market, target.settings)
     converged = {}
     for _ in range(_MOST_ROUNDS):
         for stage in stages:
@@ -98,14 +92,11 @@ def _fit(target: Calibrated, stages: tuple[str, ...], has_new_settings: bool) ->
     return model, tuple(ScenarioNote.NOT_CONVERGED.note(stage) for stage in converged if not converged[stage])
 
 
-def _start(target: Calibrated, curves: Curves, has_new_settings: bool) -> Model:
-    """The old parameters, unmarked, on the new curves."""
-    market, before = target.market, target.model
-    method = method_of(target.settings, before.horizon)
-    sets = {stage: quote_sets(market, curves, stage) for stage in STAGES}
-    dynamics = before.dynamics.with_curves(curves)
-    if has_new_settings:
-        dynamics = method.initial(market.clock, curves, sets)
-        for stage in (stage for stage in STAGES if sets[stage]):
-            dynamics = dynamics.with_vector(stage, dynamics.vector_from(before.dynamics, stage))
-    return replace(before, clock=market.clock, curves=curves, dynamics=dynamics, marks={})
+def _under_settings(model: Model, market: Market, settings: Settings) -> Model:
+    """What the settings fix, with the old values of the parameters that are fitted."""
+    sets = {stage: quote_sets(market, model.curves, stage) for stage in STAGES}
+    dynamics = method_of(settings, model.horizon).initial(market.clock, model.curves, sets)
+    for stage in STAGES:
+        if sets[stage]:
+            dynamics = dynamics.with_vector(stage, dynamics.vector_from(model.dynamics, stage))
+    return replace(model, dynamics=dynamics)

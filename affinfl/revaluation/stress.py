@@ -17,7 +17,7 @@ from affinfl.pricing.batches import Plan
 from affinfl.pricing.book import BookValues, value_book
 from affinfl.pricing.bootstrap import CurveBuilder
 from affinfl.revaluation.moved_markets import at_same_vols, with_rates_shifted, with_vols_shifted
-from affinfl.revaluation.refit import on_market, refitted
+from affinfl.revaluation.refit import refitted
 from affinfl.revaluation.scenarios import CURVES, VOLS, Scenario
 
 Hold = Literal["vols", "model"]
@@ -70,7 +70,7 @@ class Stress:
         if not scenario.moves(*CURVES, *VOLS):
             return before.model, []
         if self.hold == "model":
-            model = on_market(before.model, with_rates_shifted(before.market, scenario), self._builder)
+            model, _ = self._builder.follow(with_rates_shifted(before.market, scenario), before.model)
             model.dynamics.validate()
             return model, []
         market, notes = with_vols_shifted(before, scenario)

@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.optimize import brentq
 from scipy.stats import norm
 from support.desk import CAPLETS, CURVES, DATED, ROOT, engine, table, trades, values
 
@@ -17,6 +18,9 @@ from affinfl.affine.fourier import Inverter
 from affinfl.affine.levy import Driver
 from affinfl.models.base import Mode
 from affinfl.models.persistent import Window
+from affinfl.models.persistent_paths import PersistentState
+from affinfl.pricing.batches import Plan
+from affinfl.pricing.marks.options import ratio_maps
 from affinfl.revaluation.exposure.profiles import prepare
 from affinfl.workflow.books import Desk
 
@@ -47,7 +51,7 @@ def assert_means_are_todays_values(book, model):
 
 
 def test_every_products_discounted_mean_is_todays_value_of_what_is_left(fitted):
-    assert_means_are_todays_values(BOOK[BOOK.type != "lpi"], fitted("persistent", dated=True).model)
+    assert_means_are_todays_values(BOOK, fitted("persistent", dated=True, marks=True).model)
 
 
 def test_the_same_on_an_overnight_rate_and_a_daily_index(desk):
@@ -59,7 +63,7 @@ def test_the_same_on_an_overnight_rate_and_a_daily_index(desk):
 
 
 def test_a_fixed_swaps_positive_exposure_is_the_cap(fitted):
-    model, term = fitted("persistent", dated=True).model, ("2026-08-10", "2029-08-10", 0.025)
+    model, term = fitted("persistent", dated=True, marks=True).model, ("2026-08-10", "2029-08-10", 0.025)
     last = affinfl.exposure(trades(("zciis", *term)), model, paths=40_000).set_index("date").loc["2029-06-22"]
     cap, floor = values(model, ("zc_cap", *term), ("zc_floor", *term))
     assert [last.epe, last.ene] == pytest.approx([cap, floor], rel=0.025)
@@ -99,6 +103,48 @@ def test_values_on_a_few_paths_are_those_priced_directly_from_the_state(fitted):
     np.testing.assert_allclose(simulation.values(known)[0], expected, 0, 2e-7)
 
 
+def test_a_marked_option_on_a_path_is_the_mean_of_its_mapped_payoff(fitted):
+    """A direct sum over the map's kinks, each inverted alone, stands against the tables and the grid."""
+    model, t, end, strike = engine(fitted("persistent", marks=True).model), 2.0, 6.0, 1.025**6
+    simulation = prepared(trades(("zc_cap", 0, end, 0.025)), model, 2_000).simulation
+    moments = list(simulation.moments(0))[2]
+    state, ends = moments[0.0].state, np.array([end])
+    (batch,) = Plan(Desk.open(trades(("zc_cap", 0, end, 0.025)), [model], {}).book, model).batches(Mode())
+    (ratio_map,), forward = ratio_maps(batch.laid_out.periods, model), model.curves.index.trend(end)
+    levels = np.append(ratio_map.levels, brentq(lambda x: forward * ratio_map(np.array(x)) - strike, 0.5, 2))
+    payoff = np.maximum(forward * ratio_map(nodes := np.array([0.01, *np.sort(levels), 9])) - strike, 0)
+    kinks = np.diff(np.diff(payoff) / np.diff(nodes))
+
+    def laws(rows):
+        each = np.ones((len(rows), 1))
+        return model.dynamics.index_laws(each * end, each, each[:, 0] * end, Mode(), Window(since=t))
+
+    growth = state.index_growth(ends, np.ones(1), end)[:20, None]
+    log_strikes = np.log(nodes[1:-1] / growth)
+    time_values = Inverter(np.zeros(log_strikes.size, dtype=int), EXACT).vanilla(laws, log_strikes.ravel()).time_value
+    calls = np.maximum(growth - nodes[1:-1], 0) + growth * time_values.reshape(log_strikes.shape)
+    expected = model.curves.discount(end) * state.bond(end)[:20] * (calls @ kinks)
+    assert len(kinks) > 8
+    np.testing.assert_allclose(simulation.values(moments)[0][0, :20], expected, 0, 0.05e-4)
+
+
+def test_an_lpi_on_a_path_is_the_mean_of_what_it_goes_on_to_pay(fitted):
+    model, paths = engine(fitted("persistent").model), 2_000
+    simulation = prepared(trades(("lpi", 0, 8, 0.0), floor=0.0, cap=0.03), model, paths).simulation
+    moments = list(simulation.moments(0))
+    logs = [model.curves.index.trend.log(t) + m[0.0].state.index_shock() for t, m in enumerate(moments)]
+    drifts = [model.dynamics.index_drift(t, np.array([t]), np.ones(1), t) if t else 0.0 for t in np.arange(9.0)]
+    years = np.exp(np.diff(np.array(logs) - np.array(drifts)[:, None], axis=0))
+    paid = (np.clip(years, 1, 1.03).prod(axis=0) - 1) * model.curves.discount(8.0) * moments[8][0.0].state.bond(8.0)
+    for t in (1, 4, 7):
+        value = simulation.values(moments[t])[0][0]
+        # What is still to be learnt has no mean, on the paths where the swap is worth little or much alike.
+        for surprise in np.split((paid - value)[np.argsort(value)], 4):
+            assert abs(surprise.mean()) < 3.5 * surprise.std() / np.sqrt(len(surprise))
+    # With one year of the eight to go, most is known.
+    assert np.std(paid - value) < 0.35 * np.std(paid)
+
+
 def test_without_jumps_a_swaps_epe_is_lognormal(fitted):
     own, still = engine(fitted("persistent").model), [1e-9, 1e-9, 1e-3, 1e-3]
     driver = Driver(np.array([10.0]), np.array([[0.01, *still]]))
@@ -115,7 +161,7 @@ def test_without_jumps_a_swaps_epe_is_lognormal(fitted):
 
 
 def test_opposite_trades_net_to_zero(fitted):
-    book = BOOK[BOOK.type != "lpi"]
+    book = BOOK
     both = pd.concat([book, book.assign(id=book.id + "-back", side=np.where(book.side.isna(), "sell", None))])
     both = both[~both.id.str.startswith(("HEDGE", "ZC-SPOT"))]
     profile = affinfl.exposure(both, fitted("persistent", dated=True).model, paths=50, steps_per_year=1)
@@ -135,6 +181,39 @@ def test_a_zero_threshold_leaves_only_the_margin_periods_exposure(fitted):
     assert 0.5 < days.epe[1] / (year.epe[1] * np.sqrt(10 / 365)) < 1.1
     never = profile(threshold=1e9)
     np.testing.assert_allclose(never.epe - never.ene, never["mean"], 0, 1e-14)
+
+
+def test_a_minimum_transfer_leaves_that_much_more_unsecured(fitted):
+    model, book = fitted("persistent").model, trades(("zciis", 0, 8, 0.015), notional=1e6)
+    terms = credit(threshold=2_000, minimum_transfer=3_000, mpor_days=0)
+    assert affinfl.exposure(book, model, credit=terms, steps_per_year=1).pfe.max() == pytest.approx(5_000)
+
+
+def test_the_error_of_a_swaps_cva_is_its_spread_over_seeds(fitted):
+    model, book = fitted("persistent").model, trades(("zciis", 0, 4, 0.021))
+    runs = [
+        affinfl.exposure(book, model, credit=credit(), paths=500, seed=seed, steps_per_year=1) for seed in range(30)
+    ]
+    cva, errors = np.array([(run.cva[0], run.cva_std_error[0]) for run in runs]).T
+    assert 0.6 < cva.std(ddof=1) / errors.mean() < 1.4
+
+
+def test_a_failed_martingale_test_is_told_of_the_set_that_it_touches(fitted, monkeypatch):
+    """The paths are given a drift that they should not have, which only the inflation swap can see."""
+    honest = PersistentState.index_shock
+    monkeypatch.setattr(PersistentState, "index_shock", lambda state, *ahead: honest(state, *ahead) + 0.004 * state.t)
+    book = trades(("irs", 0, 3, 0.025), ("zciis", 0, 3, 0.02))
+    with pytest.warns(affinfl.AffinflWarning, match="netting set T1: the martingale test failed"):
+        result = affinfl.exposure(book, fitted("persistent").model, by="id", steps_per_year=1)
+    assert set(result.id[result.message != ""]) == {"T1"}
+
+
+@pytest.mark.parametrize(
+    "command", [("simulate", "--paths", 10**9, "--output", "p.csv"), ("exposure", "book.csv", "--paths", 10**9)]
+)
+def test_a_run_past_the_limit_of_size_is_refused(desk, fitted, command):
+    result = desk.run(*command, "--model", fitted("persistent", dated=True).folder, code=2)
+    assert "the limit is" in result.stderr and not (desk.path / "p.csv").exists()
 
 
 def test_a_bought_options_cva_is_its_price_times_the_expected_loss(fitted):
@@ -191,6 +270,7 @@ def test_a_doubtful_credit_file_is_refused(desk, fitted, rows, cause):
 
 def test_what_is_left_out_is_named(desk, fitted):
     desk.write("credit.csv", desk.read("credit.csv").query("book != 'Rates'"))
+    desk.write("book.csv", desk.read("book.csv").replace({"type": {"lpi": "bermudan"}}))
     options = ("book.csv", "--by", "book", "--credit", "credit.csv", "--paths", 100, "--steps-per-year", 1, "--model")
     result = desk.run("exposure", *options, fitted("persistent", dated=True).folder, code=6)
     assert "trade LPI" in result.stderr and "netting set Rates" in result.stderr

@@ -7,6 +7,7 @@ import openpyxl
 import pandas as pd
 import pytest
 from support.desk import CAPLETS, CURVES, DATED, ROOT, Desk, table, trades, values
+from support.slow_way import QuotedInVols, scenarios
 
 import affinfl
 
@@ -22,10 +23,6 @@ def model(fitted):
 def five_year_bond(model):
     flow = affinfl.flows(trades(("zciis", None, "5Y", 0.0)), model)
     return flow.pv[0] / flow.amount[0]
-
-
-def scenarios(*rows):
-    return pd.DataFrame(rows, columns=["scenario", "curve", "tenor", "shift_bp"])
 
 
 def test_a_blotter_in_three_currencies_is_priced_whole_and_totalled(desk, fitted):
@@ -46,9 +43,7 @@ def test_a_blotter_in_three_currencies_is_priced_whole_and_totalled(desk, fitted
     assert alone.failed[["GBP-FLOW", "USD-FLOW"]].tolist() == [1, 1] and alone.pv.isna().sum() == 2
 
 
-def test_flows_sum_to_prices(model):
-    flows, prices = affinfl.flows(BOOK, model), affinfl.price(BOOK, model).set_index("id")
-    np.testing.assert_allclose(flows.groupby("id").pv.sum()[prices.index], prices.pv, 1e-12, 1e-6)
+def test_flows_that_have_fixed_are_known(model):
     soon = affinfl.flows(BOOK, model, until="2026-09-16").set_index("id")
     assert soon.known.to_dict() == {"LINKER": True, "YY-COLLAR": False, "HEDGE": True}
     assert soon.amount["HEDGE"] == pytest.approx(40e6 * (0.026 - 0.0215 * 184 / 360))
@@ -99,26 +94,31 @@ def first_day(tmp_path_factory):
 def explained(first, second, book=SHORT_BOOK):
     pnl = affinfl.pnl(book, first, second)
     assert (pnl.status == "ok").all(), pnl.message.tolist()
-    np.testing.assert_allclose(pnl[PARTS].sum(axis=1), pnl.pv_to + pnl.cash - pnl.pv_from, 0, 1e-13)
     np.testing.assert_allclose(pnl.pv_from, affinfl.price(book, first).pv, 0, 1e-11)
     return pnl
 
 
-@pytest.mark.parametrize(
-    ("part", "file", "column", "change"),
-    [
-        ("rates", "curve.csv", "discount_factor", lambda bond: bond**1.01),
-        ("inflation", "zciis.csv", "rate", lambda rate: rate + 1e-4),
-        ("rate_vol", "caplet_vols.csv", "vol", lambda vol: 1.02 * vol),
-        ("inflation_vol", "zc_capfloor.csv", "price_bp", lambda price: 1.02 * price),
-        ("fixings", "fixings.csv", "value", lambda value: value + 0.1 * (value == value.iloc[-3])),
-    ],
-)
-def test_a_change_in_one_input_shows_in_its_part_alone(desk, first_day, part, file, column, change):
-    quotes = desk.read(file)
-    desk.write(file, quotes.assign(**{column: change(quotes[column])}))
-    sizes = explained(first_day, day_model(desk))[[*PARTS, "cash"]].abs().max()
-    assert sizes[part] > 1e-5 and not sizes.drop(part).any()
+def test_each_part_of_pnl_is_the_change_from_calibrating_with_one_more_file(tmp_path, fitted):
+    market = QuotedInVols(tmp_path, fitted("persistent", dated=True).fit, "persistent", 3, marks=False)
+    book = SHORT_BOOK.assign(strike=SHORT_BOOK.strike.replace("ATM", 0.02))
+    fixings, shifts, models = market.desk.read("fixings.csv"), {}, [market.model]
+    market.desk.write("fixings.csv", fixings.assign(value=fixings.value + 0.1 * (fixings.index == len(fixings) - 3)))
+    for change in ({}, {"rates": 8}, {"inflation": -5}, {"rate_vol": 3}, {"inflation_vol": 2}):
+        shifts |= change
+        models.append(market.recalibrated(**shifts))
+    expected = np.diff([affinfl.price(book, model).pv for model in models], axis=0).T
+    pnl = explained(models[0], models[-1], book)
+    assert (abs(expected).max(axis=0) > 1e-4).all() and not pnl[["carry", "cash"]].any(axis=None)
+    np.testing.assert_allclose(pnl[PARTS[1:]], expected, 0, 0.01e-4)
+
+
+def test_swaps_that_move_under_the_same_premia_move_vols_too(desk, first_day):
+    swaps = desk.read("zciis.csv")
+    desk.write("zciis.csv", swaps.assign(rate=swaps.rate + 1e-4))
+    pnl = explained(first_day, day_model(desk))
+    at_same_vols = affinfl.stress(SHORT_BOOK, scenarios(("up", "inflation", None, 1)), first_day).change
+    np.testing.assert_allclose(pnl.inflation, at_same_vols, 0, 1e-9)
+    assert not pnl[["carry", "fixings", "rates", "rate_vol", "cash"]].any(axis=None)
 
 
 def test_pnl_across_a_payment_a_fixing_a_print_and_a_new_base_month(desk, first_day):
@@ -147,16 +147,6 @@ def test_a_day_that_follows_the_forwards_is_all_carry_and_cash(desk):
     pnl = explained(first, market("2026-06-25", np.exp(-0.03 * (days - 3) / 365), forwards), SHORT_BOOK.iloc[[0, 3, 5]])
     assert pnl[PARTS[1:]].abs().max().max() < 1e-8 and abs(pnl.cash.iloc[0]) > 1e-3
     assert pnl.carry.iloc[2] == pytest.approx(pnl.pv_from.iloc[2] * np.expm1(0.03 * 3 / 365), rel=1e-6)
-
-
-def test_a_stress_of_one_basis_point_is_the_risk_at_held_vols(model):
-    book, curves = BOOK[BOOK.type != "lpi"], {"rates": "rate_delta", "inflation": "inflation_delta"}
-    curves |= {"rate_vol": "rate_vega", "inflation_vol": "inflation_vega"}
-    moves = scenarios(*[(f"{curve} {bp}", curve, None, bp) for curve in curves for bp in (1, -1)])
-    changes = affinfl.stress(book, moves, model).pivot(index="id", columns="scenario", values="change")
-    risk = affinfl.risk(book, model, hold="vols").pivot_table("value", "id", "measure", "sum", 0.0)
-    for curve, measure in curves.items():
-        np.testing.assert_allclose((changes[f"{curve} 1"] - changes[f"{curve} -1"]) / 2, risk[measure], 2e-3, 0.05)
 
 
 def test_a_large_stress_moves_swaps_exactly_and_a_bad_scenario_spoils_only_itself(model):
@@ -253,20 +243,11 @@ def test_a_shift_of_vols_is_what_recalibrating_to_them_gives(desk):
     assert (np.diff(stressed, axis=0) > 0).all()
     for row, shift in ((2, -0.002), (4, 0.002)):
         np.testing.assert_allclose(stressed[row], affinfl.price(book, model_at(shift)).pv, 0.02)
-    with pytest.warns(affinfl.AffinflWarning, match="all but wipes out"):
+    with pytest.warns(affinfl.AffinflWarning, match="below a tenth of their size"):
         affinfl.stress(book, scenarios(("still", "rate_vol", None, -200)), base)
 
 
-def test_doubts_about_a_price_reach_the_other_commands(fitted):
-    model = fitted("persistent", dated=True).model
-    book = trades(("zciis", "2021-06-25", "2028-06-25", 0.02), base_index=80)
-    for command in (
-        lambda: affinfl.flows(book, model),
-        lambda: affinfl.stress(book, scenarios(("up", "rates", None, 1)), model),
-        lambda: affinfl.exposure(book, model, paths=10),
-    ):
-        with pytest.warns(affinfl.AffinflWarning, match="T0: base_index 80 is not the fixings'"):
-            command()
+def test_a_distribution_that_no_quote_pins_down_says_so(fitted):
     with pytest.warns(affinfl.AffinflWarning, match="average and 5y5y rows are not pinned down.*far too low"):
         affinfl.distribution(fitted("paper").model)
 

@@ -1,14 +1,20 @@
 """Marks and the trend: quotes given back, no arbitrage, and Monte Carlo."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 from support.desk import CURVES, ROOT, engine, rmse, trades, values
 
 import affinfl
-from affinfl.models.base import Mode
-from affinfl.models.marks import span_weights
+from affinfl.calibration.marking import MarkTargets
+from affinfl.models.base import STAGES, Mode
+from affinfl.models.marks import Marks, span_weights
 from affinfl.pricing.analytics import swap_rate_moves
+from affinfl.pricing.batches import Plan
+from affinfl.pricing.marks.options import ratio_maps
+from affinfl.workflow.books import Desk
 
 
 @pytest.fixture(scope="module")
@@ -86,6 +92,61 @@ def test_a_marked_price_is_the_mean_of_its_payoff_on_the_mapped_paths(desk):
     flow = affinfl.explain(trades(("zc_cap", None, 4, 0.028)), model, "T0").iloc[0]
     assert price(mapped) == pytest.approx(flow.pv, rel=0.012)
     assert price(mapped) - price(ratio) == pytest.approx(flow.mark, rel=0.03)
+
+
+def test_the_first_year_has_one_map_and_its_contradictions_are_named(marked):
+    first = marked.fit.query("maturity == 1 and family in ('yoy', 'zc')")
+    both = first.pivot(index=["strike", "type"], columns="family", values=["model_bp", "adjusted_bp", "note"]).dropna()
+    np.testing.assert_allclose(both.model_bp.yoy.astype(float), both.model_bp.zc.astype(float), 0, 1e-8)
+    apart = abs(both.adjusted_bp.yoy - both.adjusted_bp.zc) > 0.6
+    assert apart.any() and both.note[apart].map(lambda note: "the same contract" in note).all(axis=None)
+
+
+def test_the_derivatives_of_marked_errors_are_their_differences(marked):
+    calibrated, rng = marked.model._stored.calibrated, np.random.default_rng(3)
+    model, mode = calibrated.model, Mode(stages=STAGES, marks=True, knots=True)
+    for underlying, marks in model.marks.items():
+        plain, full = (MarkTargets.of(underlying, calibrated.market, model, m) for m in (Mode(marks=True), mode))
+        jacobian = full.errors(model).jacobian
+        direction = rng.normal(size=jacobian.shape[1])
+        counts = [*(len(model.dynamics.vector(stage)) for stage in STAGES), marks.layout.parameter_count]
+
+        def errors(step, marks=marks, underlying=underlying, plain=plain, counts=counts, direction=direction):
+            *stage_steps, slopes, knots = np.split(step * direction, np.cumsum(counts))
+            dynamics = model.dynamics
+            for stage, change in zip(STAGES, stage_steps, strict=True):
+                dynamics = dynamics.with_vector(stage, dynamics.vector(stage) + change)
+            ends = np.cumsum([len(of_map) for of_map in marks.layout.knots])[:-1]
+            layout = replace(marks.layout, knots=tuple(np.split(marks.layout.all_knots + knots, ends)))
+            moved = {underlying: Marks(layout, marks.parameters + slopes)}
+            return plain.errors(replace(model, dynamics=dynamics, marks=moved)).values
+
+        np.testing.assert_allclose(jacobian @ direction, (errors(1e-5) - errors(-1e-5)) / 2e-5, 2e-3, 0.02)
+
+
+def test_a_marked_lpi_is_the_mean_of_its_payoff_on_mapped_paths(desk):
+    """Dear 3% caps make marks that move the price by many standard errors."""
+    quotes = desk.read("yoy_capfloor.csv")
+    desk.write("yoy_capfloor.csv", quotes.assign(price_bp=quotes.price_bp * np.where(quotes.strike == 0.03, 1.25, 1)))
+    model = desk.calibrate(desk.example(horizon=4, market={"zc_capfloor": None}, model={"marks": True})).model
+    book, private = trades(("lpi", None, 4, 0.0), floor=0.0, cap=0.03), engine(model)
+    (batch,) = Plan(Desk.open(book, [private], {}).book, private).batches(Mode())
+    maps = ratio_maps(batch.laid_out.periods, private)[:4]
+    states = list(private.dynamics.paths(np.arange(1.0, 5.0), 400_000, np.random.default_rng(8)))
+    weights = states[-1].bond(4.0) / states[-1].bond(4.0).sum()
+    shocks = np.exp(np.diff([state.index_shock() for state in states], axis=0, prepend=0.0))
+    forwards = affinfl.explain(book, model, "T0").query('flow == "year\'s ratio"').forward.to_numpy() + 1
+
+    def price(ratios):
+        years = forwards[:, None] * ratios
+        years *= (private.curves.index.trend(4.0) / (years.prod(axis=0) @ weights)) ** (1 / 4)
+        return private.curves.discount(4.0) * (np.clip(years, 1, 1.03).prod(axis=0) @ weights - 1)
+
+    plain = shocks / (shocks @ weights)[:, None]
+    marked = price(np.array([ratio_map(year) for ratio_map, year in zip(maps, plain, strict=True)]))
+    found = affinfl.price(book, model).iloc[0]
+    assert found.pv == pytest.approx(marked, abs=0.4e-4) and abs(marked - price(plain)) > 2e-4
+    assert found.std_error < 0.5e-4
 
 
 def test_the_trend_moves_long_swaps_as_the_report_says(fitted):

@@ -15,7 +15,7 @@ _FILES = {
 
 
 class QuotedInVols:
-    """The made-up market on real dates, with its inflation options quoted as vols, so that editing a curve holds them."""
+    """The made-up market on real dates, with inflation options quoted as vols, which an edited curve keeps."""
 
     def __init__(self, path, fit, structure, horizon, marks):
         self.desk = Desk(path)
