@@ -84,4 +84,4 @@ def _from_format_1(content: dict[str, Any]) -> None:
     for family, strike, used in zip(*(options.get(name, ()) for name in ("family", "strike", "used")), strict=True):
         if used and strike is not None:
             strikes.setdefault(PRODUCT_FAMILY.get(family, family), []).append(strike)
-    content["fitted_strikes"] = {family: [min(own), max(own)] for family, own in strikes.items()}
+    content["fitted_strikes"] = {family: [min(quoted), max(quoted)] for family, quoted in strikes.items()}

@@ -80,7 +80,9 @@ def supervise(client):
 
     threading.Thread(target=follow_client, daemon=True).start()
     try:
-        client.send(str(os.waitstatus_to_exitcode(os.waitpid(command, 0)[1])).encode())
+        # The command is not reaped, so its id stays its own for as long as `follow_client` may use it.
+        ended = os.waitid(os.P_PID, command, os.WEXITED | os.WNOWAIT)
+        client.send(str(ended.si_status if ended.si_code == os.CLD_EXITED else -ended.si_status).encode())
     finally:
         os._exit(0)
 
