@@ -12,6 +12,7 @@ NAMES = (
     "speed",
     "fits",
     "between_quotes",
+    "one_value",
     "marking",
     "holdout",
     "replay",

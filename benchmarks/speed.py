@@ -30,6 +30,7 @@ _REPEATS = 3
 _FLOOR = (sys.executable, "-c", "import numpy, scipy.optimize, pandas")
 _QUANTLIB_TRADES = 20_000
 _REFERENCE_TRADES = 300
+_REFITTED_SCENARIOS = 20
 Command = Sequence[object]
 Row = tuple[str, ...]
 
@@ -171,6 +172,7 @@ def _scaling(desk: _Desk) -> Iterator[Row]:
 
 def _risk(desk: _Desk) -> Iterator[Row]:
     yield "`risk`, 1,000 mixed", _floors(desk.command("risk", desk.book(1_000, books.MIXED)))
+    yield "The same, with marks", _floors(desk.command("risk", desk.book(1_000, books.MIXED), model="marked"))
 
 
 def _pnl(desk: _Desk) -> Iterator[Row]:
@@ -190,6 +192,10 @@ def _stress(desk: _Desk) -> Iterator[Row]:
     pd.DataFrame(moves, columns=["scenario", "curve", "tenor", "shift_bp"]).to_csv(file, index=False)
     ratio = _ratio(desk.command("stress", book, file, "--hold", "model"), desk.command("price", book))
     yield "`stress --hold model`, 1,000 mixed in 250 scenarios", f"{ratio:.1f} x `price`"
+    pd.read_csv(file).query(f"scenario < {_REFITTED_SCENARIOS}").to_csv(file, index=False)
+    for model in ("plain", "marked"):
+        floors = _ratio(desk.command("stress", book, file, model=model), _FLOOR) / _REFITTED_SCENARIOS
+        yield f"`stress`, {model}: each of {_REFITTED_SCENARIOS} such scenarios, fitted again", f"{floors:.2f} F"
 
 
 def _simulate(desk: _Desk) -> Iterator[Row]:

@@ -23,6 +23,8 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
 _WORST = 10
+_MOST_DEFAULT_JOBS = 8
+"""Each process holds the book and a model in memory."""
 _FEWEST_FOR_VAR = 100
 """With fewer scenarios, not even one lies in the worst 1%."""
 
@@ -57,6 +59,10 @@ def stress(
       affinfl stress trades.csv scenarios.csv --by Book
       affinfl stress trades.csv history.csv --hold model
     """
+    from affinfl.affine.threads import usable_cores
+
+    if not (options["jobs"] or options["scheduler"]):
+        options["jobs"] = min(usable_cores(), _MOST_DEFAULT_JOBS)
     protect(output, trades, scenarios, *models)
     loaded = load_models(models, max_age_days)
     with status_line() as progress:
