@@ -74,10 +74,15 @@ class Flows:
     def with_strikes(self, strikes: Array) -> Flows:
         return Flows(self.table, strikes, self._mode)
 
-    def with_amounts(self, amount: Array) -> Flows:
-        """The same flows in other amounts. It shares the laws that this one has built."""
-        other = copy(self)
-        other.table = self.table._replace(amount=amount)
+    def with_table(self, table: FlowTable) -> Flows:
+        """The same flows in other amounts and at other levels. It shares the laws that this one has built.
+
+        Options that were equal must stay equal.
+        """
+        other, options = copy(self), self._options
+        other.table, other.strike = table, table.ratio_strikes(self._strikes)
+        other._options = options._replace(strike=np.empty(len(options.strike)))
+        other._options.strike[options.place] = other.strike[options.flows]
         return other
 
     def _log_adjustments(self, model: Model, marks: Marks | None) -> tuple[Array, Array]:

@@ -5,10 +5,10 @@ c is such that E[prod_j y_j] is the whole period's forward F. It is 1 without ma
 
     P = k prod_j y_j + sum_i b_i C_i + a + noise
 
-The controls C_i are payoffs that the Fourier pricer values exactly: the years' collars, their ratios, and powers of
-the index, which carry the correlation between years. Least squares gives b and a (Glasserman 2004, section 4.1).
-k is dE[P] / dF when c alone moves, so an error in c has no effect to first order. The price is then k F + b.E[C] + a,
-and every command sees an LPI swap as those flows.
+The controls C_i are payoffs that the Fourier pricer values exactly: the years' collars and their ratios, and powers
+of the index and calls on one of them, which carry the correlation between years. Least squares gives b and a
+(Glasserman 2004, section 4.1). k is dE[P] / dF when c alone moves, so an error in c has no effect to first order. The
+price is then k F + b.E[C] + a, and every command sees an LPI swap as those flows.
 """
 
 from __future__ import annotations
@@ -26,6 +26,8 @@ from affinfl.pricing.marks.maps import RatioMap
 
 YEAR_POWER, WHOLE_POWERS = 0.5, (0.5, 0.99)
 """Powers up to 1 have finite means. The last stands for the index without marks, which no power takes but 1 itself."""
+_CALL_DEVIATIONS = np.array([-1.2, 0.0, 1.2, 2.5])
+"""The calls on the first of those powers are struck so far from its mean. Inflation's tail is longer upwards."""
 LARGEST_ERROR = 0.5e-4
 """The standard error, per unit of notional, at which the paths stop."""
 _AIMED_ERROR = 0.45e-4
@@ -43,7 +45,9 @@ class Amounts(NamedTuple):
     """Of clip(y_j)."""
     powers: Array
     whole_ratio: float = 0.0
-    whole_powers: Sequence[float] = (0.0,) * len(WHOLE_POWERS)
+    whole_powers: Array = np.zeros(len(WHOLE_POWERS))
+    calls: Array = np.zeros(len(_CALL_DEVIATIONS))
+    call_strikes: Array = 1.0 + np.arange(len(_CALL_DEVIATIONS))
     constant: float = 0.0
     standard_error: float = 0.0
 
@@ -71,11 +75,12 @@ class _Draws(NamedTuple):
 
 
 class _Controls(NamedTuple):
-    """What the first block says of how to weigh the years, and of k."""
+    """What the first block says of how to weigh the years, of k, and of where to strike the calls."""
 
     forwards: Array
     by_collar: Array
     whole_ratio: float
+    call_strikes: Array
 
     @staticmethod
     def of(draws: _Draws, forwards: Array, collar: tuple[float, float], whole_forward: float | None) -> _Controls:
@@ -83,8 +88,15 @@ class _Controls(NamedTuple):
         weights, years = draws.weights / draws.weights.sum(), forwards[:, None] * draws.marked
         collared = np.clip(years, *collar)
         moves_with_c = (collared.prod(axis=0) * (collared == years).mean(axis=0)) @ weights
-        # To first order, a year counts in a product in inverse proportion to its mean.
-        return _Controls(forwards, 1 / (collared @ weights), moves_with_c / whole_forward if whole_forward else 0.0)
+        logs = np.log(draws.powers[1])
+        deviation = np.sqrt((logs - logs @ weights) ** 2 @ weights)
+        return _Controls(
+            forwards,
+            # To first order, a year counts in a product in inverse proportion to its mean.
+            by_collar=1 / (collared @ weights),
+            whole_ratio=moves_with_c / whole_forward if whole_forward else 0.0,
+            call_strikes=np.exp(logs @ weights + deviation * _CALL_DEVIATIONS),
+        )
 
     def rows(self, draws: _Draws, collar: tuple[float, float]) -> Array:
         """The payoff less its part in k, and then each control. Axes: row, path."""
@@ -92,17 +104,21 @@ class _Controls(NamedTuple):
         uncollared = years.prod(axis=0)
         collared = np.clip(years, *collar, out=years)
         payoff = collared.prod(axis=0) - self.whole_ratio * uncollared
-        return np.vstack([payoff, self.by_collar @ collared, draws.marked.sum(axis=0), draws.powers])
+        calls = np.maximum(draws.powers[1] - self.call_strikes[:, None], 0)
+        return np.vstack([payoff, self.by_collar @ collared, draws.marked.sum(axis=0), draws.powers, calls])
 
     def amounts(self, rows: Array, weights: Array, unmarked: Array) -> Amounts:
         slopes, constant, error = _least_squares(rows[0], rows[1:], weights / weights.sum())
-        collar, ratio, year_power, *whole_powers = slopes
+        (collar, ratio, year_power), whole_powers, calls = np.split(slopes, [3, 3 + len(WHOLE_POWERS)])
+        scales = unmarked.prod() ** np.array(WHOLE_POWERS)
         return Amounts(
             ratios=ratio / self.forwards,
             collars=collar * self.by_collar,
             powers=year_power * unmarked**-YEAR_POWER,
             whole_ratio=self.whole_ratio,
-            whole_powers=whole_powers * unmarked.prod() ** -np.array(WHOLE_POWERS),
+            whole_powers=whole_powers / scales,
+            calls=calls / scales[0],
+            call_strikes=self.call_strikes * scales[0],
             constant=constant,
             standard_error=error,
         )

@@ -89,14 +89,16 @@ class Replicas:
             amount=np.zeros(len(trade)),
         )
 
-    def amounts(self, by_span: Sequence[Amounts], accrued: Array, fixed_leg: float = 1.0) -> Array:
-        """The table's column of amounts, where each span's leg has `accrued` so much."""
+    def filled(self, by_span: Sequence[Amounts], accrued: Array, fixed_leg: float = 1.0) -> FlowTable:
+        """The table with these amounts and strikes, where each span's leg has `accrued` so much."""
         kinds = [kind for pair in zip(self._spans, by_span, strict=True) for kind in _kinds(*pair)]
         amounts: Array = np.concatenate([np.broadcast_to(kind.amounts, len(kind.first)) for kind in kinds])
         amounts = amounts * accrued[self.table.trade]
         amounts[self.names == CONSTANT] -= fixed_leg
         amounts[self.names == FIXED_LEG] = fixed_leg
-        return amounts
+        # Strikes that are not finite come with amounts that are not, so the swap is reported as failed.
+        levels = np.repeat([kind.level for kind in kinds], [len(kind.first) for kind in kinds])
+        return self.table._replace(amount=amounts, level=np.where(np.isfinite(levels), levels, self.table.level))
 
 
 def _kinds(span: Span, amounts: Amounts) -> list[_Kind]:
@@ -112,6 +114,9 @@ def _kinds(span: Span, amounts: Amounts) -> list[_Kind]:
         kinds.append(_Kind(f"year's ratio^{YEAR_POWER:g}", rows, rows, amounts.powers, power=YEAR_POWER))
         for power, amount in zip(WHOLE_POWERS, amounts.whole_powers, strict=True):
             kinds.append(_Kind(f"index ratio^{power:g}", rows[:1], rows[-1:], amount, power=power))
+        name = f"call on index ratio^{WHOLE_POWERS[0]:g}"
+        for amount, strike in zip(amounts.calls, amounts.call_strikes, strict=True):
+            kinds.append(_Kind(name, rows[:1], rows[-1:], amount, 1, strike, WHOLE_POWERS[0]))
     if span.needs_paths or not (span.is_constant or span.has_collar):
         kinds.append(_Kind("index ratio", rows[:1], rows[-1:], amounts.whole_ratio))
     return [*kinds, _Kind(CONSTANT, base, base, amounts.constant), _Kind(FIXED_LEG, base, base, 0.0, level=1.0)]

@@ -65,16 +65,15 @@ def by_years_fixed(swaps: LpiSwaps, model: Model, wanted: Array) -> Staged:
             swap_of_stage += [swap] * len(later)
     if not years:
         return Staged(whole.flows, years, None, np.zeros(0, dtype=int))
-    names, owner = whole.replicas.names, np.array(swap_of_stage)
+    names, table, owner = whole.replicas.names, whole.flows.table, np.array(swap_of_stage)
     is_staged = np.isin(whole.flows.trade, owner)
     fixed_legs = np.select([names == FIXED_LEG, names == CONSTANT], [1.0, -1.0])
-    rest = whole.flows.with_amounts(np.where(is_staged, fixed_legs, whole.flows.table.amount))
+    rest = whole.flows.with_table(table._replace(amount=np.where(is_staged, fixed_legs, table.amount)))
     replicas = Replicas(swaps.periods, spans, np.ones(len(spans)))
-    column = replicas.amounts(amounts, whole.accrued[owner], fixed_leg=0.0)
-    stages = Flows(replicas.table._replace(amount=column), np.zeros(len(spans)), Mode())
+    stages = Flows(replicas.filled(amounts, whole.accrued[owner], fixed_leg=0.0), np.zeros(len(spans)), Mode())
     # The first stage has other controls than the price, and so another sampling error. Its constant takes that out.
     first_stages = np.searchsorted(owner, list(years))
     miss = (whole.flows.values(model).pv - rest.values(model).pv)[list(years)] - stages.values(model).pv[first_stages]
     constants = np.flatnonzero(replicas.names == CONSTANT)[first_stages]
-    column[constants] += miss / model.curves.discount([open_years.pay for open_years in years.values()])
+    stages.table.amount[constants] += miss / model.curves.discount([open_years.pay for open_years in years.values()])
     return Staged(rest, years, stages, owner)

@@ -98,7 +98,7 @@ class LpiSwaps:
                 leg.ratios.paths.forget()
 
         list(map_in_threads(regress, by_paths.values()))
-        flows = sampled.flows.with_amounts(sampled.replicas.amounts(amounts, accrued))
+        flows = sampled.flows.with_table(sampled.replicas.filled(amounts, accrued))
         # The flows that are about to be valued will hold their laws, for the next model to share.
         self._sampled = sampled._replace(flows=flows)
         errors = self._worth(model) * [swap.standard_error for swap in amounts]
