@@ -1,8 +1,8 @@
 """Discount and forward index curves: natural cubic splines through the logs of their nodes.
 
-Between nodes that are h apart, with the shares b of the way gone and a = 1 - b to go, and second derivatives y'':
+At the distance d past a node, where the next node is h further on and y'' are the second derivatives at the two:
 
-    y = a y_0 + b y_1 + h^2 / 6 * ((a^3 - a) y''_0 + (b^3 - b) y''_1)
+    y = y_0 + d ((y_1 - y_0) / h - h (2 y''_0 + y''_1) / 6) + d^2 y''_0 / 2 + d^3 (y''_1 - y''_0) / (6 h)
 
 SciPy's `CubicSpline` gives the same, but takes about as long to import as all the rest of a small `price` run.
 """
@@ -38,17 +38,25 @@ class LogCurve:
             curvature[first + 1 : -1] = np.linalg.solve(system, 6 * np.diff(slopes))
         return curvature
 
+    @cached_property
+    def _pieces(self) -> Array:
+        """Each piece's start and the coefficients of d^0 to d^3. Axes: these five, piece.
+
+        The first and the last piece are the straight lines.
+        """
+        widths, left, right = np.diff(self.times), self._curvature[:-1], self._curvature[1:]
+        chords = np.diff(self.logs) / widths
+        slopes = chords - widths * (2 * left + right) / 6
+        pieces = np.zeros((5, len(self.times) + 1))
+        pieces[:, 1:-1] = self.times[:-1], self.logs[:-1], slopes, left / 2, (right - left) / (6 * widths)
+        pieces[:3, 0] = pieces[:3, 1]
+        pieces[:3, -1] = self.times[-1], self.logs[-1], chords[-1] + widths[-1] * left[-1] / 6
+        return pieces
+
     def log(self, t: ArrayLike) -> Array:
-        inner = np.clip(t, self.times[0], self.times[-1])
-        i = np.minimum(np.searchsorted(self.times, inner, side="right"), len(self.times) - 1) - 1
-        width = self.times[i + 1] - self.times[i]
-        b = (inner - self.times[i]) / width
-        a = 1 - b
-        left = self._curvature[i] * width / 6
-        right = self._curvature[i + 1] * width / 6
-        value = a * self.logs[i] + b * self.logs[i + 1] + width * ((a * a - 1) * a * left + (b * b - 1) * b * right)
-        slope = (self.logs[i + 1] - self.logs[i]) / width + (1 - 3 * a * a) * left + (3 * b * b - 1) * right
-        result: Array = value + slope * (np.asarray(t) - inner)
+        start, value, slope, square, cube = self._pieces.take(self.times.searchsorted(t, side="right"), axis=1)
+        d = t - start
+        result: Array = value + d * (slope + d * (square + d * cube))
         return result
 
     def __call__(self, t: ArrayLike) -> Array:

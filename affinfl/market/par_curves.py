@@ -58,6 +58,8 @@ class QuotedCurve:
 
     def through(self, source: CurveQuotes, discount: LogCurve | None = None) -> LogCurve:
         """The curve once its quotes or its discounting have moved by any amount."""
+        if source is self._source and discount is self._discount:
+            return self.curve
         if source.quotes[0].instrument == "zero":
             return _through_zero_rates(source)
         wanted = self._par_rates(self.curve, self._discount) + self._moves(source)
