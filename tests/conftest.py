@@ -1,4 +1,6 @@
+import compileall
 import functools
+import gc
 import os
 import pickle
 
@@ -10,7 +12,19 @@ from filelock import FileLock
 
 pytest.register_assert_rewrite("support")
 
-from support.desk import DATED, Desk  # noqa: E402
+from support.desk import DATED, ROOT, Desk  # noqa: E402
+
+from affinfl.cli.main import tune_memory  # noqa: E402
+
+
+def pytest_configure():
+    # An editable install has no bytecode, and where Python may write none each command would compile it all again.
+    compileall.compile_dir(ROOT / "affinfl", quiet=2)
+
+
+def pytest_collection_finish():
+    tune_memory()
+    gc.freeze()
 
 
 @pytest.fixture

@@ -73,14 +73,14 @@ def main() -> None:
             stream.reconfigure(errors="backslashreplace")
     warnings.simplefilter("always", AffinflWarning)
     warnings.showwarning = show_warning
-    _tune_memory()
+    tune_memory()
     code = _run()
     # This spares Python a last scan of every object as it exits.
     gc.freeze()
     sys.exit(code)
 
 
-def _tune_memory() -> None:
+def tune_memory() -> None:
     # A book's rows are millions of small objects without cycles, which the collector would scan again and again.
     gc.set_threshold(200_000, 20, 20)
     # Once it has freed one large block, glibc keeps NumPy's temporaries in its heap instead of mapping each anew.

@@ -75,10 +75,13 @@ def test_a_marked_price_is_the_mean_of_its_payoff_on_the_mapped_paths(desk):
     quotes = desk.read("zc_capfloor.csv")
     desk.write("zc_capfloor.csv", quotes.assign(price_bp=quotes.price_bp * np.where(quotes.strike == 0.03, 1.12, 1)))
     model = desk.calibrate(desk.example(horizon=5, market={"yoy_capfloor": None}, model={"marks": True})).model
-    own, t = engine(model), np.array([4.0])
-    marks, law = own.marks["index"], own.dynamics.index_laws(t[None], np.ones((1, 1)), t, Mode())
-    (state,) = own.dynamics.paths(t, 1_000_000, np.random.default_rng(5))
-    ratio, weight = np.exp(state.index_shock() - law.cumulant(np.ones((1, 1)))[0]), state.bond(4.0) / 1_000_000
+    dynamics, curves, marks = engine(model).dynamics, engine(model).curves, engine(model).marks["index"]
+    t, rng = np.array([4.0]), np.random.default_rng(5)
+    law, states = dynamics.index_laws(t[None], np.ones((1, 1)), t, Mode()), []
+    for _ in range(500):
+        states += dynamics.paths(t, 2_000, rng)
+    ratio = np.exp(np.hstack([state.index_shock() for state in states]) - law.cumulant(np.ones((1, 1)))[0])
+    weight = np.hstack([state.bond(4.0) for state in states]) / len(ratio)
     blend = marks.layout.blend(np.flatnonzero(span_weights(marks.layout.long_spans, t)))
     levels = np.array([0, *np.exp(law.widths(1) * blend.knots), 9])
     mapped = np.interp(
@@ -86,8 +89,8 @@ def test_a_marked_price_is_the_mean_of_its_payoff_on_the_mapped_paths(desk):
     )
 
     def price(x):
-        index = own.curves.index.trend(4.0) * (1 + x - x @ weight / weight.sum())
-        return own.curves.discount(4.0) * np.maximum(index - 1.028**4, 0) @ weight
+        index = curves.index.trend(4.0) * (1 + x - x @ weight / weight.sum())
+        return curves.discount(4.0) * np.maximum(index - 1.028**4, 0) @ weight
 
     flow = affinfl.explain(trades(("zc_cap", None, 4, 0.028)), model, "T0").iloc[0]
     assert price(mapped) == pytest.approx(flow.pv, rel=0.012)
