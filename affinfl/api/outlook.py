@@ -12,7 +12,7 @@ from affinfl.errors import UsageError, warn
 from affinfl.pricing import martingale
 from affinfl.pricing.batches import Progress, no_progress
 from affinfl.pricing.distribution import distribution as inflation_law
-from affinfl.pricing.scenarios import Scenarios
+from affinfl.pricing.simulated_paths import SimulatedPaths
 from affinfl.pricing.trade_notes import unfitted
 from affinfl.workflow.quoting import ore_lines, quote_grid
 from affinfl.workflow.simulation import path_tables, write_fan_chart, write_paths
@@ -83,21 +83,21 @@ def simulate(
     if any(tenor < 1 or tenor % 1 for tenor in swaps):
         raise UsageError("the swaps' tenors are whole years, such as 2,10,20")
     swaps = [int(tenor) for tenor in swaps]
-    scenarios = Scenarios(stored_model(model).calibrated.model, steps_per_year, swaps)
-    if (rows := paths * len(scenarios.terms)) > _MOST_SIMULATED_ROWS:
+    simulated = SimulatedPaths(stored_model(model).calibrated.model, steps_per_year, swaps)
+    if (rows := paths * len(simulated.terms)) > _MOST_SIMULATED_ROWS:
         raise UsageError(
-            f"{paths:,} paths on {len(scenarios.terms):,} dates are {rows:,} rows, and the limit is "
+            f"{paths:,} paths on {len(simulated.terms):,} dates are {rows:,} rows, and the limit is "
             f"{_MOST_SIMULATED_ROWS:,}; use fewer --paths or --steps-per-year, or several runs with other seeds"
         )
-    tables = path_tables(scenarios, paths, seed, progress)
+    tables = path_tables(simulated, paths, seed, progress)
     if output is None:
         result = pd.concat(map(pd.DataFrame, tables), ignore_index=True)
     else:
         result, file = pd.DataFrame(), Path(output)
         write_paths(tables, file)
         if plots and file.is_file():
-            write_fan_chart(scenarios, f"{file.name} · {paths:,} paths, seed {seed}", file.with_suffix(".png"))
-    result.attrs["martingale_test"] = scenarios.martingale_test()
+            write_fan_chart(simulated, f"{file.name} · {paths:,} paths, seed {seed}", file.with_suffix(".png"))
+    result.attrs["martingale_test"] = simulated.martingale_test()
     if any(martingale.fails(score, paths) for score in result.attrs["martingale_test"]["z"]):
         warn("these paths fail the martingale test, so means over them may be wrong; use more paths")
     return result

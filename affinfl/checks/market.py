@@ -98,10 +98,16 @@ def _families(options: list[OptionQuote], market: Market, curves: Curves) -> lis
         if members := [quote for quote in options if quote.family == family]:
             quotes = QuoteSet(members, quoting, market.clock, curves, Mode())
             if all(quote.used for quote in members):
-                quotes.require_parity()
+                _require_parity(quotes)
             _require_convention(quotes)
             families.append(Verdicts(quotes))
     return families
+
+
+def _require_parity(quotes: QuoteSet) -> None:
+    if quotes.quoting.parity_is_asked and not quotes.parities:
+        message = "forward: parity needs a cap and a floor at the same strike and maturity, and there is none"
+        raise InputError(Problem(quotes.quoting.file, f"{message}; set forward: swaps"))
 
 
 def _require_convention(quotes: QuoteSet) -> None:

@@ -6,6 +6,8 @@ Under the bank-account measure, with r(a, t) = (1 - exp(-a t)) / a:
     shock to ln I(T) = int_0^T (1 + gamma r(kappa, T - s)) dZ_s + int_0^T r(0.01, T - s) dM_s
 
 Z is an independent driver plus as much of L as makes their correlation the configured one. M is independent of both.
+L is `rates` here, Z is `inflation` and M is `trend`; see docs/model.md. So each shock is int kernel(s) dX_s for a
+driver X, whose law `affine/levy.py` gives. The forward measure of a payment tilts L by that bond's kernel.
 """
 
 from __future__ import annotations
@@ -20,35 +22,25 @@ import numpy as np
 from affinfl.affine.arrays import Array
 from affinfl.affine.basket import Baskets
 from affinfl.affine.laws import Laws
-from affinfl.affine.levy import DRIVER_PARAMETERS, DRIVER_SIZE, Driver, KernelChange, LevyPart, Panels, lay_panels
+from affinfl.affine.levy import DRIVER_PARAMETERS, DRIVER_SIZE, Driver, KernelChange, LevyPart, Panels
 from affinfl.affine.processes import ramp
 from affinfl.market.curves import Curves
 from affinfl.models.base import Dynamics, Mode, Parameter
+from affinfl.models.persistent_panels import (
+    LEVEL_CUTS_OVER_SPEED,
+    WHOLE,
+    Window,
+    bond_cuts,
+    level_cuts,
+    overnight_cuts,
+    trend_cuts,
+    with_knots,
+)
 from affinfl.models.persistent_paths import TREND_SPEED, PersistentState, simulate
 from affinfl.notes import Kind
 from affinfl.notes.valuation import ValuationNote
 
 TREND_PARAMETERS = tuple(f"trend_{name}" for name in DRIVER_PARAMETERS)
-_EXACT_NODES, _ROUGH_NODES = 6, 2
-# Quadrature panels are cut at these distances back from an observation, where the kernels bend most.
-_LEVEL_CUTS_OVER_SPEED, _ROUGH_LEVEL_CUTS = np.array([0, 1, 2.5, 5, 9, 15, 25]), np.array([0.0, 3.0, 10.0])
-_TREND_CUTS, _ROUGH_TREND_CUTS = np.array([0.1, 0.35, 1.0, 2.5, 6.0, 14.0, 28.0]), np.array([1.0, 4.0, 12.0])
-_OVERNIGHT_CUTS, _ROUGH_OVERNIGHT_CUTS = np.array([0.0, 0.6, 0.85, 0.96, 1.0]), np.array([0.0, 1.0])
-"""Fractions of the period. The kernel falls to zero at its end, where its poles come close to the real axis."""
-
-
-class Window(NamedTuple):
-    """Only the shocks between these times count. Each is one number, or one for each law."""
-
-    since: Array | float = 0.0
-    until: Array | float = np.inf
-
-    def panels(self, edges: Array, ends: Array, mode: Mode) -> Panels:
-        ends = np.minimum(ends, self.until)
-        return lay_panels(edges, np.minimum(self.since, ends), ends, _ROUGH_NODES if mode.rough else _EXACT_NODES)
-
-
-WHOLE = Window()
 
 
 class _Columns(NamedTuple):
@@ -64,6 +56,7 @@ class _Columns(NamedTuple):
 
 
 def _vol_column(driver_column: int, piece: Array) -> Array:
+    """Where the vol of each of a driver's pieces lies in a gradient."""
     column: Array = driver_column + DRIVER_SIZE * piece + DRIVER_PARAMETERS.index("vol")
     return column
 
@@ -71,18 +64,16 @@ def _vol_column(driver_column: int, piece: Array) -> Array:
 def _response(speed: float, left: Array) -> tuple[Array, Array]:
     """r(speed, left), zero for the past, and its derivative in ln(speed)."""
     left = np.maximum(left, 0)
-    lost = np.expm1(-speed * left)
-    return lost / -speed, left * (1 + lost) + lost / speed
-
-
-def _with_knots(edges: Array, *drivers: Driver) -> Array:
-    knots = np.concatenate([driver.knots for driver in drivers])
-    return np.column_stack([edges, np.broadcast_to(knots, (len(edges), len(knots)))])
+    decay_less_one = np.expm1(-speed * left)
+    return decay_less_one / -speed, left * (1 + decay_less_one) + decay_less_one / speed
 
 
 @dataclass(frozen=True, eq=False)
 class Persistent:
-    """A stage's vector has the parameters that are constant in time, and then its driver's, piece by piece."""
+    """A `Dynamics`: see there for what its methods give, and for the axes of their arrays.
+
+    A stage's vector has the parameters that are constant in time, and then its driver's, piece by piece.
+    """
 
     structure: ClassVar[str] = "persistent"
     is_smooth_in_payment: ClassVar[bool] = True
@@ -102,7 +93,7 @@ class Persistent:
     """It has one piece."""
 
     @cached_property
-    def own_driver(self) -> Driver:
+    def independent_driver(self) -> Driver:
         """The part of Z that is independent of rates."""
         return self.inflation.scaled(np.sqrt(1 - self.correlation**2))
 
@@ -113,6 +104,7 @@ class Persistent:
         return share
 
     def constants(self, stage: str) -> dict[str, float]:
+        """A stage's parameters that do not change with time."""
         if stage == "nominal":
             return {"mean_reversion": self.mean_reversion}
         trend = dict(zip(TREND_PARAMETERS, self.trend.values[0].tolist(), strict=True)) if self.trend else {}
@@ -122,28 +114,29 @@ class Persistent:
         return self.rates if stage == "nominal" else self.inflation
 
     def _columns(self, mode: Mode) -> _Columns:
-        first, count = mode.columns(self)
-        columns: dict[str, int] = {}
-        for stage, start in first.items():
-            names = [*self.constants(stage), "rates" if stage == "nominal" else "inflation"]
-            columns |= {name.replace("trend_vol", "trend"): start + place for place, name in enumerate(names)}
-        return _Columns(count, **{name: column for name, column in columns.items() if name in _Columns._fields})
+        first, total = mode.columns(self)
+        columns = _Columns(total)
+        if "nominal" in first:
+            columns = columns._replace(mean_reversion=first["nominal"], rates=first["nominal"] + 1)
+        if "inflation" in first:
+            gamma = first["inflation"]
+            trend = gamma + 2 if self.trend else None
+            driver = gamma + len(self.constants("inflation"))
+            columns = columns._replace(gamma=gamma, kappa=gamma + 1, trend=trend, inflation=driver)
+        return columns
 
     def index_laws(self, times: Array, weights: Array, pay: Array, mode: Mode, window: Window = WHOLE) -> Laws:
+        """The sum of three independent parts: Z without its share of L, that share, and the trend M."""
         columns, last = self._columns(mode), times.max(axis=1)
-        speed = max(self.kappa + self.gamma, self.mean_reversion, 0.5)
-        cuts = _ROUGH_LEVEL_CUTS if mode.rough else _LEVEL_CUTS_OVER_SPEED / speed
-        edges = (times[:, :, None] - cuts).reshape(len(times), -1)
-
-        panels = window.panels(_with_knots(edges, self.inflation), last, mode)
+        cuts = level_cuts(times, max(self.kappa + self.gamma, self.mean_reversion), mode)
+        panels = window.panels(with_knots(cuts, self.inflation), last, mode)
         slope, changes = self._level_kernel(panels, times, weights, columns)
-        parts = [LevyPart(self.own_driver, panels, np.zeros_like(slope), slope, columns.inflation, changes)]
+        parts = [LevyPart(self.independent_driver, panels, np.zeros_like(slope), slope, columns.inflation, changes)]
         if self.correlation:
-            panels = window.panels(_with_knots(edges, self.inflation, self.rates), last, mode)
+            panels = window.panels(with_knots(cuts, self.inflation, self.rates), last, mode)
             parts.append(self._rates_part(panels, times, weights, pay, columns))
         if self.trend is not None:
-            edges = np.column_stack([times, last[:, None] - (_ROUGH_TREND_CUTS if mode.rough else _TREND_CUTS)])
-            panels = window.panels(edges, last, mode)
+            panels = window.panels(trend_cuts(times, mode), last, mode)
             slope = np.zeros_like(panels.times)
             for t, weight in zip(times[panels.law].T, weights[panels.law].T, strict=True):
                 slope += weight * ramp(TREND_SPEED, np.maximum(t - panels.times, 0))
@@ -153,16 +146,20 @@ class Persistent:
     def _level_kernel(
         self, panels: Panels, times: Array, weights: Array, columns: _Columns
     ) -> tuple[Array, list[KernelChange]]:
-        """sum_j weights[j] (1 + gamma r(kappa, times[j] - s)) at the panels' nodes s, and how it moves."""
-        level, growth, bend = np.zeros(len(panels.law)), np.zeros_like(panels.times), np.zeros_like(panels.times)
+        """sum_j weights[j] (1 + gamma r(kappa, times[j] - s)) at the panels' nodes s, with the axes node, panel.
+
+        Also its derivatives in ln(gamma) and ln(kappa). `level` is the sum's first term, and `growth` its second.
+        """
+        level = np.zeros(len(panels.law))
+        growth, by_kappa = np.zeros_like(panels.times), np.zeros_like(panels.times)
         for t, weight in zip(times[panels.law].T, weights[panels.law].T, strict=True):
             value, change = _response(self.kappa, t - panels.times)
             level += weight * (t > panels.middle)
             growth += self.gamma * weight * value
-            bend += self.gamma * weight * change
+            by_kappa += self.gamma * weight * change
         if columns.gamma is None or columns.kappa is None:
             return level + growth, []
-        return level + growth, [KernelChange(columns.gamma, growth), KernelChange(columns.kappa, bend)]
+        return level + growth, [KernelChange(columns.gamma, growth), KernelChange(columns.kappa, by_kappa)]
 
     def _rates_part(self, panels: Panels, times: Array, weights: Array, pay: Array, columns: _Columns) -> LevyPart:
         """The index's loading on L, which the forward measure of the payment tilts."""
@@ -188,9 +185,8 @@ class Persistent:
         *,
         pay: Array | None = None,
     ) -> Laws:
-        events = fixing[:, None]
-        if overnight:
-            events = start[:, None] + np.outer(end - start, _ROUGH_OVERNIGHT_CUTS if mode.rough else _OVERNIGHT_CUTS)
+        """A term rate is known at its fixing. An overnight rate goes on moving until its period ends."""
+        events = overnight_cuts(start, end, mode) if overnight else fixing[:, None]
         return self.bond_ratio_laws(events, start, end, end if pay is None else pay, mode, window)
 
     def bond_baskets(self, expiry: Array, maturities: Array, values: Array, mode: Mode) -> Baskets:
@@ -211,11 +207,12 @@ class Persistent:
     def bond_ratio_laws(
         self, events: Array, above: Array, below: Array, pay: Array, mode: Mode, window: Window = WHOLE
     ) -> Laws:
-        """ln(P(t, above) / P(t, below)) at the last event t; a matured bond is kept in the bank account."""
+        """ln(P(t, above) / P(t, below)) at the last event t; a matured bond is kept in the bank account.
+
+        `events` has the axes law, time, and cuts the quadrature. The other arrays have an element for each law.
+        """
         columns, last = self._columns(mode), events.max(axis=1)
-        # These kernels change slowly, so few cuts are needed beside the knots.
-        cuts = np.arange(0.0, 50.0, 12.0 if mode.rough else min(10.0, 1 / self.mean_reversion))
-        panels = window.panels(_with_knots(np.column_stack([events, last[:, None] - cuts]), self.rates), last, mode)
+        panels = window.panels(with_knots(bond_cuts(events, self.mean_reversion, mode), self.rates), last, mode)
         (top, top_change), (bottom, bottom_change), (bond, bond_change) = (
             _response(self.mean_reversion, t[panels.law] - panels.times) for t in (above, below, pay)
         )
@@ -225,8 +222,9 @@ class Persistent:
         return Laws([LevyPart(self.rates, panels, -bond, bottom - top, columns.rates, changes)], columns.total)
 
     def forward_exposures(self, t: float, rates: Array, indices: Array) -> Array:
-        edges = _with_knots(t - _LEVEL_CUTS_OVER_SPEED[None], self.inflation, self.rates)
-        panels = WHOLE.panels(edges, np.array([t]), Mode())
+        """The columns are the shocks at each time s before t: first those of L, then of Z without L, then of M."""
+        cuts = with_knots(t - LEVEL_CUTS_OVER_SPEED[None], self.inflation, self.rates)
+        panels = WHOLE.panels(cuts, np.array([t]), Mode())
         s, root_weight = panels.times.ravel(), np.sqrt(panels.weights.ravel())
         left = np.maximum(indices[:, None] - s, 0)
 
@@ -239,15 +237,17 @@ class Persistent:
         level_kernel = (1 + self.gamma * ramp(self.kappa, left)) * (left > 0)
         level = index_rows(level_kernel, self.inflation.vols[self.inflation.piece(s)])
         trend = index_rows(ramp(TREND_SPEED, left), self.trend.vols[0] if self.trend else 0.0)
-        none, own_share = np.zeros_like(rate), np.sqrt(1 - self.correlation**2)
-        return np.block([[rate, none, none], [self.correlation * level, own_share * level, trend]])
+        zeros, independent_share = np.zeros_like(rate), np.sqrt(1 - self.correlation**2)
+        return np.block([[rate, zeros, zeros], [self.correlation * level, independent_share * level, trend]])
 
     def paths(self, times: Array, count: int, rng: np.random.Generator) -> Iterator[PersistentState]:
         return simulate(self, times, count, rng)
 
     def bond_drift(self, t: Array, maturity: Array) -> Array:
         """ln E[exp(shock to the log bond at t)]."""
-        laws = self.bond_ratio_laws(t[:, None], maturity, 0 * t, 0 * t, Mode())
+        # A bond that matured today is the bank account, and its forward measure is the bank account's.
+        today = np.zeros_like(t)
+        laws = self.bond_ratio_laws(t[:, None], maturity, today, today, Mode())
         return laws.cumulant(np.ones((len(t), 1)))[:, 0]
 
     def index_drift(self, t: float, times: Array, weights: Array, pay: float) -> float:
@@ -261,19 +261,20 @@ class Persistent:
 
     def with_vector(self, stage: str, vector: Array) -> Self:
         names, values = list(self.constants(stage)), np.exp(vector)
-        own = dict(zip(names, values.tolist(), strict=False))
+        constants = dict(zip(names, values.tolist(), strict=False))
         driver = Driver(self.driver(stage).ends, values[len(names) :].reshape(-1, DRIVER_SIZE))
         if stage == "nominal":
-            return replace(self, mean_reversion=own["mean_reversion"], rates=driver)
-        trend = self.trend and Driver(self.trend.ends, np.array([[own[name] for name in TREND_PARAMETERS]]))
-        return replace(self, gamma=own["gamma"], kappa=own["kappa"], inflation=driver, trend=trend)
+            return replace(self, mean_reversion=constants["mean_reversion"], rates=driver)
+        trend = self.trend and Driver(self.trend.ends, np.array([[constants[name] for name in TREND_PARAMETERS]]))
+        return replace(self, gamma=constants["gamma"], kappa=constants["kappa"], inflation=driver, trend=trend)
 
     def vector_from(self, other: Dynamics, stage: str) -> Array:
-        """A trend that the other lacks keeps this one's values."""
+        """Each piece takes the other's values at its middle. A trend that the other lacks keeps this one's values."""
         assert isinstance(other, Persistent)
         constants = [other.constants(stage).get(name, value) for name, value in self.constants(stage).items()]
-        ends, theirs = self.driver(stage).ends, other.driver(stage)
-        logs: Array = np.log(np.append(constants, theirs.values[theirs.piece((ends + np.append(0, ends[:-1])) / 2)]))
+        ends, other_driver = self.driver(stage).ends, other.driver(stage)
+        middles = (ends + np.append(0, ends[:-1])) / 2
+        logs: Array = np.log(np.append(constants, other_driver.values[other_driver.piece(middles)]))
         return logs
 
     def with_curves(self, curves: Curves) -> Self:

@@ -1,7 +1,7 @@
 """Exact paths of the persistent structure.
 
-Each of its shocks is int r(speed, T - s) dX_s for a driver X. That needs two numbers a path: X itself, and the
-integral up to now, since r(a, u + v) = r(a, u) + r(a, v) (1 - a r(a, u)).
+Each shock in `persistent.py` is int r(speed, T - s) dX_s for a driver X, where r is the `ramp`. That needs two numbers
+a path: X itself, and the integral up to now, since r(a, u + v) = r(a, u) + r(a, v) (1 - a r(a, u)).
 
 So the state is six numbers, and a step is linear: the old state times a matrix, plus a normal vector, plus each jump
 times the kernels at the time that was then left, less the jumps' mean.
@@ -23,6 +23,8 @@ TREND_SPEED = 0.01
 """A shock to the trend of inflation fades over a century."""
 _NODES = 16
 """Of the quadrature within a stretch. The kernels are exponentials, so this is exact to rounding."""
+_STATE_SIZE = 6
+"""The driver and then its integral: for rates, for the price level and for the trend."""
 
 
 class Simulated(Protocol):
@@ -37,7 +39,7 @@ class Simulated(Protocol):
     @property
     def rates(self) -> Driver: ...
     @property
-    def own_driver(self) -> Driver: ...
+    def independent_driver(self) -> Driver: ...
     @property
     def trend(self) -> Driver | None: ...
     def rates_share(self, s: Array) -> Array: ...
@@ -65,6 +67,8 @@ class Ramped(NamedTuple):
 
 @dataclass(frozen=True)
 class PersistentState:
+    """A `PathState`: see there for what its methods give."""
+
     model: Simulated
     t: float
     rates: Ramped
@@ -103,34 +107,52 @@ class _Sources(NamedTuple):
 
 
 def simulate(model: Simulated, times: Array, count: int, rng: np.random.Generator) -> Iterator[PersistentState]:
-    speeds, sources = np.array([model.mean_reversion, model.kappa, TREND_SPEED]), _sources(model, times)
-    diffusion, up, down, up_size, down_size = sources.coefficients
+    """`count` paths at each of the rising times. `state` has the axes state variable, path."""
+    speeds = np.array([model.mean_reversion, model.kappa, TREND_SPEED])
+    sources = _sources(model, times)
+    _, up_variance, down_variance, up_size, down_size = sources.coefficients
+    # Axes: source, direction. An exponential jump of mean m has the second moment 2 m^2.
     sizes = np.column_stack([up_size, -down_size])
-    intensities = np.column_stack([up, down]) / (2 * sizes**2)
-    nodes, weights = gauss_rule(_NODES)
-    at_nodes = np.stack([_kernels(speeds, sources.loadings, sources.left + sources.length * x) for x in nodes], axis=2)
-    covariances = (diffusion * sources.length)[:, None, None] * (at_nodes * weights) @ at_nodes.transpose(0, 2, 1)
-    roots = _symmetric_roots(sum_by(sources.step, covariances, len(times)))
-    mean_jumps = (intensities * sizes).sum(axis=1) * sources.length
-    means = sum_by(sources.step, mean_jumps[:, None] * (at_nodes @ weights), len(times))
-    first_source, state = np.searchsorted(sources.step, np.arange(len(times) + 1)), np.zeros((6, count))
+    intensities = np.column_stack([up_variance, down_variance]) / (2 * sizes**2)
+    roots, means = _step_moments(speeds, sources, (intensities * sizes).sum(axis=1), len(times))
+    first_source = np.searchsorted(sources.step, np.arange(len(times) + 1))
+    state = np.zeros((_STATE_SIZE, count))
     for step, (t, length) in enumerate(zip(times.tolist(), np.diff(times, prepend=0.0).tolist(), strict=True)):
         if length > 0:
-            state = _transition(speeds, length) @ state + roots[step] @ rng.standard_normal((6, count))
+            state = _transition(speeds, length) @ state + roots[step] @ rng.standard_normal((_STATE_SIZE, count))
             in_step = slice(*first_source[step : step + 2])
             source, direction, path, left, size = _jumps(sources, intensities, in_step, length, count, rng)
             moves = _kernels(speeds, sources.loadings[source], left)
             moves *= (sizes[source, direction] * size)[:, None]
-            np.add.at(state.ravel(), (path[:, None] + count * np.arange(6)).ravel(), moves.ravel())
+            np.add.at(state.ravel(), (path[:, None] + count * np.arange(_STATE_SIZE)).ravel(), moves.ravel())
             state -= means[step, :, None]
         yield PersistentState(model, t, *(Ramped(speed, *state[2 * i : 2 * i + 2]) for i, speed in enumerate(speeds)))
 
 
+def _step_moments(speeds: Array, sources: _Sources, jump_drifts: Array, steps: int) -> tuple[Array, Array]:
+    """By step: the root of the covariance that diffusion adds to the state, and the mean that jumps add.
+
+    `jump_drifts` is each source's mean sum of jumps in a year.
+    """
+    nodes, weights = gauss_rule(_NODES)
+    # Axes: source, state variable, node.
+    at_nodes = np.stack([_kernels(speeds, sources.loadings, sources.left + sources.length * x) for x in nodes], axis=2)
+    variances = sources.coefficients.diffusion * sources.length
+    covariances = variances[:, None, None] * (at_nodes * weights) @ at_nodes.transpose(0, 2, 1)
+    means = (jump_drifts * sources.length)[:, None] * (at_nodes @ weights)
+    return _symmetric_roots(sum_by(sources.step, covariances, steps)), sum_by(sources.step, means, steps)
+
+
 def _sources(model: Simulated, times: Array) -> _Sources:
-    knots = np.concatenate([model.rates.knots, model.own_driver.knots])
+    """The steps, which end at `times`, are cut into stretches at the drivers' knots."""
+    knots = np.concatenate([model.rates.knots, model.independent_driver.knots])
     ends = np.union1d(times, knots[knots < times[-1]])
     lengths, step = np.diff(ends, prepend=0.0), np.searchsorted(times, ends)
-    middles, drivers = ends - lengths / 2, [model.rates, model.own_driver, *([model.trend] if model.trend else [])]
+    middles = ends - lengths / 2
+    drivers = [model.rates, model.independent_driver]
+    if model.trend:
+        drivers.append(model.trend)
+    # Each driver moves its part of the state. The rates' driver also moves the price level.
     loadings = np.tile(np.eye(3)[: len(drivers)], (len(ends), 1, 1))
     loadings[:, 0, 1] = model.rates_share(middles)
     coefficients = np.stack([np.array(driver.coefficients.of(driver.piece(middles))) for driver in drivers], axis=2)
@@ -139,15 +161,19 @@ def _sources(model: Simulated, times: Array) -> _Sources:
 
 
 def _kernels(speeds: Array, loadings: Array, left: Array) -> Array:
-    """What unit shocks add to the state by the end of their step. Axes: shock, the state's six."""
+    """What unit shocks add to the state by the end of their step. Axes: shock, state variable."""
     kernels = np.repeat(loadings, 2, axis=1)
     kernels[:, 1::2] *= ramp(speeds, left[:, None])
     return kernels
 
 
 def _transition(speeds: Array, length: float) -> Array:
-    matrix, drivers = np.eye(6), np.arange(0, 6, 2)
-    matrix[drivers + 1, drivers], matrix[drivers + 1, drivers + 1] = ramp(speeds, length), np.exp(-speeds * length)
+    """The matrix that takes the state over a step with no new shocks."""
+    drivers = np.arange(0, _STATE_SIZE, 2)
+    integrals = drivers + 1
+    matrix = np.eye(_STATE_SIZE)
+    matrix[integrals, drivers] = ramp(speeds, length)
+    matrix[integrals, integrals] = np.exp(-speeds * length)
     return matrix
 
 
@@ -164,11 +190,13 @@ def _jumps(
     """For each jump in one step: its source, direction, path, the time left in the step, and its size, of mean 1.
 
     `intensities` has the axes source, direction. There is a stream of jumps for each driver and direction.
+    Candidates come at the stream's highest intensity in the step: see `arrivals`. One whose rank is above the
+    intensity of its stretch gets the size 0.
     """
     lefts = np.unique(sources.left[in_step])
     drivers = (in_step.stop - in_step.start) // len(lefts)
-    most = length * intensities[in_step].reshape(len(lefts), -1).max(axis=0)
-    stream, rank, path, time = arrivals(most, paths, rng)
+    highest = length * intensities[in_step].reshape(len(lefts), -1).max(axis=0)
+    stream, rank, path, time = arrivals(highest, paths, rng)
     left = length * time
     stretch = len(lefts) - np.searchsorted(lefts, left, side="right")
     source, direction = in_step.start + drivers * stretch + stream // 2, stream % 2

@@ -3,6 +3,9 @@
 For a ratio X with forward F, time values V(K) and a smooth f, P(X > K) is minus the call's slope in K, and
 
     E f(X) = f(F) + int f''(K) V(K) dK
+
+The first is due to Breeden and Litzenberger (1978), and the second is static replication. Yearly inflation over n years
+is X ** (1 / n) - 1. The integral is taken in the log strike, by Gauss-Legendre panels.
 """
 
 from __future__ import annotations
@@ -24,11 +27,16 @@ from affinfl.pricing.layout import flow_table_of
 QUANTILES = {"p05": 0.05, "p25": 0.25, "p50": 0.5, "p75": 0.75, "p95": 0.95}
 _PANEL_EDGES = np.array([0, 0.2, 0.45, 0.75, 1.1, 1.5, 2, 3, 4.5, 7, 10, 15, 22, 32, 48])
 """In widths either side of the forward. Jumps leave tails that reach far."""
+_NODES_A_PANEL = 4
 _WIDEST_LOG_STRIKE = 12.0
+"""The panels of a very wide law are narrowed to end here, where its options can still be priced."""
 _REFINEMENTS = 4
+"""Steps of the search for each quantile. Each prices the options again."""
 
 
 class _Horizon(NamedTuple):
+    """One row of the result. `contract` is an option on its index ratio."""
+
     kind: str
     years: int
     contract: Contract
@@ -41,17 +49,18 @@ class _Ratios:
 
     def __init__(self, horizons: list[_Horizon], model: Model, rough: bool) -> None:
         self._model, self._mode = model, Mode(rough=rough, slopes=True)
-        # With an accrual and an exponent of 1, a trade's strike is the ratio's own, less 1.
-        table, ones = flow_table_of([horizon.contract for horizon in horizons], model.clock), np.ones(len(horizons))
+        # With an accrual and an exponent of 1, a trade struck at K - 1 is an option on the ratio struck at K.
+        table = flow_table_of([horizon.contract for horizon in horizons], model.clock)
+        ones = np.ones(len(horizons))
         self._table = table._replace(accrual=ones, exponent=ones, amount=ones)
-        self.length = np.array([[own.length] for own in horizons], dtype=float)
+        self.length = np.array([[horizon.length] for horizon in horizons], dtype=float)
         plain = self._pricer(np.ones((len(horizons), 1)))
         self.forward = plain.flow_values(model).forward[:, None]
         self.width = plain.periods.laws(model.dynamics, plain.period, Mode()).widths(len(horizons))[:, None]
 
     def _pricer(self, strikes: Array) -> Flows:
-        which = np.repeat(np.arange(len(strikes)), strikes.shape[1])
-        return Flows(self._table.of_trades(which), strikes.ravel() - 1, self._mode)
+        horizon_of_option = np.repeat(np.arange(len(strikes)), strikes.shape[1])
+        return Flows(self._table.of_trades(horizon_of_option), strikes.ravel() - 1, self._mode)
 
     def at(self, strikes: Array) -> tuple[Array, Array]:
         """The time values, and the probabilities of ending below the strikes."""
@@ -59,18 +68,21 @@ class _Ratios:
         if values.failed.any():
             raise ContractError(NO_PRICE)
         calls, deltas = values.payoff.reshape(strikes.shape), values.delta.reshape(strikes.shape)
+        # A call is homogeneous in forward and strike: C = F dC/dF + K dC/dK.
         below = 1 - (self.forward * deltas - calls) / strikes
         return calls - np.maximum(self.forward - strikes, 0), np.clip(below, 0, 1)
 
     def rate(self, ratio: Array) -> Array:
+        """The yearly inflation that compounds to this ratio."""
         rate: Array = ratio ** (1 / self.length) - 1
         return rate
 
 
 def distribution(model: Model, below: float, above: float, rough: bool = False) -> Columns:
-    """`rough` is enough for a chart."""
-    if not (last := inflation_years(model)):
-        raise ContractError("the model has no inflation swaps of a year or more, so it has no law of inflation")
+    """The table of `affinfl distribution`. `below` and `above` are yearly rates. `rough` is enough for a chart."""
+    last = inflation_years(model)
+    if not last:
+        raise ContractError("the model has no distribution of inflation; calibrate with swaps of a year or more")
     years = range(1, last + 1)
     groups = [
         [_Horizon("average", n, Contract("zc_cap", None, float(n)), n) for n in years],
@@ -82,18 +94,17 @@ def distribution(model: Model, below: float, above: float, rough: bool = False) 
 
 
 def _table(horizons: list[_Horizon], ratios: _Ratios, below: float, above: float, rough: bool) -> Columns:
-    nodes, weights = gauss_rule(4)
-    half = (_PANEL_EDGES[:-1, None] + np.diff(_PANEL_EDGES)[:, None] * nodes).ravel()
-    half_weights = (np.diff(_PANEL_EDGES)[:, None] * weights).ravel()
-    unit = np.minimum(ratios.width, _WIDEST_LOG_STRIKE / _PANEL_EDGES[-1])
-    strikes = ratios.forward * np.exp(unit * np.append(-half[::-1], half))
-    bounds = np.array([1 + below, 1 + above]) ** ratios.length
-    time_values, chances = ratios.at(np.hstack([strikes, bounds]))
-    weighted = time_values[:, :-2] * strikes * unit * np.append(half_weights[::-1], half_weights)
+    nodes, weights = _nodes_in_widths()
+    width = np.minimum(ratios.width, _WIDEST_LOG_STRIKE / _PANEL_EDGES[-1])
+    strikes = ratios.forward * np.exp(width * nodes)
+    # The user's two rates are priced with the grid, as its last two columns.
+    thresholds = np.array([1 + below, 1 + above]) ** ratios.length
+    time_values, chances = ratios.at(np.hstack([strikes, thresholds]))
+    weighted = time_values[:, :-2] * strikes * width * weights
     quantiles = _quantiles(ratios, strikes, chances[:, :-2], 0 if rough else _REFINEMENTS)
     return {
-        "kind": np.array([own.kind for own in horizons], dtype=object),
-        "years": np.array([own.years for own in horizons]),
+        "kind": np.array([horizon.kind for horizon in horizons], dtype=object),
+        "years": np.array([horizon.years for horizon in horizons]),
         **_moments(ratios, strikes, weighted),
         **dict(zip(QUANTILES, ratios.rate(quantiles).T, strict=True)),
         "prob_below": chances[:, -2],
@@ -101,21 +112,35 @@ def _table(horizons: list[_Horizon], ratios: _Ratios, below: float, above: float
     }
 
 
+def _nodes_in_widths() -> tuple[Array, Array]:
+    """The quadrature's rising nodes, on both sides of the forward, and their weights."""
+    nodes, weights = gauss_rule(_NODES_A_PANEL)
+    lengths = np.diff(_PANEL_EDGES)[:, None]
+    upper_nodes, upper_weights = (_PANEL_EDGES[:-1, None] + lengths * nodes).ravel(), (lengths * weights).ravel()
+    return np.append(-upper_nodes[::-1], upper_nodes), np.append(upper_weights[::-1], upper_weights)
+
+
 def _moments(ratios: _Ratios, strikes: Array, weighted_time_values: Array) -> Columns:
-    """From the powers of u, the rate less its value at the forward."""
+    """The formula above for f = u, u^2 and u^3, where u is the yearly rate less its value at the forward.
+
+    `weighted_time_values` is V(K) dK. `slope` and `bend` are u' and u'', and `curvatures` the three f''.
+    """
     power, at_forward = 1 / ratios.length, ratios.rate(ratios.forward)
     u = ratios.rate(strikes) - at_forward
     slope = power * strikes ** (power - 1)
     bend = slope * (power - 1) / strikes
     curvatures = (bend, 2 * (slope**2 + u * bend), 3 * u * (2 * slope**2 + u * bend))
-    first, second, third = ((own * weighted_time_values).sum(axis=1) for own in curvatures)
+    first, second, third = ((curvature * weighted_time_values).sum(axis=1) for curvature in curvatures)
     variance = second - first**2
     skew = (third - 3 * first * variance - first**3) / variance**1.5
     return {"mean": at_forward[:, 0] + first, "sd": np.sqrt(variance), "skew": skew}
 
 
 def _quantiles(ratios: _Ratios, strikes: Array, chances: Array, refinements: int) -> Array:
-    """False position, from the two strikes of the grid that lie either side."""
+    """The ratios at `QUANTILES`, with the axes horizon, quantile. `chances` are those of ending below `strikes`.
+
+    By false position, from the two strikes either side. `under` and `over` are the misses at `low` and `high`.
+    """
     wanted = np.array(list(QUANTILES.values()))
     upper = np.clip((chances[:, :, None] < wanted).sum(axis=1), 1, strikes.shape[1] - 1)
     low, high = (np.take_along_axis(strikes, place, 1) for place in (upper - 1, upper))
@@ -123,7 +148,8 @@ def _quantiles(ratios: _Ratios, strikes: Array, chances: Array, refinements: int
     for step in range(refinements + 1):
         guess: Array = low - under * (high - low) / np.maximum(over - under, 1e-300)
         if step < refinements:
-            is_low = (miss := ratios.at(guess)[1] - wanted) < 0
+            miss = ratios.at(guess)[1] - wanted
+            is_low = miss < 0
             low, under = np.where(is_low, guess, low), np.where(is_low, miss, under)
             high, over = np.where(is_low, high, guess), np.where(is_low, over, miss)
     return guess

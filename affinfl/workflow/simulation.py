@@ -10,22 +10,22 @@ import numpy as np
 from affinfl.errors import ParameterError
 from affinfl.pricing.batches import Progress
 from affinfl.pricing.book import Columns
-from affinfl.pricing.scenarios import Scenarios
+from affinfl.pricing.simulated_paths import SimulatedPaths
 from affinfl.reporting.series_plots import fan_chart
 from affinfl.reporting.tables import csv_blocks
 from affinfl.runs.disk import replacing
 
 
-def path_tables(scenarios: Scenarios, paths: int, seed: int, progress: Progress) -> Iterator[Columns]:
-    done, dates = 0, len(scenarios.terms)
-    for chunk in scenarios.chunks(paths, seed):
+def path_tables(simulated: SimulatedPaths, paths: int, seed: int, progress: Progress) -> Iterator[Columns]:
+    done, dates = 0, len(simulated.terms)
+    for chunk in simulated.chunks(paths, seed):
         if not all(np.isfinite(chunk[name]).all() for name in chunk.keys() & {"deflator", "index"}):
             raise ParameterError("a simulated path overflows: the model's parameters are too extreme to simulate")
         count = chunk["deflator"].shape[1]
         yield {
             "path": np.repeat(np.arange(done + 1, done + count + 1), dates),
-            "time": np.tile(scenarios.terms, count),
-            **({"date": scenarios.dates * count} if scenarios.dates else {}),
+            "time": np.tile(simulated.terms, count),
+            **({"date": simulated.dates * count} if simulated.dates else {}),
             **{name: values.T.ravel() for name, values in chunk.items()},
         }
         done += count
@@ -38,6 +38,6 @@ def write_paths(tables: Iterable[Columns], output: Path) -> None:
             stream.writelines(csv_blocks(table, header=number == 0))
 
 
-def write_fan_chart(scenarios: Scenarios, source: str, path: Path) -> None:
+def write_fan_chart(simulated: SimulatedPaths, source: str, path: Path) -> None:
     with replacing(path) as stream:
-        stream.write(fan_chart(scenarios.terms, scenarios.sample, source))
+        stream.write(fan_chart(simulated.terms, simulated.sample, source))

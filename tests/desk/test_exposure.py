@@ -17,7 +17,7 @@ from affinfl.affine.contour import EXACT
 from affinfl.affine.fourier import Inverter
 from affinfl.affine.levy import Driver
 from affinfl.models.base import Mode
-from affinfl.models.persistent import Window
+from affinfl.models.persistent_panels import Window
 from affinfl.models.persistent_paths import PersistentState
 from affinfl.pricing.batches import Plan
 from affinfl.pricing.marks.options import ratio_maps

@@ -10,7 +10,7 @@ from affinfl.affine.contour import EXACT
 from affinfl.affine.fourier import Inverter
 from affinfl.affine.spectrum import Spectra
 from affinfl.models.base import Mode
-from affinfl.models.persistent import Window
+from affinfl.models.persistent_panels import Window
 from affinfl.pricing import inversion, periods
 
 

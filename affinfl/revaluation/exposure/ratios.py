@@ -14,7 +14,8 @@ import numpy as np
 from affinfl.affine.arrays import Array
 from affinfl.affine.laws import Laws
 from affinfl.models.base import Mode, PathState
-from affinfl.models.persistent import Persistent, Window
+from affinfl.models.persistent import Persistent
+from affinfl.models.persistent_panels import Window
 from affinfl.models.persistent_paths import PersistentState
 from affinfl.pricing.paths import Moment, loadings_by_time
 

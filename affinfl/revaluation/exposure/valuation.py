@@ -15,7 +15,8 @@ import numpy as np
 
 from affinfl.affine.arrays import Array, expand_ranges, run_starts
 from affinfl.market.curves import LogCurve
-from affinfl.models.persistent import Persistent, Window
+from affinfl.models.persistent import Persistent
+from affinfl.models.persistent_panels import Window
 from affinfl.pricing.paths import Moment
 from affinfl.revaluation.exposure.lookup import TimeValues
 from affinfl.revaluation.exposure.payoffs import Payoffs
