@@ -8,6 +8,7 @@ from typing import Protocol
 from affinfl.calibration.guides import Guide
 from affinfl.calibration.objective import Objective, Prior
 from affinfl.calibration.paper_fit import PaperFit
+from affinfl.calibration.paper_untied import UntiedPaperFit
 from affinfl.calibration.persistent_fit import PersistentFit
 from affinfl.calibration.settings import Settings
 from affinfl.market.clock import Clock
@@ -43,4 +44,6 @@ class Method(Protocol):
 
 
 def method_of(settings: Settings, horizon: float) -> Method:
-    return PaperFit(settings, horizon) if settings.structure == "paper" else PersistentFit(settings, horizon)
+    if settings.structure == "persistent":
+        return PersistentFit(settings, horizon)
+    return PaperFit(settings, horizon) if settings.ties_years else UntiedPaperFit(settings, horizon)

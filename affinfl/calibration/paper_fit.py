@@ -12,7 +12,7 @@ from affinfl.affine.arrays import Array
 from affinfl.affine.processes import JumpOu
 from affinfl.calibration.guides import Guide, guides_of
 from affinfl.calibration.objective import Objective, Prior
-from affinfl.calibration.paper_prior import BELIEFS, COMMON_ETA, bounds, tied_prior, untied_prior
+from affinfl.calibration.paper_prior import BELIEFS, COMMON_ETA, bounds, tied_prior
 from affinfl.calibration.settings import Settings
 from affinfl.calibration.stripping import OPTIONLETS
 from affinfl.market.clock import Clock
@@ -21,12 +21,12 @@ from affinfl.models.base import Dynamics, Mode, Model
 from affinfl.models.paper import Paper
 from affinfl.models.paper_bound import NO_STRIKE, automatic_lower_bound
 from affinfl.models.paper_factors import DEFAULTS, FITTED, Grid
-from affinfl.models.paper_inflation import Blend
+from affinfl.models.paper_handover import Handover
 from affinfl.pricing.quote_sets import QuoteSet
 
 _INFLATION_LOADING, _PAPERS_HORIZON = 0.008, 10
 """The paper's c, and the horizon that it was chosen for."""
-_YEAR_TOLERANCE, _YEAR_TOLERANCE_OF_A_START = 0.05, 1.0
+YEAR_TOLERANCE, _YEAR_TOLERANCE_OF_A_START = 0.05, 1.0
 """A single year is fitted until a step would lower its cost by less: roughly, where the joint fit follows."""
 _MOST_STEPS = {"nominal": 40, "inflation": 25}
 _NEAR_THE_MONEY_VEGA = 0.3
@@ -43,10 +43,14 @@ class PaperFit:
     def fits_jointly(self) -> bool:
         return self.settings.polish
 
+    @property
+    def year_tolerance(self) -> float:
+        return _YEAR_TOLERANCE_OF_A_START if self.fits_jointly else YEAR_TOLERANCE
+
     def fits(self, family: str) -> bool:
         return family != "swaption"
 
-    def initial(self, clock: Clock, curves: Curves, sets: Mapping[str, Sequence[QuoteSet]]) -> Dynamics:
+    def initial(self, clock: Clock, curves: Curves, sets: Mapping[str, Sequence[QuoteSet]]) -> Paper:
         settings, grid = self.settings, Grid.on(clock, int(self.horizon))
         lower_bound, lowest_strike, loading = settings.lower_bound, None, settings.inflation_loading
         if lower_bound is None:
@@ -56,13 +60,12 @@ class PaperFit:
             # The common factor's part in the index grows with the square of the horizon.
             loading = _INFLATION_LOADING * min(1.0, _PAPERS_HORIZON / self.horizon) ** 2
         values = self._configured_values()
-        fits_eta = bool(sets["nominal"]) and "common" not in settings.values and settings.polish and settings.smooth
+        fits_eta = bool(sets["nominal"]) and "common" not in settings.values and settings.polish
         if fits_eta:
             values["common"]["eta"] = np.array([COMMON_ETA.typical])
-        blend: Blend = "linear"
-        if settings.smooth:
-            blend = "slow_square_root" if clock.index.interpolation == "daily" else "square_root"
-        paper = Paper(curves, grid, values, loading, lower_bound, blend, fits_eta, lowest_strike)
+        # Given factors keep the paper's index at mid-year too, so their handover must be over by then.
+        handover = Handover.on(clock, grid.years, months=12 if sets["inflation"] else 6)
+        paper = Paper(curves, grid, handover, values, loading, lower_bound, fits_eta, lowest_strike)
         if not sets["inflation"]:
             return paper
         start = _in_index_units(paper) if settings.values.get("inflation") else _matching(sets["inflation"][0], grid)
@@ -79,13 +82,10 @@ class PaperFit:
 
     def prior(self, dynamics: Dynamics, stage: str, families: set[str]) -> Prior:
         assert isinstance(dynamics, Paper)
-        return tied_prior(dynamics, stage, families) if self.settings.smooth else untied_prior(dynamics, stage)
+        return tied_prior(dynamics, stage, families)
 
     def guides(self, sets: Sequence[QuoteSet], clock: Clock, mode: Mode) -> list[Guide]:
-        if self.settings.smooth:
-            return guides_of(sets, clock, self.horizon, mode)
-        stripped = [Guide.of(quotes, clock, mode, []) for quotes in sets if quotes.family in OPTIONLETS]
-        return [replace(guide, weight=0.0) for guide in stripped if guide]
+        return guides_of(sets, clock, self.horizon, mode)
 
     def cold_starts(self, objective: Objective, sets: Sequence[QuoteSet]) -> list[Model]:
         """Each year's factor, fitted to the single periods that it drives: quoted, stripped or filled."""
@@ -114,8 +114,7 @@ class PaperFit:
         return [objective.model_at(by_year.ravel())]
 
     def _fitted(self, objective: Objective, free: Array) -> Model:
-        tolerance = _YEAR_TOLERANCE_OF_A_START if self.fits_jointly and self.settings.smooth else _YEAR_TOLERANCE
-        return objective.model_at(objective.solve(tolerance, _MOST_STEPS[objective.stage], free).point.x)
+        return objective.model_at(objective.solve(self.year_tolerance, _MOST_STEPS[objective.stage], free).point.x)
 
     def remarks(self, dynamics: Dynamics) -> list[str]:
         assert isinstance(dynamics, Paper)

@@ -18,7 +18,7 @@ import numpy as np
 from affinfl.affine.arrays import Array
 from affinfl.calibration.objective import Prior
 from affinfl.models.paper import Paper
-from affinfl.models.paper_factors import DEFAULTS, FITTED, Grid
+from affinfl.models.paper_factors import FITTED, Grid
 
 
 class Belief(NamedTuple):
@@ -75,22 +75,13 @@ def tied_prior(paper: Paper, stage: str, families: set[str]) -> Prior:
     beliefs = [BELIEFS[stage][name] for name in FITTED[stage]]
     bend = min(_BEND_SPREADS[family] for family in families)
     spreads = [[b.level_spread for b in beliefs], [b.step_spread for b in beliefs], [bend] * len(beliefs)]
-    prior = _prior_by_year(paper.grid, stage, [belief.typical for belief in beliefs], spreads)
+    prior = prior_by_year(paper.grid, stage, [belief.typical for belief in beliefs], spreads)
     if stage == "nominal":
         return _with_common_eta(prior) if paper.fits_eta else prior
     return prior if "zc" in families else _with_jumps_alike(prior, paper.grid)
 
 
-def untied_prior(paper: Paper, stage: str) -> Prior:
-    """That of `Settings.smooth = False`: no bend, one spread for all parameters, and the paper's own nominal values."""
-    names, usual = FITTED[stage], Belief(0.0, 0.0, 0.0)
-    typical = [DEFAULTS[stage][name] if stage == "nominal" else BELIEFS[stage][name].typical for name in names]
-    return _prior_by_year(
-        paper.grid, stage, typical, [[usual.level_spread] * len(names), [usual.step_spread] * len(names)]
-    )
-
-
-def _prior_by_year(grid: Grid, stage: str, typical: list[float], spreads: list[list[float]]) -> Prior:
+def prior_by_year(grid: Grid, stage: str, typical: list[float], spreads: list[list[float]]) -> Prior:
     """Axes of `spreads`: the order of the difference between years, parameter. The vector's are year, parameter."""
     years = np.eye(grid.years)
     matrix = np.vstack(

@@ -22,9 +22,8 @@ class Settings:
     lower_bound: float | None = None
     polish: bool = True
     """Whether a joint fit of all years follows the year-by-year one."""
-    smooth: bool = True
-    """Whether `paper` has filled years, ties between years and the square-root blend. No config key turns it off:
-    it is off for runs that were fitted without them, whose risk must be that of the cost that they minimised."""
+    ties_years: bool = True
+    """Whether `paper` ties each year to its neighbours. No config key turns it off: see `paper_untied.py`."""
 
     correlation: float = 0.3
     mean_reversion: float = 0.03

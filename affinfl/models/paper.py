@@ -21,9 +21,10 @@ from affinfl.market.curves import Curves
 from affinfl.models.base import Dynamics, Mode, Parameter
 from affinfl.models.paper_bound import automatic_lower_bound
 from affinfl.models.paper_factors import FITTED, Factors, Grid, common_factor, nominal_targets
-from affinfl.models.paper_inflation import Blend, inflation_factors
+from affinfl.models.paper_handover import Handover
+from affinfl.models.paper_inflation import inflation_factors
 from affinfl.models.paper_laws import BondSums, IndexSums, LawBuilder, Sums
-from affinfl.models.paper_paths import PaperState, simulate
+from affinfl.models.paper_paths import PaperState, independent_factors, simulate
 from affinfl.notes import Kind
 from affinfl.notes.valuation import ValuationNote
 
@@ -49,15 +50,16 @@ class Paper:
 
     curves: Curves
     grid: Grid
+    handover: Handover
     values: Mapping[str, Values]
     inflation_loading: float
     lower_bound: float
-    blend: Blend = "square_root"
-    """Of two years' inflation factors, for an index date between them."""
     fits_eta: bool = False
     """Whether the common factor's eta is fitted, as the last element of the nominal stage's vector."""
     lowest_strike: float | None = None
     """Of the fitted rate options, if `lower_bound` follows from it and the curves. None if that is fixed."""
+    solves_mid_year: bool = False
+    """Whether a fitted inflation factor's mid-year loading is solved from the curve: see `SolvedUnitFactors`."""
 
     @cached_property
     def factors(self) -> dict[str, Factors]:
@@ -69,7 +71,7 @@ class Paper:
         if self.curves.index is not None:
             trend = self.curves.index.trend
             rest = trend.log(self.grid.prints[1:]) - trend.logs[0] - common.part_of_index()
-            groups["inflation"] = inflation_factors(self.values["inflation"], self.grid, rest, self.blend)
+            groups["inflation"] = inflation_factors(self.values["inflation"], self.grid, rest, self.solves_mid_year)
         return groups
 
     def validate(self) -> None:
@@ -89,9 +91,8 @@ class Paper:
 
     def index_laws(self, times: Array, weights: Array, pay: Array, mode: Mode) -> Laws:
         order = np.argsort(times, axis=1, kind="stable")
-        return self._laws(
-            IndexSums(np.take_along_axis(times, order, 1), np.take_along_axis(weights, order, 1), pay), mode
-        )
+        times, weights = np.take_along_axis(times, order, 1), np.take_along_axis(weights, order, 1)
+        return self._laws(IndexSums(times, weights, pay, self.handover), mode)
 
     def rate_laws(
         self, fixing: Array, start: Array, end: Array, overnight: bool, mode: Mode, *, pay: Array | None = None
@@ -128,7 +129,7 @@ class Paper:
 
     def forward_exposures(self, t: float, rates: Array, indices: Array) -> Array:
         blocks = []
-        for group in self.factors.values():
+        for group in independent_factors(self.factors, self.handover).values():
             factor = np.arange(group.count)
             process = group.take(factor)
             # Each exposure has the axes factor, forward.
@@ -144,7 +145,7 @@ class Paper:
         return np.vstack(blocks).T
 
     def paths(self, times: Array, count: int, rng: np.random.Generator) -> Iterator[PaperState]:
-        return simulate(self.factors, times, count, rng)
+        return simulate(independent_factors(self.factors, self.handover), times, count, rng)
 
     def _has_eta(self, stage: str) -> bool:
         return self.fits_eta and stage == "nominal"

@@ -159,12 +159,6 @@ class Factors:
         law, factor = np.nonzero(net > _CANCELLED * abs(weights).sum(axis=1, keepdims=True))
         return law, factor
 
-    def index_terms(self, times: Array, weights: Array) -> tuple[Array, Array]:
-        """The (law, factor) pairs that a weighted sum of log indices touches. Axes: law, observation."""
-        shares = self._shares(np.arange(self.count), self.grid.prints, times[:, None, :])
-        law, factor = np.nonzero(((sum(shares) > 0) & (weights[:, None, :] != 0)).any(axis=2))
-        return law, factor
-
     def grid_loadings(self) -> list[float]:
         """The loadings of T_1 to T_N."""
         return list(plain(self.loadings)[:, 1:].ravel().tolist())
@@ -209,9 +203,6 @@ class CommonFactor(Factors):
 
     def bond_terms(self, maturities: Array, weights: Array) -> tuple[Array, Array]:
         return np.arange(len(weights)), np.zeros(len(weights), dtype=int)
-
-    def index_terms(self, times: Array, weights: Array) -> tuple[Array, Array]:
-        return self.bond_terms(times, weights)
 
     def grid_loadings(self) -> list[float]:
         return list((self.loadings[0, 1:] / 2).tolist())

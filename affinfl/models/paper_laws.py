@@ -3,8 +3,8 @@
 Each is a sum of independent terms, one for each factor that it touches. Under the forward measure of a payment date, a
 term's cumulant follows from lemma 1 of Waldenberger (2015): see `FactorPart`.
 
-A fit needs derivatives too. Most are in a factor's own parameters. But a loading can also move with another factor's:
-every solved loading with the common factor's eta, and an inflation loading within a year with the previous year.
+A fit needs derivatives too. Most are in a factor's own parameters. But every loading that is solved from a curve
+also moves with the common factor's eta.
 """
 
 from __future__ import annotations
@@ -12,15 +12,23 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from affinfl.affine.arrays import Array
-from affinfl.affine.dual import Num
+from affinfl.affine.arrays import Array, sum_by
+from affinfl.affine.dual import Num, plain
 from affinfl.affine.laws import FactorPart, Laws, Part
-from affinfl.affine.processes import Process
 from affinfl.models.paper_factors import FITTED, CommonFactor, Factors, nominal_targets
-from affinfl.models.paper_inflation import EvenUnitFactors, UnitFactors, inflation_targets
+from affinfl.models.paper_handover import Handover
+from affinfl.models.paper_inflation import InflationFactors, InflationPieces, UnitFactors, inflation_targets
+
+
+class _Terms(NamedTuple):
+    """Of one kind of factor, with the factor whose parameters each term has."""
+
+    part: FactorPart
+    factor: Array
 
 
 @dataclass(frozen=True)
@@ -30,15 +38,29 @@ class IndexSums:
     times: Array
     weights: Array
     pay: Array
+    handover: Handover
 
-    def terms(self, group: Factors) -> tuple[Array, Array]:
-        return group.index_terms(self.times, self.weights)
+    def terms(self, group: Factors) -> _Terms:
+        if isinstance(group, InflationFactors):
+            return self._terms_of_pieces(InflationPieces(group, self.handover))
+        law, factor = np.arange(len(self.times)), np.zeros(len(self.times), dtype=int)
+        process = group.take(factor)
+        exposures = group.index_exposure(process, factor, self.times) * self.weights
+        tilt = group.bond_exposure(process, factor, self.times[:, -1:], self.pay[:, None])
+        return _Terms(FactorPart(law, process, self.times, _by_observation(exposures), tilt), factor)
 
-    def exposures(self, group: Factors, process: Process, law: Array, factor: Array) -> list[Num]:
-        return [
-            group.index_exposure(process, factor, self.times[law, j, None]) * self.weights[law, j, None]
-            for j in range(self.times.shape[1])
-        ]
+    def _terms_of_pieces(self, pieces: InflationPieces) -> _Terms:
+        """A term for each run of pieces, with only the observations that hold it. No bond does, so it has no tilt."""
+        runs = self.handover.runs(self.times)
+        is_held = self.handover.weight(runs.first_piece, self.times[runs.law]) * self.weights[runs.law] != 0
+        law, piece, length, is_held = (column[is_held.any(axis=1)] for column in (*runs, is_held))
+        held_first = np.argsort(~is_held, axis=1, kind="stable")[:, : is_held.sum(axis=1).max(initial=1)]
+        # A term with fewer observations than the others is padded with weights of zero, at times that still rise.
+        times = np.maximum.accumulate(self.times[law[:, None], held_first], axis=1)
+        weights = np.take_along_axis(self.weights[law] * is_held, held_first, axis=1)
+        process = pieces.take(piece, length)
+        exposures = pieces.index_exposure(process, piece, times) * weights
+        return _Terms(FactorPart(law, process, times, _by_observation(exposures), 0.0), self.handover.factor(piece))
 
 
 @dataclass(frozen=True)
@@ -50,43 +72,48 @@ class BondSums:
     weights: Array
     pay: Array
 
-    def terms(self, group: Factors) -> tuple[Array, Array]:
-        return group.bond_terms(self.maturities, self.weights)
-
-    def exposures(self, group: Factors, process: Process, law: Array, factor: Array) -> list[Num]:
-        legs = group.bond_exposure(process, factor, self.times[law], self.maturities[law]) * self.weights[law]
-        return [sum(legs[:, j, None] for j in range(self.maturities.shape[1]))]
+    def terms(self, group: Factors) -> _Terms:
+        law, factor = group.bond_terms(self.maturities, self.weights)
+        process, times = group.take(factor), self.times[law]
+        legs = group.bond_exposure(process, factor, times, self.maturities[law]) * self.weights[law]
+        tilt = group.bond_exposure(process, factor, times, self.pay[law, None])
+        return _Terms(FactorPart(law, process, times, [sum(_by_observation(legs))], tilt), factor)
 
 
 Sums = IndexSums | BondSums
 
 
-def _part(sums: Sums, group: Factors, law: Array, factor: Array, first_column: int | None = None) -> FactorPart:
-    process, times = group.take(factor), sums.times[law]
-    tilt = group.bond_exposure(process, factor, times[:, -1:], sums.pay[law, None])
-    columns = None if first_column is None else first_column + factor * len(FITTED[group.name])
-    return FactorPart(law, process, times, sums.exposures(group, process, law, factor), tilt, columns)
+def _by_observation(exposures: Num) -> list[Num]:
+    return [exposures[:, j, None] for j in range(plain(exposures).shape[1])]
 
 
 @dataclass(frozen=True)
-class _Link:
-    """No randomness of its own: only how some terms move with the parameters of another factor.
-
-    `terms` carry one derivative, in a quantity that moves by `slopes` with the parameters in `columns`. Those two have
-    the axes parameter, term.
-    """
+class _Differentiable:
+    """Terms whose derivatives go to the `columns` of a gradient. Axes: term, parameter. Terms may share columns."""
 
     terms: FactorPart
     columns: Array
-    slopes: Array
 
     def cumulant(self, z: Array, gradient: Array | None) -> Array:
-        law = self.terms.law
-        if gradient is not None and len(law):
-            by_term = np.zeros((len(law), 1, z.shape[1]), dtype=z.dtype)
-            apart = replace(self.terms, law=np.arange(len(law)), first_column=np.zeros(len(law), dtype=int))
-            apart.cumulant(z[law], by_term)
-            np.add.at(gradient, (law, self.columns), self.slopes[:, :, None] * by_term[:, 0])
+        if gradient is None:
+            return self.terms.cumulant(z, None)
+        law, count = self.terms.law, len(self.terms.law)
+        by_term = np.zeros((*self.columns.shape, z.shape[1]), dtype=z.dtype)
+        apart = replace(self.terms, law=np.arange(count), first_column=np.zeros(count, dtype=int))
+        cumulants = apart.cumulant(z[law], by_term)
+        np.add.at(gradient, (law[:, None], self.columns), by_term)
+        return sum_by(law, cumulants, len(z))
+
+    def finite(self, x: Array) -> Array:
+        return self.terms.finite(x)
+
+
+class _DerivativesOnly(_Differentiable):
+    """No randomness of its own: only how terms that are already counted move with another factor's parameter."""
+
+    def cumulant(self, z: Array, gradient: Array | None) -> Array:
+        if gradient is not None:
+            super().cumulant(z, gradient)
         return np.zeros_like(z)
 
     def finite(self, x: Array) -> Array:
@@ -102,18 +129,16 @@ class LawBuilder:
         yearly = "inflation" if isinstance(sums, IndexSums) else "nominal"
         parts: list[Part] = []
         for name in ("common", yearly):
-            group = self.factors[name]
-            law, factor = sums.terms(group)
-            seeded = group.differentiable if name in first_columns else group
-            parts.append(_part(sums, seeded, law, factor, first_columns.get(name)))
+            if name in first_columns:
+                terms, factor = sums.terms(self.factors[name].differentiable)
+                count = len(FITTED[name])
+                parts.append(_Differentiable(terms, first_columns[name] + factor[:, None] * count + np.arange(count)))
+            else:
+                parts.append(sums.terms(self.factors[name]).part)
         # A unit factor answers the common one with its theta, which moves no price.
-        if "common" in first_columns and not isinstance(group, UnitFactors):
-            terms = _part(sums, self._following_eta[yearly], law, factor)
-            parts.append(_Link(terms, np.full((1, len(law)), first_columns["common"]), np.ones((1, len(law)))))
-        if yearly in first_columns and isinstance(group, EvenUnitFactors):
-            linked = group.depends_on_previous_year(factor, sums.times[law], sums.weights[law])
-            if linked.any():
-                parts.append(_link_to_previous_year(sums, group, law[linked], factor[linked], first_columns[yearly]))
+        if "common" in first_columns and not isinstance(self.factors[yearly], UnitFactors):
+            terms, factor = sums.terms(self._following_eta[yearly])
+            parts.append(_DerivativesOnly(terms, np.full((len(factor), 1), first_columns["common"])))
         return Laws(parts, column_count)
 
     @cached_property
@@ -125,10 +150,3 @@ class LawBuilder:
         if "inflation" in self.factors and not isinstance(self.factors["inflation"], UnitFactors):
             slopes["inflation"] = inflation_targets(-common.part_of_index().slope[0])
         return {name: self.factors[name].following_targets(slopes[name]) for name in slopes}
-
-
-def _link_to_previous_year(sums: Sums, group: EvenUnitFactors, law: Array, factor: Array, first_column: int) -> _Link:
-    count = len(FITTED["inflation"])
-    columns = first_column + (factor - 1) * count + np.arange(count)[:, None]
-    terms = _part(sums, group.following_previous_year(), law, factor)
-    return _Link(terms, columns, group.log_vol_slopes()[:, factor - 1])

@@ -5,9 +5,12 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from affinfl.calibration.marking import with_shifts_refitted
 from affinfl.calibration.stages import Calibrated
 from affinfl.market.quotes import PRODUCT_FAMILY
+from affinfl.models.paper_handover import Handover
 
 
 def migrate(content: dict[str, Any]) -> None:
@@ -51,10 +54,12 @@ def _marks_from_format_2(content: dict[str, Any]) -> None:
 
 
 def _paper_from_format_2(content: dict[str, Any]) -> None:
-    """It blended two years in a straight line, and was fitted without filled years or ties, at one common eta."""
+    """It handed whole factors over in a straight line, and was fitted with no ties between years, at a fixed eta."""
     if content["structure"] == "paper":
-        content["parameters"] |= {"blend": "linear", "fits_eta": False, "lowest_strike": None}
-        content["fit"]["settings"] |= {"smooth": False, "lower_bound": content["parameters"]["lower_bound"]}
+        handover = Handover.of_whole_factors(np.array(content["parameters"]["prints"], dtype=float))
+        content["parameters"] |= {"handover": handover.as_lists(), "solves_mid_year": True}
+        content["parameters"] |= {"fits_eta": False, "lowest_strike": None}
+        content["fit"]["settings"] |= {"ties_years": False, "lower_bound": content["parameters"]["lower_bound"]}
         content["fit"]["settings"]["values"].setdefault("common", {"eta": content["parameters"]["common"]["eta"]})
 
 

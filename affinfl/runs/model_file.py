@@ -29,13 +29,14 @@ from affinfl.models.left_out import left_out_quotes
 from affinfl.models.marks import MarkLayout, Marks
 from affinfl.models.paper import Paper
 from affinfl.models.paper_factors import Grid
+from affinfl.models.paper_handover import Handover
 from affinfl.models.persistent import Persistent
 from affinfl.runs.migration import migrate, migrate_model
 from affinfl.tables.source import Source, decode
 
 FORMAT_VERSION = 3
 _NOT_STORED = ("file", "line", "notes")
-_PAPER_CONSTANTS = ("inflation_loading", "lower_bound", "blend", "fits_eta", "lowest_strike")
+_PAPER_CONSTANTS = ("inflation_loading", "lower_bound", "fits_eta", "lowest_strike", "solves_mid_year")
 _FACTORS = ("common", *STAGES)
 _PERSISTENT_CONSTANTS = ("mean_reversion", "gamma", "kappa", "correlation")
 _DRIVERS = ("rates", "inflation", "trend")
@@ -161,6 +162,7 @@ def _parameters(dynamics: Dynamics) -> Json:
         parameters = {name: getattr(dynamics, name) for name in _PAPER_CONSTANTS}
         for factor, values in dynamics.values.items():
             parameters[factor] = {name: by_year.tolist() for name, by_year in values.items()}
+        parameters["handover"] = dynamics.handover.as_lists()
         return parameters | {"bonds": dynamics.grid.bonds.tolist(), "prints": dynamics.grid.prints.tolist()}
     parameters = {name: getattr(dynamics, name) for name in _PERSISTENT_CONSTANTS}
     for name in _DRIVERS:
@@ -216,7 +218,8 @@ def _read_dynamics(structure: str, parameters: Json, curves: Curves) -> Dynamics
         return Persistent(**{name: parameters[name] for name in _PERSISTENT_CONSTANTS}, **drivers)  # type: ignore[arg-type]
     values = {factor: {name: _array(by_year) for name, by_year in parameters[factor].items()} for factor in _FACTORS}
     grid = Grid(_array(parameters["bonds"]), _array(parameters["prints"]))
-    return Paper(curves, grid, values, **{name: parameters[name] for name in _PAPER_CONSTANTS})
+    handover = Handover.from_lists(parameters["handover"])
+    return Paper(curves, grid, handover, values, **{name: parameters[name] for name in _PAPER_CONSTANTS})
 
 
 def _read_market(fit: Json, clock: Clock) -> Market:

@@ -24,7 +24,7 @@ from affinfl.calibration.settings import LONGEST_HORIZON, Settings
 from affinfl.market.black import VolConvention
 from affinfl.market.conventions import CHOICES, IndexConvention, RateConvention
 from affinfl.market.quotes import CurveQuote, OptionQuote, Quoting, SwapQuote
-from affinfl.models.paper_inflation import Blend
+from affinfl.models.paper_handover import Weights
 
 
 def _increasing(times: list[float]) -> list[float]:
@@ -129,11 +129,29 @@ class PersistentParameters(_Part):
     trend: Driver | None = None
 
 
+class Handover(_Part):
+    pieces_per_year: Annotated[int, Field(ge=1, le=12)]
+    factor_of_year: list[Annotated[int, Field(ge=0)]]
+    times: Times
+    progress: list[Annotated[float, Field(ge=0)]]
+    weights: Weights
+
+    @model_validator(mode="after")
+    def _stays_within_its_pieces(self) -> Self:
+        _require_length(len(self.times), progress=self.progress)
+        if self.progress != sorted(self.progress) or self.progress[-1] > self.pieces_per_year * len(
+            self.factor_of_year
+        ):
+            raise ValueError("progress must rise, and end at the last piece at most")
+        return self
+
+
 class PaperParameters(_Part):
     inflation_loading: AboveMinusOne
     lower_bound: AboveMinusOne
     lowest_strike: AboveMinusOne | None
-    blend: Blend
+    handover: Handover
+    solves_mid_year: bool
     fits_eta: bool
     common: dict[str, list[Annotated[float, Field(ge=0)]]]
     nominal: dict[str, list[Annotated[float, Field(ge=0)]]]
@@ -146,6 +164,12 @@ class PaperParameters(_Part):
         for name, by_year in self.inflation.items():
             if name not in ("theta", "x0") and min(by_year, default=0) < 0:
                 raise ValueError(f"inflation.{name} must not be negative")
+        return self
+
+    @model_validator(mode="after")
+    def _hands_over_to_every_year(self) -> Self:
+        if set(self.handover.factor_of_year) != set(range(len(self.bonds) // 2)):
+            raise ValueError("handover.factor_of_year must name each year's factor, and no other")
         return self
 
 

@@ -28,11 +28,11 @@ def open_config(source: str | os.PathLike[str] | Mapping[str, Any]) -> Config:
 def _as_format_2(config: Config, model: dict[str, Any]) -> Config:
     """Swaptions had an annual fixed leg, and dates were real only with an index.
 
-    The paper structure had no filled years, ties or square-root blend. Its fit had several minima, so it starts from
+    The paper structure had no filled years, ties or monthly handover. Its fit had several minima, so it starts from
     the run's result.
     """
     if config.settings.structure == "paper":
-        settings, start = replace(config.settings, smooth=False), config.path.parent / "model.json"
+        settings, start = replace(config.settings, ties_years=False), config.path.parent / "model.json"
         with suppress(ValueError, LookupError, TypeError):
             chosen = model["parameters"]
             values = {"common": {"eta": [float(chosen["common"]["eta"][0])]}, **settings.values}

@@ -11,6 +11,7 @@ import affinfl
 from affinfl.calibration.smiles import Smile, vols_between
 from affinfl.calibration.stages import real_quote_sets, stage_objective, with_moved_quotes
 from affinfl.models.base import STAGES, Mode
+from affinfl.models.paper_handover import Handover
 
 YEARS, QUOTED, STRIKES = np.arange(1.0, 11), (2, 5, 7, 10), (0.0, 0.01, 0.02, 0.03, 0.04)
 FAMILIES = {
@@ -87,13 +88,29 @@ def test_a_fitted_vol_runs_evenly_through_each_year(hidden):
     assert zigzag(vols(model, "yoy_caplet", months, "ATM", 1.0)) < 0.01
 
 
-@pytest.mark.parametrize(("blend", "midpoint"), [("square_root", 1.0), ("linear", 0.5)])
-def test_the_variance_between_two_years_factors(desk, blend, midpoint):
+def variances(paper, times, weights):
+    times = np.column_stack(times)
+    return paper.index_laws(times, np.tile(weights, (len(times), 1)), times[:, -1], Mode()).widths(len(times)) ** 2
+
+
+def test_the_variance_between_two_years_factors(desk):
     config = desk.config(CURVES, {"inflation_loading": 0, "inflation": {"lambda": 0.001, "theta": 0.3}})
-    paper = replace(engine(desk.calibrate(config).model).dynamics, blend=blend)
-    times = np.array([8.0, 8.25, 8.5])
-    start, middle, end = paper.index_laws(times[:, None], np.ones((3, 1)), times, Mode()).widths(3) ** 2
-    assert middle == pytest.approx(midpoint * (start + end) / 2, rel=0.005)
+    paper = engine(desk.calibrate(config, output=False).model).dynamics
+    whole_factors = replace(paper, handover=Handover.of_whole_factors(paper.grid.prints))
+    for dynamics, midpoint in ((paper, 1.0), (whole_factors, 0.5)):
+        start, middle, end = variances(dynamics, [[8.0, 8.25, 8.5]], [1.0])
+        assert middle == pytest.approx(midpoint * (start + end) / 2, rel=0.005)
+
+
+def test_two_prints_are_correlated_by_the_months_that_their_years_share(fitted):
+    """With alike factors that are Brownian motions, the covariance at s < t is sigma^2 s (1 - (t - s)), or else 0."""
+    paper = engine(fitted("paper").model).dynamics
+    alike = {"lambda": 1e-9, "sigma": 0.01, "beta_up": 1e-9, "beta_down": 1e-9}
+    inflation = paper.values["inflation"] | {name: np.full(10, value) for name, value in alike.items()}
+    paper = replace(paper, values=paper.values | {"inflation": inflation}, inflation_loading=0.0)
+    start, end = (1 + np.array(np.triu_indices(120, 1))) / 12
+    covariance = start * np.maximum(1 - (end - start), 0)
+    np.testing.assert_allclose(variances(paper, [start, end], [-1.0, 1.0]), 1e-4 * (start + end - 2 * covariance), 1e-6)
 
 
 def test_any_start_leads_to_the_same_minimum(fitted):
@@ -122,7 +139,7 @@ def test_moved_quotes_give_the_cost_of_the_moved_market(hidden, family, stage):
 
 @pytest.mark.parametrize("has_inflation_quotes", [False, True])
 def test_gradients_between_grid_dates_agree_with_finite_differences(fitted, hidden, has_inflation_quotes):
-    """A loading there depends on the common factor's eta, and on the previous year's parameters."""
+    """A loading there depends on the common factor's eta, and a law on several pieces of one year's factor."""
     paper = engine((fitted("paper") if has_inflation_quotes else hidden("cap")).model).dynamics
     stages = STAGES if has_inflation_quotes else STAGES[:1]
     times, z = np.array([[0.4, 1.21], [2.1, 3.1], [3.8, 6.0]]), np.tile([1.0, 0.5 + 40j], (3, 1))
@@ -171,12 +188,39 @@ def test_a_seasoned_yoy_option_keeps_its_vol_whatever_its_month(fitted):
     assert prices.max() < 1.1 * prices.min()
 
 
-def test_a_daily_index_keeps_its_zero_coupon_vol_on_every_day(desk):
-    market = {**CURVES, "zc_capfloor": "zc_capfloor.csv", "fixings": "fixings.csv"}
-    config = desk.config(market, {"horizon": 5}, valuation_date=DATED["valuation_date"], index="FR-CPIXT")
-    ends = pd.date_range("2029-06-01", "2030-06-01", freq="5D").strftime("%F")
-    found = vols(desk.calibrate(config).model, "zc_cap", ends, "ATM")
-    assert abs(found / np.linspace(found[0], found[-1], len(found)) - 1).max() < 0.05
+@pytest.mark.parametrize(
+    ("index", "interpolation"),
+    [("EUR-HICPXT", "monthly"), ("EUR-HICPXT", "daily"), ("FR-CPIXT", "daily"), ("USD-CPIU", "daily"), (None, None)],
+)
+def test_no_vol_dips_on_any_day_of_a_year(desk, index, interpolation):
+    """The year is the model's last. A day between two prints averages them, which takes up to about 3% off a vol."""
+    market, dated = {**CURVES, "zc_capfloor": "zc_capfloor.csv"}, {"valuation_date": DATED["valuation_date"]}
+    if index:
+        market["fixings"], dated["index"] = "fixings.csv", index
+    model = desk.calibrate(desk.config(market, {"horizon": 5}, **dated), output=False).model
+    ends = pd.date_range("2030-06-22", "2031-06-22", freq="2D")
+    rows = [("zc_cap", None, f"{end:%F}", "ATM") for end in ends]
+    for years in (1, 2):
+        rows += [("zc_cap", f"{end - pd.DateOffset(years=years):%F}", f"{end:%F}", "ATM") for end in ends]
+    rows += [("yoy_caplet", f"{end - pd.DateOffset(years=1):%F}", f"{end:%F}", "ATM") for end in ends]
+    found = affinfl.price(trades(*rows, interpolation=interpolation), model).implied_vol.to_numpy(float).reshape(4, -1)
+    line = np.linspace(found[:, 0], found[:, -1], len(ends), axis=1)
+    assert abs(found / line - 1).max() < (0.015 if interpolation == "monthly" else 0.035)
+
+
+def test_paths_have_the_law_of_a_daily_ratio(fitted):
+    paper, count = engine(fitted("paper", dated=True).model).dynamics, 40_000
+    times, weights = np.array([2.11, 2.2, 3.11, 3.2]), np.array([-0.4, -0.6, 0.4, 0.6])
+    law = paper.index_laws(times[None], weights[None], np.array([paper.grid.end]), Mode())
+    ratio, expected = 0.0, None
+    for weight, state in zip(weights, paper.paths(times, count, np.random.default_rng(4)), strict=True):
+        ratio = ratio + weight * state.index_shock()
+        if state.t == times[1]:
+            expected = np.exp(ratio) * state.index_growth(times[2:], weights[2:], paper.grid.end)
+    z = 1j * np.array([[0.5, 1, 2]]) / law.widths(1)
+    assert abs(np.exp(z.T * ratio).mean(axis=1) - np.exp(law.cumulant(z)[0])).max() < 4 / np.sqrt(count)
+    # What is known at the start explains none of the rest.
+    assert abs(np.corrcoef(expected, np.exp(ratio) / expected)[0, 1]) < 4 / np.sqrt(count)
 
 
 def test_the_lower_bound_follows_the_curves_without_a_jump(desk):
