@@ -25,7 +25,7 @@ NAMES = (
 
 def main() -> None:
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
-    warnings.filterwarnings("ignore", "the model is of")
+    warnings.filterwarnings("ignore", "the model is of|trade|netting set|scenario")
     from benchmarks.common import MARKETS
 
     chosen = sys.argv[1:] or NAMES

@@ -247,6 +247,6 @@ if __name__ == "__main__":
     if not set(sys.argv[1:]) <= set(NAMES):
         sys.exit(f"{__doc__}The names are {', '.join(NAMES)}.")
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
-    warnings.filterwarnings("ignore", "the model is of")
+    warnings.filterwarnings("ignore", "the model is of|trade|netting set|scenario")
     with tempfile.TemporaryDirectory() as folder:
         run(Path(folder), sys.argv[1:] or NAMES)

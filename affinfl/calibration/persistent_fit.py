@@ -13,7 +13,7 @@ from affinfl.affine.levy import DRIVER_PARAMETERS, Driver
 from affinfl.affine.processes import ramp
 from affinfl.calibration.guides import Guide
 from affinfl.calibration.objective import Objective, Prior, smooth_prior
-from affinfl.calibration.settings import Settings
+from affinfl.calibration.settings import TREND_JUMP_SPREAD, Settings
 from affinfl.market.clock import Clock
 from affinfl.market.curves import Curves
 from affinfl.models.base import Dynamics, Mode, Model
@@ -48,8 +48,6 @@ _NEAR_THE_MONEY_VEGA = 0.3
 _NOISE_CEILING_BP = 2.0
 _TREND_SPREAD = 0.035
 """Firm, since history shows the trend. Otherwise the fit would move it far, for a tiny gain."""
-_TREND_JUMP_SPREAD = 0.3
-"""Else a fit hides the trend in jumps that come once in millennia, which no simulation sees."""
 _WEAK_TREND = 0.3
 """The second start's trend, as a share of the config's."""
 _LOWERED_TREND = 0.85
@@ -91,8 +89,10 @@ class PersistentFit:
             "trend_vol": _Belief(settings.trend_vol, _TREND_SPREAD, min(_LEAST_VOL, settings.trend_vol), 0.02),
             "trend_up_weight": _Belief(1.0, 1.5, _LEAST_WEIGHT, _MOST_WEIGHT),
             "trend_down_weight": _Belief(1.0, 1.5, _LEAST_WEIGHT, _MOST_WEIGHT),
-            "trend_up_size": _Belief(0.005, 1.0, _LEAST_SIZE, min(0.015, _LARGEST_TREND_JUMP / self.horizon)),
-            "trend_down_size": _Belief(0.005, _TREND_JUMP_SPREAD, _LEAST_SIZE, 0.05),
+            "trend_up_size": _Belief(
+                0.005, settings.trend_up_size_spread, _LEAST_SIZE, min(0.015, _LARGEST_TREND_JUMP / self.horizon)
+            ),
+            "trend_down_size": _Belief(0.005, TREND_JUMP_SPREAD, _LEAST_SIZE, 0.05),
         }
         fixed = {
             name: beliefs[name]._replace(lowest=beliefs[name].centre, highest=beliefs[name].centre)

@@ -8,6 +8,9 @@ from dataclasses import dataclass, field
 STRUCTURES = ("paper", "persistent")
 FIXABLE = ("mean_reversion", "gamma", "kappa", "trend_vol")
 LONGEST_HORIZON = 50
+TREND_JUMP_SPREAD = 0.3
+"""Of the log size of the trend's jumps. With a looser prior a fit has a second minimum, no closer to the quotes, which
+hides the trend in jumps that come once in centuries."""
 
 
 @dataclass(frozen=True)
@@ -30,6 +33,8 @@ class Settings:
     gamma: float = 0.6
     kappa: float = 0.3
     trend_vol: float = 0.003
+    trend_up_size_spread: float = TREND_JUMP_SPREAD
+    """That of its prior. No config key sets it; a stored run keeps the one that it was fitted with."""
     fixed: Sequence[str] = ()
     """Parameters that stay at the values above."""
 

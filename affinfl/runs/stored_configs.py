@@ -11,6 +11,7 @@ from typing import Any
 
 from affinfl.inputs.config import Config
 from affinfl.inputs.config_reader import read_config
+from affinfl.runs.migration import FORMAT_2_TREND_UP_SIZE_SPREAD
 
 
 def open_config(source: str | os.PathLike[str] | Mapping[str, Any]) -> Config:
@@ -26,11 +27,12 @@ def open_config(source: str | os.PathLike[str] | Mapping[str, Any]) -> Config:
 
 
 def _as_format_2(config: Config, model: dict[str, Any]) -> Config:
-    """Swaptions had an annual fixed leg, and dates were real only with an index.
+    """Swaptions had an annual fixed leg, dates were real only with an index, and the trend's prior was looser.
 
     The paper structure had no filled years, ties or monthly handover. Its fit had several minima, so it starts from
     the run's result.
     """
+    config = replace(config, settings=replace(config.settings, trend_up_size_spread=FORMAT_2_TREND_UP_SIZE_SPREAD))
     if config.settings.structure == "paper":
         settings, start = replace(config.settings, ties_years=False), config.path.parent / "model.json"
         with suppress(ValueError, LookupError, TypeError):
