@@ -84,7 +84,7 @@ def _marked() -> Iterator[tuple[object, ...]]:
         run = fitted(config_of(MARKETS / name / "persistent.yaml", marks=True))
         for family, fit in run.summary["fits"].items():
             wings = "" if fit["marked_wings_rmse"] is None else f"{fit['marked_wings_rmse']:.2f}"
-            named = run.fit.query("family == @family").note.str.contains("the marks miss|not marked to").sum()
+            named = run.fit.query("family == @family").note.str.contains("the smile adjustment").sum()
             yield name, family, f"{fit['rmse']:.2f}", f"{fit['marked_rmse']:.2f}", wings, named
 
 

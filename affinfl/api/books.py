@@ -61,7 +61,7 @@ def price(
     fitted in `jobs` processes, or on the Dask cluster at `scheduler`.
     """
     if (jobs or scheduler) and not range:
-        raise UsageError("jobs and scheduler share out the alternative models of a range; add range, or drop them")
+        raise UsageError("--jobs and --scheduler work only with --range; add it, or drop them")
     desk = open_desk(trades, model, form, labels_wanted(by, keep))
     rows = desk.by_model(lambda book, place: price_book(book, desk.models[place], progress))
     failed = failures_in(rows)

@@ -101,7 +101,7 @@ def calibrate_range(
     settings = settings if output is None else replace(settings, output=Path(output))
     start, end = resolve_day(first, settings), resolve_day(last, settings)
     if not (start and end and start <= end):
-        raise UsageError("the first date, of --from, is after the last, of --to")
+        raise UsageError("the first date (--from) is after the last (--to); swap them")
     results: list[DayResult] = []
     for result in calibrate_days(settings, start, end, plots, jobs, scheduler):
         results.append(result)
@@ -129,14 +129,14 @@ def check(
     """
     if isinstance(config, Mapping) or (isinstance(config, str | os.PathLike) and is_config(config)):
         if model or save or any(value not in (None, [], {}) for value in form.values()):
-            raise UsageError("a config is checked as it stands; the other options are for a trade file")
+            raise UsageError("these options are for a trade file; check a config without them, or with only --date")
         settings = open_config(config)
         summary = check_inputs(settings, resolve_day(date, settings))
     else:
         from affinfl.workflow.trade_check import check_trades
 
         if date is not None:
-            raise UsageError("date is for a config; trades are read as of their model's date")
+            raise UsageError("--date is for a config; drop it, or choose that day's model with --model FOLDER@DATE")
         models = [stored.calibrated.model for stored in stored_models(model)] if model else []
         summary = check_trades(config, models, form, None if save is None else Path(save))
     for warning in summary["warnings"]:

@@ -37,7 +37,7 @@ def risk(
     if hold not in ("vols", "quotes", "model"):
         raise UsageError("hold must be 'vols', 'quotes' or 'model'")
     if by_quote and hold == "model":
-        raise UsageError("--hold model gives no vegas, so --by-quote has no effect")
+        raise UsageError("--hold model gives no vegas, so --by-quote has no effect; drop one of them")
     desk, stored = open_desk(trades, model, form, labels_wanted(by, keep)), stored_models(model)
     rows = desk.by_model(lambda book, place: book_risk(book, stored[place].calibrated, by_quote, hold, progress))
     failed = failures_in(rows)

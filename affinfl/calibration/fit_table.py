@@ -12,7 +12,7 @@ from affinfl.calibration.mark_layout import is_marked_to
 from affinfl.calibration.stages import Calibration
 from affinfl.market.black import NORMAL, SMALLEST_TIME_VALUE, why_no_vol
 from affinfl.market.conventions import tenor_label
-from affinfl.market.quotes import INFLATION_FAMILIES, OptionQuote
+from affinfl.market.quotes import INFLATION_FAMILIES, MARKED_FAMILIES, OptionQuote, Quoting
 from affinfl.models.base import Mode, Model
 from affinfl.notes import Note, as_message
 from affinfl.notes.quotes import QuoteNote
@@ -87,13 +87,8 @@ def fit_rows(calibration: Calibration) -> list[FitRow]:
     for family, quoting in market.quoting.items():
         if quotes := [quote for quote in market.options if quote.family == family]:
             rows += _rows(QuoteSet(quotes, quoting, market.clock, model.curves, Mode()), model, are_quoted=True)
-        for quote in calibration.checked.unpriceable:
-            if quote.family == family:
-                row = FitRow(quote, np.nan if quote.strike is None else quote.strike)
-                rows.append(
-                    row._replace(market_vol=quote.value) if quoting.vol else row._replace(market_bp=quote.value * 1e4)
-                )
-    rows = _with_first_year_named(rows)
+        rows += [_unpriced_row(quote, quoting) for quote in calibration.checked.unpriceable if quote.family == family]
+    rows = _with_first_year_notes(rows)
     for guide in calibration.guides:
         if quotes := [quote for quote in guide.quotes.quotes if quote.value > 0]:
             optionlets = QuoteSet(quotes, guide.quotes.quoting, market.clock, model.curves, Mode())
@@ -101,8 +96,13 @@ def fit_rows(calibration: Calibration) -> list[FitRow]:
     return rows
 
 
-def _with_first_year_named(rows: list[FitRow]) -> list[FitRow]:
-    """Where the marks miss a quote of the first year, and both inflation families quote that year."""
+def _unpriced_row(quote: OptionQuote, quoting: Quoting) -> FitRow:
+    row = FitRow(quote, np.nan if quote.strike is None else quote.strike)
+    return row._replace(market_vol=quote.value) if quoting.vol else row._replace(market_bp=quote.value * 1e4)
+
+
+def _with_first_year_notes(rows: list[FitRow]) -> list[FitRow]:
+    """One-year YoY and zero-coupon options are one contract. If both are quoted, those the marks miss say so."""
 
     def is_first_year(quote: OptionQuote) -> bool:
         return quote.family in INFLATION_FAMILIES and quote.maturity == 1 and is_marked_to(quote)
@@ -137,17 +137,19 @@ def compare(quotes: QuoteSet, model: Model) -> Comparison:
     if not quotes.inflation:
         normal_vol = vol if quotes.convention == NORMAL else strips.implied_vol(measurable, NORMAL)
         # A model that leaves a quote no time value, where the market has some, has missed by the whole of its vol.
-        has_none = np.isnan(normal_vol) & ~values.failed & (quotes.time_value > _CLEAR_TIME_VALUE)
-        error = np.where(has_none, 0.0, normal_vol) - quotes.normal_vol
+        lacks_time_value = np.isnan(normal_vol) & ~values.failed & (quotes.time_value > _CLEAR_TIME_VALUE)
+        error = np.where(lacks_time_value, 0.0, normal_vol) - quotes.normal_vol
     return Comparison(pv, adjusted, pv - intrinsic, vol, 1e4 * error)
 
 
 def _rows(quotes: QuoteSet, model: Model, are_quoted: bool) -> list[FitRow]:
-    has_marks = quotes.underlying in model.marks and quotes.family != "swaption"
+    """A row for each quote. `are_quoted` is false for stripped and filled quotes, which the marks need not match."""
+    has_marks = quotes.underlying in model.marks and quotes.family in MARKED_FAMILIES
     unmarked = compare(quotes, model.unmarked())
     marked = compare(quotes, model) if has_marks else unmarked
     is_wing = (quotes.vega_share < WING_VEGA) & (not quotes.inflation)
-    outside, gaps, rows = quotes.strips.outside(quotes.convention), quotes.gaps_from(model), []
+    outside_convention = quotes.strips.outside(quotes.convention)
+    gaps, rows = quotes.gaps_from(model), []
     for i, quote in enumerate(quotes.quotes):
         is_marked = has_marks and are_quoted and is_marked_to(quote)
         notes = list(quote.notes)
@@ -158,9 +160,9 @@ def _rows(quotes: QuoteSet, model: Model, are_quoted: bool) -> list[FitRow]:
         if is_marked and abs(marked.error_bp[i]) > (_MARK_MISS_IN_A_WING_BP if is_wing[i] else _MARK_MISS_BP):
             notes.append(QuoteNote.MARKS_MISS.note("", marked.error_bp[i]))
         if np.isnan(quotes.vol[i]):
-            notes.append(QuoteNote.NO_MARKET_VOL.note(why_no_vol(quotes.time_value[i], outside[i])))
+            notes.append(QuoteNote.NO_MARKET_VOL.note(why_no_vol(quotes.time_value[i], outside_convention[i])))
         if np.isnan(marked.vol[i]):
-            notes.append(_why_no_model_vol(marked.time_value[i], outside[i]))
+            notes.append(_why_no_model_vol(marked.time_value[i], outside_convention[i]))
         rows.append(
             FitRow(
                 quote._replace(notes=tuple(notes)),
@@ -182,7 +184,7 @@ def _rows(quotes: QuoteSet, model: Model, are_quoted: bool) -> list[FitRow]:
 
 
 def _why_no_model_vol(time_value: float, outside: bool) -> Note:
-    return QuoteNote.NO_MODEL_VOL.note(str(NO_PRICE) if np.isnan(time_value) else why_no_vol(time_value, outside))
+    return QuoteNote.NO_MODEL_VOL.note(NO_PRICE if np.isnan(time_value) else why_no_vol(time_value, outside))
 
 
 def mark_remarks(model: Model, rows: list[FitRow], swaps: dict[str, list[Any]]) -> list[str]:

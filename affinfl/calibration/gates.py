@@ -117,6 +117,7 @@ def left_out_warnings(calibration: Calibration) -> list[str]:
 
 
 def advice(calibration: Calibration, fits: list[FamilyFit]) -> list[str]:
+    """Remarks for the summary of a run: what the fit did to the quotes or settings, and what to try if it is poor."""
     result = calibration.result
     found = method_of(result.settings, result.model.horizon).remarks(result.model.dynamics)
     for fit in fits:

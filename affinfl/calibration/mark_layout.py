@@ -11,13 +11,13 @@ from typing import NamedTuple
 import numpy as np
 
 from affinfl.affine.arrays import Array
-from affinfl.market.quotes import OptionQuote
+from affinfl.market.quotes import MARKED_FAMILIES, OptionQuote
 from affinfl.models.base import Mode, Model
 from affinfl.models.marks import MarkLayout, Marks, long_share
 from affinfl.pricing.quote_sets import QuoteSet, SwapSet
 
 _CLOSEST_KNOTS = 0.04
-"""In widths of the law. Closer knots would bound a stretch that no quote can tell."""
+"""In widths of the law. Closer knots would bound a stretch whose slope no quote determines."""
 _MOST_STRIKES = 25
 """A denser grid of strikes is thinned to so many, which keeps the fit small."""
 _SAME_MAP_YEARS = 0.2
@@ -39,12 +39,14 @@ class _Optionlets(NamedTuple):
 
 
 def is_marked_to(quote: OptionQuote) -> bool:
-    return quote.used and not quote.is_minimum and quote.family != "swaption"
+    return quote.used and not quote.is_minimum and quote.family in MARKED_FAMILIES
 
 
 def layout_for(options: Sequence[QuoteSet], swaps: SwapSet | None, model: Model) -> MarkLayout:
+    """One chain of maps for short periods and one for long ones; see `long_share`. Each YoY swap adds a shift."""
     optionlets = _Optionlets(*np.hstack([np.zeros((4, 0)), *(_optionlets(quotes, model) for quotes in options)]))
     is_long = long_share(optionlets.start, optionlets.expiry) > 0.5
+    # With no YoY quotes, the one-year zero-coupon quotes stay in the chain of the others.
     if all(quotes.family == "zc" for quotes in options):
         is_long[:] = True
     short_spans, short_knots = _maps(optionlets.select(~is_long))

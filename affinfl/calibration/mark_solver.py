@@ -15,6 +15,8 @@ import numpy as np
 from affinfl.affine.arrays import Array
 
 _TOLERANCE, _MOST_STEPS = 1e-8, 100
+_SHRINK = 0.4
+"""After a poor step, the radius is this share of its length."""
 _FIRST_RADIUS, _LARGEST_RADIUS, _SMALLEST_RADIUS = 0.7, 1.5, 1e-6
 """The largest move of any one log slope. Beyond the second, the errors are far from linear."""
 _LEAST_DAMPING, _DAMPING_FACTOR = 1e-5, 5.0
@@ -31,6 +33,10 @@ class MarkPoint(NamedTuple):
 
 
 def minimise_marks(evaluate: Callable[[Array], MarkPoint], point: MarkPoint, penalty: Array) -> Array:
+    """The parameters of least cost, from `point`, within a trust region: no parameter moves by more than `radius`.
+
+    The radius grows after a step that gains half of what the quadratic promised, and shrinks below a tenth.
+    """
     identity, radius, damping = np.eye(len(point.x)), _FIRST_RADIUS, 0.0
     hessian: Array | None = None
     for _ in range(_MOST_STEPS):
@@ -45,6 +51,7 @@ def minimise_marks(evaluate: Callable[[Array], MarkPoint], point: MarkPoint, pen
             break
         trial = evaluate(point.x + step)
         if point.cost - trial.cost < promised / 2 and np.isfinite(trial.cost):
+            # The second-order correction: a step back against the part of the errors that the Jacobian did not foresee.
             surprise = trial.errors - point.errors - point.jacobian @ step
             trial_gauss = trial.jacobian.T @ trial.jacobian + penalty + damping * identity
             back = _within(-np.linalg.solve(trial_gauss, surprise @ trial.jacobian), radius)
@@ -53,14 +60,18 @@ def minimise_marks(evaluate: Callable[[Array], MarkPoint], point: MarkPoint, pen
         if gain > promised / 2:
             radius = min(max(radius, 2 * length), _LARGEST_RADIUS)
         elif gain < promised / 10:
-            radius = 0.4 * length
+            radius = _SHRINK * length
         if gain > 0:
             point, hessian = trial, None
     return point.x
 
 
 def _damped_step(hessian: Array, gradient: Array, damping: float, radius: float) -> tuple[Array, float]:
-    """With about the least damping, from the last one's on, that makes the Hessian positive and the step short."""
+    """The Newton step of (hessian + damping * I), and the damping that it took.
+
+    That starts one notch below the last step's, and rises until the matrix is positive definite and the step is near
+    enough to be shortened to `radius`.
+    """
     damping = damping / _DAMPING_FACTOR if damping >= _LEAST_DAMPING else 0.0
     while np.isfinite(damping):
         damped = hessian + damping * np.eye(len(gradient))

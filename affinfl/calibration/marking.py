@@ -19,14 +19,13 @@ from affinfl.calibration.mark_layout import is_marked_to, layout_for, parameters
 from affinfl.calibration.mark_solver import MarkPoint, minimise_marks
 from affinfl.calibration.stages import soft_swaps
 from affinfl.errors import ParameterError
-from affinfl.market.quotes import INFLATION_FAMILIES, Market
+from affinfl.market.quotes import INFLATION_FAMILIES, MARKED_FAMILIES, NOMINAL_FAMILIES, Market
 from affinfl.models.base import UNDERLYINGS, Mode, Model
 from affinfl.models.marks import MarkLayout, Marks
 from affinfl.pricing.bootstrap import swap_pricer
 from affinfl.pricing.quote_sets import Errors, QuoteSet, SwapSet
 
-_MARKED_FAMILIES = {"rates": ("cap", "caplet"), "index": INFLATION_FAMILIES}
-"""A swaption is an option on many periods' rates, so no one period's map can give it back."""
+_FAMILIES_ON = {"rates": NOMINAL_FAMILIES, "index": INFLATION_FAMILIES}
 _SIZE_PENALTY, _CHANGE_PENALTY = 0.005, 0.03
 """What a unit of log slope costs, in basis points of error: its size, and its change from one stretch to the next."""
 _SHIFT_PENALTY = 1.0
@@ -50,11 +49,13 @@ class MarkTargets:
 
     @staticmethod
     def of(underlying: str, market: Market, model: Model, mode: Mode) -> MarkTargets | None:
+        """The fitted quotes on this underlying, with the YoY swaps for the index; None if there are none."""
         options, swaps, weights = [], None, []
         for family, quoting in market.quoting.items():
             used = [quote for quote in market.options if quote.family == family and quote.used]
-            if used and family in _MARKED_FAMILIES[underlying]:
+            if used and family in MARKED_FAMILIES and family in _FAMILIES_ON[underlying]:
                 quotes = QuoteSet(used, quoting, market.clock, model.curves, mode)
+                # A rates quote is matched in vol, which needs a time value. Inflation is matched in price.
                 has_digits = quotes.inflation | (quotes.time_value > _SMALLEST_MARKED_TIME_VALUE)
                 options.append(quotes)
                 weights.append(has_digits & np.array([is_marked_to(quote) for quote in used]))
@@ -117,7 +118,7 @@ def with_shifts_refitted(market: Market, model: Model) -> Model:
 
 
 def penalty_matrix(layout: MarkLayout) -> Array:
-    """P in the formula above."""
+    """P in the formula above. Each of a map's slopes, `later`, is tied to the one before it, `earlier`."""
     is_slope = np.arange(layout.parameter_count) < layout.slope_count
     matrix = np.diag(np.where(is_slope, _SIZE_PENALTY, _SHIFT_PENALTY) ** 2)
     later = np.setdiff1d(np.arange(layout.slope_count), layout.first_slopes)
@@ -146,7 +147,6 @@ def _solve(targets: MarkTargets, model: Model, layout: MarkLayout, starts: list[
     with np.errstate(all="ignore"):
         first = min((evaluate(start[free]) for start in starts), key=lambda point: point.cost)
         if not np.isfinite(first.cost):
-            raise ParameterError(
-                f"the smile adjustment (marks: true) fails: some quotes on the {targets.underlying} have no price"
-            )
+            cause = f"the model has no price for some quotes on the {targets.underlying}"
+            raise ParameterError(f"the smile adjustment fails, since {cause}; set marks: false to see them in fit.csv")
         return marks_at(minimise_marks(evaluate, first, penalty))

@@ -73,7 +73,7 @@ class _Candidate(NamedTuple):
 def calibrate_without_outliers(
     market: Market, settings: Settings, previous: Calibrated | None, progress: Progress
 ) -> Calibration:
-    """The unmarked fit."""
+    """The fit without marks. If a trial shows a suspect to be wrong, it is the fit without that suspect."""
     first = calibrate(market, settings, previous, progress)
     inflation_only = replace(market, options=tuple(q for q in market.options if q.family in INFLATION_FAMILIES))
     candidates = [candidate for family in INFLATION_FAMILIES for candidate in _candidates(first, family)]

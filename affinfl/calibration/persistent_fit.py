@@ -78,6 +78,7 @@ class PersistentFit:
         }
 
     def _constant_beliefs(self, families: set[str]) -> dict[str, _Belief]:
+        """Of the parameters that are constant in time. One is left loose only if the quoted `families` determine it."""
         settings = self.settings
         memory_spread = 0.7 if "zc" in families and families & {"yoy", "yoy_optionlet"} else _FIRM_SPREAD
         beliefs = {

@@ -82,6 +82,7 @@ def _from_warm_start(cold: Objective, previous: WarmStart, tolerance: float) -> 
 
 
 def _from_cold_starts(objective: Objective, sets: Sequence[QuoteSet], method: Method, tolerance: float) -> Solution:
+    """Each start is fitted roughly, and the best in full. Without a joint fit, the first start is the result."""
     starts = [replace(objective, model=model) for model in method.cold_starts(objective, sets)]
     if not method.fits_jointly:
         return replace(starts[0].solve(tolerance, 0), converged=True)

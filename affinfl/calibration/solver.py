@@ -63,7 +63,9 @@ def minimise(
     """`evaluate` gives None where there is no price. It stops when a full step would gain under `tolerance`."""
     point = evaluate(np.clip(start, lower, upper))
     if point is None:
-        raise ParameterError("the starting parameters give no finite price for some quotes")
+        raise ParameterError(
+            "the starting parameters give no finite price for some quotes; remove starting values from the config"
+        )
     learnt, use_learnt, radius = np.zeros((len(start), len(start))), False, _FIRST_RADIUS
     for iteration in range(most):
         gradient, gauss = point.gradient, point.jacobian.T @ point.jacobian
@@ -143,7 +145,10 @@ def _step(hessian: Array, gradient: Array, free: Array, low: Array, high: Array,
 
 def _secant_update(learnt: Array, step: Array, old: Point, new: Point) -> Array:
     """The least change to S that makes J'J + S explain the gradient's change over the step. S is first scaled down
-    where it overstates the curvature along that step."""
+    where it overstates the curvature along that step.
+
+    S is `learnt`, the Hessian's part that J'J lacks. `wanted` is what S @ step should be, at the two ends' mean J'J.
+    """
     change = new.gradient - old.gradient
     wanted = change - (new.jacobian @ step) @ new.jacobian / 2 - (old.jacobian @ step) @ old.jacobian / 2
     along, present = change @ step, step @ learnt @ step

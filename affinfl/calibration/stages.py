@@ -75,7 +75,7 @@ def horizon_of(market: Market, settings: Settings) -> float:
     return float(np.clip(np.ceil(last - _DAYS_PAST_A_YEAR), 1, LONGEST_HORIZON))
 
 
-def _fitting(stage: str) -> Mode:
+def _fitting_mode(stage: str) -> Mode:
     return Mode(rough=True, stages=(stage,))
 
 
@@ -84,7 +84,7 @@ def quote_sets(market: Market, curves: Curves, stage: str, mode: Mode | None = N
     sets = []
     for family in STAGE_FAMILIES[stage]:
         if used := [quote for quote in market.options if quote.family == family and quote.used]:
-            sets.append(QuoteSet(used, market.quoting[family], market.clock, curves, mode or _fitting(stage)))
+            sets.append(QuoteSet(used, market.quoting[family], market.clock, curves, mode or _fitting_mode(stage)))
     return sets
 
 
@@ -161,7 +161,10 @@ def calibrate(
     wrong: Mapping[str, Note] | None = None,
     tolerance: float = TOLERANCE,
 ) -> Calibration:
-    """From the parameters of `previous`, if it is given. `wrong` is as for `check`."""
+    """From the parameters of `previous`, if it is given. `wrong` is as for `check`.
+
+    The quotes are checked, and then each stage that has quotes is fitted in turn. The marks are not fitted here.
+    """
     checked, builder, curves = check(market, settings, wrong)
     horizon, market = horizon_of(market, settings), checked.market
     method, settings = method_of(settings, horizon), replace(settings, horizon=horizon)
@@ -213,9 +216,8 @@ def _warm_start(previous: Calibrated, market: Market, model: Model, stage: str) 
     if stage not in previous.misfits or type(previous.model.dynamics) is not type(model.dynamics):
         return None
     parameters = model.dynamics.vector_from(previous.model.dynamics, stage)
-    is_rerun = previous.market.clock.valuation_date == market.clock.valuation_date and previous.market.same_quotes(
-        market
-    )
+    is_same_day = previous.market.clock.valuation_date == market.clock.valuation_date
+    is_rerun = is_same_day and previous.market.same_quotes(market)
     anchor = previous.anchors.get(stage)
     if not is_rerun or (anchor is not None and len(anchor) != len(parameters)):
         anchor = parameters

@@ -55,9 +55,10 @@ def check_market(market: Market, curves: Curves, horizon: float, wrong: Mapping[
     families = _families(options, market, curves)
     at_a_minimum = [_check_values(verdicts) for verdicts in families]
     for verdicts in families:
-        real = verdicts.sound.copy()
+        # Arbitrage is reported even with a quote that is about to be left out as below its intrinsic value.
+        is_real_quote = verdicts.sound.copy()
         _check_intrinsic(verdicts)
-        check_arbitrage(verdicts, real)
+        check_arbitrage(verdicts, is_real_quote)
     check_parity([verdicts for verdicts in families if verdicts.quotes.inflation])
     checked: list[OptionQuote] = []
     for verdicts, is_minimum in zip(families, at_a_minimum, strict=True):

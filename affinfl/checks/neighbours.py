@@ -47,6 +47,7 @@ class VolGrid(NamedTuple):
 
     @staticmethod
     def of(quotes: QuoteSet, among: Array) -> VolGrid:
+        """The log vols of the quotes in the mask `among`."""
         across = [(quote.tenor or 0.0, quote.column) for quote in quotes.quotes]
         places = {key: place for place, key in enumerate(sorted(set(across)))}
         maturity = np.unique(quotes.maturities, return_inverse=True)[1]

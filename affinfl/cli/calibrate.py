@@ -29,7 +29,7 @@ from affinfl.errors import AffinflWarning, RejectedError
 @worker_options
 def calibrate(config: Path, warn: bool, **options: Any) -> Exit:
     """Fit the model to the market in CONFIG. An accepted run becomes OUTPUT/latest.
-    --no-plots also leaves out the report. A range of dates takes one process a core.
+    --no-plots also leaves out the report. A range of dates takes one process for each core.
 
     \b
       affinfl calibrate config.yaml

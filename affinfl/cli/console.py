@@ -21,6 +21,8 @@ if TYPE_CHECKING:
 
 _MOST_CAUSES = 10
 """More lines of errors than this would push the result off the screen. The result itself has every cause."""
+_ROWS_IN_SIGHT = 40
+"""A longer table scrolls off the screen, and the causes of its failures with it."""
 _MOST_ROWS = 2_000
 """A terminal takes seconds to lay out more."""
 
@@ -98,6 +100,19 @@ def emit(frame: DataFrame, output: Path | None, show: Callable[[DataFrame], None
         show(frame)
     else:
         write_out(csv_blocks(columns_of(frame)))
+
+
+def report_table_failures(frame: DataFrame, output: Path | None, what: str = "trade") -> Exit:
+    """For a result whose `message` column a terminal shows. Causes that are still on the screen are not repeated."""
+    failed = frame.attrs["failed"]
+    is_in_sight = output is None and on_terminal() and sys.stderr.isatty() and len(frame) <= _ROWS_IN_SIGHT
+    if not (failed and is_in_sight and "message" in frame and {cause for _, cause in failed} <= set(frame["message"])):
+        return report_failures(frame, what)
+    if len(failed) == 1:
+        say(f"error: 1 {what} failed; the cause is under its row")
+    else:
+        say(f"error: {len(failed)} {what}s failed; the causes are under their rows")
+    return Exit.SOME_FAILED
 
 
 def report_failures(frame: DataFrame, what: str = "trade", key: str = "failed") -> Exit:

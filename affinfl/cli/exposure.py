@@ -31,12 +31,14 @@ _AMOUNTS = ("peak_pfe", "average_epe", "cva", "cva_std_error", "value")
 
 @click.command(short_help="Exposure profiles and CVA, by netting set.")
 @model_option
-@click.option("--paths", type=click.IntRange(1), default=2_000, show_default=True, help="How many paths.")
+@click.option("--paths", type=click.IntRange(1), metavar="N", default=2_000, show_default=True, help="How many paths.")
 @seed_option
-@click.option("--steps-per-year", type=click.IntRange(1, 365), default=4, show_default=True, help="Dates in a year.")
+@click.option(
+    "--steps-per-year", type=click.IntRange(1, 365), metavar="N", default=4, show_default=True, help="Dates in a year."
+)
 @click.option("--by", **LIST, metavar="COLUMNS", help="The columns that name a netting set.  [default: one set]")
-@click.option("--credit", type=PATH, help="Each set's spread and recovery, and its collateral terms.")
-@click.option("--quantile", type=RATE, default="95%", show_default=True, help="The quantile that the PFE is.")
+@click.option("--credit", type=PATH, help="A file of each netting set's credit spread, recovery and collateral terms.")
+@click.option("--quantile", type=RATE, default="95%", show_default=True, help="The confidence level of the PFE.")
 @worker_options
 @no_plots_option
 @book_options
@@ -45,7 +47,7 @@ def exposure(
 ) -> Exit:
     """Simulate the value of each netting set of TRADES, with every option revalued in full.
     The mean and the expected positive and negative exposures (epe, ene) are discounted to today.
-    The potential future exposure (pfe) is not. It needs structure: persistent.
+    The potential future exposure (pfe) is not. The model must have structure: persistent.
 
     \b
       affinfl exposure trades.csv --by Counterparty --credit credit.csv
@@ -76,7 +78,7 @@ def _summarise(rows: DataFrame) -> None:
     def show(summary: DataFrame) -> None:
         labels, formats = list(summary.columns[: list(summary.columns).index("value")]), dict.fromkeys(_AMOUNTS, ",.0f")
         print_table(summary[[*labels, *_AMOUNTS[:4]]], formats=formats)
-        title = "\nToday's value, and the martingale test's worst score z"
+        title = "\nToday's value; z is the martingale test's worst miss, in standard errors"
         print_table(summary[[*labels, *_AMOUNTS[4:], "z", "trades", "failed"]], title, formats | {"z": ".1f"})
 
     emit(DataFrame(list(rows.attrs["summary"])), None, show)

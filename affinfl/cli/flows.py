@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 import affinfl
-from affinfl.cli.console import emit, print_table, report_failures, status_line
+from affinfl.cli.console import emit, print_table, report_table_failures, status_line
 from affinfl.cli.exits import Exit
 from affinfl.cli.options import (
     book_options,
@@ -45,7 +45,7 @@ def flows(
     with status_line() as progress:
         rows = affinfl.flows(trades, loaded, until=until, progress=progress, **form)
     emit(rows, output, _show)
-    return report_failures(rows)
+    return report_table_failures(rows, output)
 
 
 def _show(rows: DataFrame) -> None:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 import affinfl
-from affinfl.cli.console import emit, print_table, report_failures, status_line
+from affinfl.cli.console import emit, print_table, report_table_failures, status_line
 from affinfl.cli.exits import Exit
 from affinfl.cli.options import (
     PATH,
@@ -79,7 +79,7 @@ def pnl(
         from affinfl.reporting.desk_plots import waterfall
 
         plot_beside(output, partial(waterfall, rows, trades.name))
-    return report_failures(rows)
+    return report_table_failures(rows, output)
 
 
 def _show(rows: DataFrame) -> None:

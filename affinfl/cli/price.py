@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 import affinfl
-from affinfl.cli.console import emit, print_table, report_failures, say, status_line
+from affinfl.cli.console import emit, print_table, report_table_failures, say, status_line
 from affinfl.cli.exits import Exit
 from affinfl.cli.options import book_options, label_options, load_models, models_option, protect, worker_options
 
@@ -22,7 +22,10 @@ _MOST_ALTERNATIVES = 10
 @models_option
 @label_options
 @click.option(
-    "--range", "with_range", is_flag=True, help="Add each price's range over the settings that the quotes leave open."
+    "--range",
+    "with_range",
+    is_flag=True,
+    help="Add each price's low and high over other models that fit the quotes as well.",
 )
 @click.option("--explain", "trade_id", metavar="ID", help="Show how this trade's price is made up, flow by flow.")
 @worker_options
@@ -80,14 +83,17 @@ def price(
     kept = list(prices.columns[len(prices.columns) - len(keep) :])
     emit(prices, output, partial(print_table, leading=None if by else [*_PRICES, *kept], totals=["pv"]))
     _say_what_quotes_limit(prices.attrs.get("alternatives", ()))
-    return report_failures(prices)
+    return report_table_failures(prices, output)
 
 
 def _say_what_quotes_limit(alternatives: Sequence[dict[str, Any]]) -> None:
     for tried in alternatives:
         quotes = f"{tried['index']} {tried['family']} quotes".strip()
-        move = f"{tried['setting']} from {tried['calibrated_value']:.3g}"
+        setting, value, present = tried["setting"], tried["value"], tried["calibrated_value"]
+        side = "higher" if value > present else "lower"
         if tried["outcome"] == "shortened":
-            say(f"The range moves {move} only to {tried['value']:.3g}: the {quotes} allow no more.")
+            used = f"The range tries {setting} = {value:.3g} (the model has {present:.3g})."
+            say(f"{used} A {side} value would fit the {quotes} clearly worse.")
         elif tried["outcome"] == "ruled out":
-            say(f"The range does not move {move} to {tried['value']:.3g}: the {quotes} rule that out.")
+            unused = f"The range tries no {side} {setting} than the model's {present:.3g}."
+            say(f"{unused} Even {value:.3g} fits the {quotes} clearly worse.")

@@ -5,7 +5,7 @@ from pathlib import Path
 import click
 
 import affinfl
-from affinfl.cli.console import emit, report_failures, write_out
+from affinfl.cli.console import emit, report_failures, report_table_failures, write_out
 from affinfl.cli.exits import Exit
 from affinfl.cli.options import (
     defaults_option,
@@ -59,7 +59,8 @@ def quote(
     quotes = affinfl.quote(loaded, kind, maturities, strikes, defaults=defaults)
     if layout == "table":
         emit(quotes, output)
-    elif output is None:
+        return report_table_failures(quotes, output, "quote")
+    if output is None:
         write_out([affinfl.to_ore(quotes, loaded).encode()])
     else:
         from affinfl.runs.disk import replacing

@@ -19,7 +19,11 @@ _TITLE = "Change in value for 1 bp"
 @click.command(short_help="Sensitivities to the quotes, by bucket.")
 @models_option
 @label_options
-@click.option("--by-quote", is_flag=True, help="Vegas to each option quote, in its own unit, not to a maturity's vols.")
+@click.option(
+    "--by-quote",
+    is_flag=True,
+    help="A vega for each option quote, per bp of its quoted premium or vol. The default is one for each maturity.",
+)
 @click.option(
     "--hold",
     type=click.Choice(["vols", "quotes", "model"]),

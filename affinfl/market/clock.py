@@ -131,7 +131,7 @@ class GridClock(Clock):
 
     def on_date(self, ordinal: Days) -> Days:
         if self.valuation_date is None:
-            raise ContractError("a date needs valuation_date in the config")
+            raise ContractError("the model has no valuation date; give a tenor, or set valuation_date in the config")
         today = self.valuation_date.toordinal()
         months = _whole_months(today, ordinal, slack_days=0)
         return _in_kind(ordinal, np.where(months != 0, months / 12, (ordinal - today) / 365))
@@ -221,6 +221,7 @@ class DatedClock(Clock):
 
     def time_of_year(self, days: Array) -> Array:
         month, day = calendars.month_and_day(days)
+        # It serves only to sort days, so any divisor above 31 will do.
         shares: Array = (month % 12 + day / 32) / 12
         return shares
 
@@ -228,7 +229,7 @@ class DatedClock(Clock):
         if convention.frequency == "continuous":
             return _idealised_reference(self.time(day))
         known, uses_fallback, labels = 0.0, False, []
-        to_come: list[tuple[float, float, float]] = []
+        to_come: list[tuple[float, float, float]] = []  # The time, the weight and the seasonal factor of each print.
         for month, weight in reference_months(_date(day), convention):
             if month <= self._last_month or self._falls_back(month, day, convention.fallback):
                 known += weight * published(self._levels, month, convention.fallback)
@@ -239,9 +240,8 @@ class DatedClock(Clock):
                 else:
                     source, uses_fallback = "fallback", True
             elif self.observed(month) < -_LATEST_RELEASE_YEARS and self.prints:
-                raise ContractError(
-                    f"the fixings end at {month_label(self._last_month)}, but {month_label(month)} is needed"
-                )
+                last, needed = month_label(self._last_month), month_label(month)
+                raise ContractError(f"the fixings end at {last}, but {needed} is needed; add the missing prints")
             else:
                 to_come.append((self.observed(month), weight, self.seasonality[month % 12]))
                 source = "forecast"
@@ -250,6 +250,7 @@ class DatedClock(Clock):
         if not to_come:
             return Reference(known, label=label, uses_fallback=uses_fallback)
         if len(to_come) == 1:
+            # Every reference has two observations, so that many can share one array. The second has no weight.
             to_come.append((to_come[0][0], 0.0, 1.0))
         times, weights, seasons = zip(*to_come, strict=True)
         return Reference(known, times, weights, seasons, label, uses_fallback)

@@ -86,7 +86,7 @@ def published(prints: Mapping[int, float], month: int, fallback: str) -> float:
         )
     year_before = last - 12 if fallback == "us_treasury" else month - 12
     if last - 12 not in prints or year_before not in prints or month - last > 12:
-        raise ContractError(f"the fallback for {label} needs the prints of the year before it")
+        raise ContractError(f"the fallback for {label} needs the prints of the year before it; add them to the fixings")
     if fallback == "us_treasury":
         return round(float(prints[last] * (prints[last] / prints[last - 12]) ** ((month - last) / 12)), 3)
     return round(prints[month - 12] * prints[last] / prints[last - 12], 3)
@@ -106,5 +106,5 @@ def estimate_seasonality(prints: Mapping[int, float]) -> tuple[float, ...]:
     deviation = logs[6:-6] - np.convolve(logs, np.array([0.5, *[1] * 11, 0.5]) / 12, "valid")
     samples = [deviation[(months[6:-6] % 12 == month) & np.isfinite(deviation)] for month in range(12)]
     if min(map(len, samples)) < 2:
-        raise ContractError("estimating seasonality needs at least three years of monthly fixings")
+        raise ContractError("estimating seasonality needs at least three years of monthly fixings; add older prints")
     return normalised([float(np.exp(np.median(sample))) for sample in samples])

@@ -77,7 +77,7 @@ class QuotedCurve:
                     slopes = self._slopes_at(curve, discount)
                 last_miss, step = largest_miss, slopes @ misses
                 curve = LogCurve(curve.times, curve.logs + np.append(0.0, step / max(1.0, abs(step).max())))
-        raise InputError(Problem("", "no curve fits the moved par quotes"))
+        raise InputError(Problem("", "no curve fits the moved par quotes; use a smaller shift"))
 
     def _moves(self, source: CurveQuotes) -> Array:
         return np.array([new.rate - old.rate for new, old in zip(source.quotes, self._source.quotes, strict=True)])
@@ -162,6 +162,7 @@ def _evaluated_on(today: int, rates: RateConvention) -> Iterator[None]:
 
 
 def _helper(quote: CurveQuote, rates: RateConvention, discount: Any) -> Any:
+    """QuantLib's instrument for one quote. Its index has the config's conventions; the currency plays no part."""
     ql = quantlib()
     calendar, day_count, roll = ql_calendar(rates.calendar), ql_day_count(rates.day_count), ql_roll(rates.roll)
     rate, lag = ql.QuoteHandle(ql.SimpleQuote(quote.rate)), rates.settlement_days

@@ -12,6 +12,8 @@ from affinfl.notes import Note
 
 NOMINAL_FAMILIES = ("cap", "caplet", "swaption")
 INFLATION_FAMILIES = ("yoy", "yoy_optionlet", "zc")
+MARKED_FAMILIES = ("cap", "caplet", *INFLATION_FAMILIES)
+"""Those that the smile adjustment gives back. Its maps are of single periods, and a swaption is on many at once."""
 STAGE_FAMILIES = {"nominal": NOMINAL_FAMILIES, "inflation": INFLATION_FAMILIES}
 PRODUCT_FAMILY = {"caplet": "cap", "yoy_optionlet": "yoy"}
 """Single periods belong with their strips. The other families of quotes are families of products too."""
@@ -65,6 +67,7 @@ class OptionQuote(NamedTuple):
     type: str
     value: float
     tenor: float | None = None
+    """The years of a swaption's swap."""
     weight: float = 1.0
     spread: float | None = None
     """Ask minus bid, in the unit of `value`."""

@@ -23,6 +23,7 @@ class LeftOut(NamedTuple):
 
 
 def left_out_quotes(market: Market) -> tuple[LeftOut, ...]:
+    """The swaps and then the options that were not fitted, each with its nearest fitted neighbours."""
     found = []
     for swap in market.swaps:
         if not swap.used:

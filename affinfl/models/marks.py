@@ -111,6 +111,8 @@ class MarkLayout:
         return weights
 
     def blend(self, maps: Array) -> Blend:
+        """These maps on the union of their knots, so that they can be mixed stretch by stretch."""
+        # Each earlier map has one slope more than it has knots.
         first_knots = self.first_slopes[maps] - maps
         places = np.concatenate(
             [first + np.arange(len(self.knots[i])) for first, i in zip(first_knots, maps, strict=True)]

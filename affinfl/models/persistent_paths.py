@@ -122,11 +122,13 @@ def simulate(model: Simulated, times: Array, count: int, rng: np.random.Generato
             state = _transition(speeds, length) @ state + roots[step] @ rng.standard_normal((_STATE_SIZE, count))
             in_step = slice(*first_source[step : step + 2])
             source, direction, path, left, size = _jumps(sources, intensities, in_step, length, count, rng)
+            # Axes: jump, state variable. Each jump is added to its path's column of the state.
             moves = _kernels(speeds, sources.loadings[source], left)
             moves *= (sizes[source, direction] * size)[:, None]
             np.add.at(state.ravel(), (path[:, None] + count * np.arange(_STATE_SIZE)).ravel(), moves.ravel())
             state -= means[step, :, None]
-        yield PersistentState(model, t, *(Ramped(speed, *state[2 * i : 2 * i + 2]) for i, speed in enumerate(speeds)))
+        rates, level, trend = map(Ramped, speeds, state[0::2], state[1::2])
+        yield PersistentState(model, t, rates, level, trend)
 
 
 def _step_moments(speeds: Array, sources: _Sources, jump_drifts: Array, steps: int) -> tuple[Array, Array]:

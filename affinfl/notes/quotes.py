@@ -55,8 +55,8 @@ class QuoteNote(Kind):
     )
 
     # Swaps and curves.
-    AFTER_LAST_ZCIIS = "it ends after the last ZCIIS"
-    YYIIS_AGAINST_ZCIIS = "YYIIS and ZCIIS differ by {0:+.1f} bp, more than convexity explains"
+    AFTER_LAST_ZCIIS = "it ends after the last ZCIIS, where the index curve ends; add a longer ZCIIS to fit it"
+    YYIIS_AGAINST_ZCIIS = "YYIIS and ZCIIS differ by {0:+.1f} bp, more than convexity explains; check both quotes"
     FORWARD_SWINGS = "the forward rate swings to {0:.2%} and back; check this quote and the one before"
     CURVE_ENDS_EARLY = "the curve ends before the horizon of {0:g} years, and goes on at its last forward rate"
 
@@ -65,8 +65,8 @@ class QuoteNote(Kind):
     FILLED_BETWEEN = "filled in, not quoted: its vol is interpolated between {0:g}Y and {1:g}Y"
     FILLED_BEYOND = "filled in, not quoted: its vol is extrapolated from {0:g}Y"
     WING = "a wing (far from the money), fitted with less weight"
-    NOT_MARKED = "not marked to: the smile adjustment passes over minimum quotes"
-    MARKS_MISS = "the marks miss it by {0:+.2f} bp, since other quotes contradict it"
+    NOT_MARKED = "the smile adjustment does not match it, since it looks like a minimum price"
+    MARKS_MISS = "the smile adjustment misses it by {0:+.2f} bp, since other quotes contradict it"
     FIRST_YEAR_TWICE = (
         "a one-year YoY option and a one-year zero-coupon option are the same contract, and both are quoted; "
         "check that they agree"

@@ -15,7 +15,7 @@ class TermsNote(Kind):
     NO_COLLAR = "it has no floor and no cap, so it is a zciis"
     BASE_DIFFERS = "base_index {0:.6g} is not the fixings' {1:.6g}; " + _REBASE_ADVICE
     BASE_IMPLAUSIBLE = "base_index {0:.6g} is implausible beside the latest print, about {1:.5g}; " + _REBASE_ADVICE
-    PRINT_OVERDUE = "a print that should be out is missing from the fixings: {subject}"
+    PRINT_OVERDUE = "a print that should be out is missing from the fixings: {subject}; add it, and calibrate again"
     PRINT_FROM_FALLBACK = "a missing print is replaced by the fallback: {subject}"
     RATE_AT_FORWARD = "the rate from {subject} is not given, and is taken at its forward"
     NEXT_FIXING_UNUSED = "the next period has not fixed, so next_fixing is not used"

@@ -40,8 +40,10 @@ class Anchors(NamedTuple):
         groups, alone = np.flatnonzero(has_anchors), np.flatnonzero(~has_anchors[siblings])
         anchor_pay = earliest[groups, None] + span[groups, None] * _POINTS
 
+        # Each period's weights on its group's anchors are Lagrange's, at its share of the way through the group's span.
         share = (pay - earliest[siblings]) / np.maximum(span[siblings], 1e-12)
         weights = np.vander(share, len(_POINTS)) @ np.linalg.inv(np.vander(_POINTS))
+        # The anchors of the groups come first, and then one for each period that is alone. Axes: period, point.
         place = len(_POINTS) * np.searchsorted(groups, siblings)[:, None] + np.arange(len(_POINTS))
         place[alone] = anchor_pay.size + np.arange(len(alone))[:, None]
         weights[alone] = np.eye(len(_POINTS))[0]

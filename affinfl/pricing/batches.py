@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from affinfl.affine.arrays import Array, run_starts
+from affinfl.market.quotes import INFLATION_FAMILIES
 from affinfl.models.base import Mode, Model
 from affinfl.pricing.contracts import Book
 from affinfl.pricing.flow_table import FlowTable
@@ -89,11 +90,11 @@ class Plan:
                     yield self._batch(part, kind, section, mode)
 
     def _cut(self, trades: Array, kind: Kind, section: Section, mode: Mode) -> list[Array]:
-        """Trades that end at the same time of year share their periods, so they go together."""
+        """The trades of each batch. Those that end at the same time of year share periods, so they go together."""
         contracts = self.book.contract[trades]
         order = np.lexsort((contracts, self.layout.time_of_year[contracts]))
         trades, contracts = trades[order], contracts[order]
-        marks = self.model.marks.get("index" if kind.family in ("zc", "yoy") else "rates")
+        marks = self.model.marks.get("index" if kind.family in INFLATION_FAMILIES else "rates")
         parameters = mode.columns(self.model.dynamics)[1] + mode.mark_columns(marks)
 
         first_trades = run_starts(contracts)

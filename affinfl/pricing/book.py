@@ -11,6 +11,7 @@ import numpy as np
 from affinfl.affine.arrays import Array
 from affinfl.affine.threads import map_in_threads
 from affinfl.market.black import INFLATION_VOL, NORMAL, SMALLEST_TIME_VALUE, why_no_vol
+from affinfl.market.quotes import INFLATION_FAMILIES
 from affinfl.models.base import Mode, Model
 from affinfl.notes.valuation import ValuationNote
 from affinfl.pricing.batches import Batch, Plan, Progress, no_progress
@@ -24,7 +25,9 @@ from affinfl.pricing.trade_notes import message_column, notes_of
 Columns = dict[str, Any]
 """A table: a list or an array under each heading. NaN is an empty cell."""
 
-NO_PRICE = "the Fourier integral did not converge: the model's moments explode for this payoff"
+NO_PRICE = (
+    "the Fourier integral did not converge: the model's tails are too heavy for this payoff; check parameters.csv"
+)
 
 
 class BookValues(NamedTuple):
@@ -55,7 +58,7 @@ def _unit_values(values: Values) -> Array:
 
 
 def _in_currency(unit_values: Array, book: Book, known_errors: dict[int, str]) -> BookValues:
-    pv = unit_values * book.size + 0.0
+    pv = unit_values * book.size + 0.0  # Adding zero turns -0.0 into 0.0.
     errors = dict.fromkeys(np.flatnonzero(~np.isfinite(pv)).tolist(), "its value overflows")
     errors |= dict.fromkeys(np.flatnonzero(~np.isfinite(unit_values)).tolist(), NO_PRICE) | known_errors
     pv[list(errors)] = np.nan
@@ -67,6 +70,7 @@ def price_book(book: Book, model: Model, progress: Progress = no_progress) -> Co
 
 
 def price_plan(plan: Plan, progress: Progress = no_progress) -> Columns:
+    """The table of `price`: a row for each trade, with its pv in currency, or with the cause why it has none."""
     book, count = plan.book, len(plan.book)
     unit_values = np.zeros(count)
     par, vol, standard_errors = np.full((3, count), np.nan)
@@ -125,13 +129,13 @@ def unpriceable(plan: Plan) -> dict[int, str]:
 
 
 def _implied_vols(batch: Batch, quotation: Quotation, model: Model) -> tuple[Array, dict[int, str]]:
-    strips, fixed = batch.pricer(model).strips(model.curves)
-    convention = INFLATION_VOL if batch.family in ("zc", "yoy") else model.vols.get(batch.family, NORMAL)
-    time_value = quotation.values.pv - fixed - strips.intrinsic()
+    """By trade of the batch, the flat vol that gives its price. By trade of the book, why an option has none."""
+    strips, already_fixed = batch.pricer(model).strips(model.curves)
+    convention = INFLATION_VOL if batch.family in INFLATION_FAMILIES else model.vols.get(batch.family, NORMAL)
+    time_value = quotation.values.pv - already_fixed - strips.intrinsic()
     is_measurable = quotation.has_one_vol & (time_value > SMALLEST_TIME_VALUE)
     vol = strips.implied_vol(np.where(is_measurable, time_value, 0.0), convention)
-    missing = np.flatnonzero(
-        np.isnan(vol) & quotation.has_one_vol & (np.bincount(strips.owner, minlength=len(vol)) > 0)
-    )
+    has_open_options = np.bincount(strips.owner, minlength=len(vol)) > 0
+    missing = np.flatnonzero(np.isnan(vol) & quotation.has_one_vol & has_open_options)
     outside = strips.outside(convention)
     return vol, {int(batch.trades[i]): why_no_vol(time_value[i], outside[i]) for i in missing}

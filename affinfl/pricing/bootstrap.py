@@ -53,7 +53,7 @@ class IndexBootstrap:
         self._times = np.append(print_time, periods.end_time[last])
         self._delays = periods.pay[last] - self._times[1:]
         if (np.diff(self._times) < _CLOSEST_NODES_YEARS).any() or periods.is_known[last].any():
-            message = "each swap must end on a later print than the one before, and on one that is still to come"
+            message = "two swaps end on the same print, or one ends on a print that is already out; remove that swap"
             raise InputError(Problem(file, message))
         self._flows = Flows(swaps, np.zeros(len(last)), Mode())
         self._log_print = np.log(print_level)

@@ -45,6 +45,7 @@ class ExplainedFlow(NamedTuple):
 
 
 def explain_trade(book: Book, trade: int, model: Model) -> Columns:
+    """The table of `price --explain`. The trade is priced alone, as a book of one, by the usual pricer."""
     plan, rows = Plan(book.select(np.array([trade])), model), []
     if plan.layout.refusals:
         raise ContractError(plan.layout.refusals[0])
@@ -89,6 +90,7 @@ def _whole_row(plan: Plan, flows: Schedule, pricer: Pricer) -> ExplainedFlow:
 
 
 def _flow_rows(plan: Plan, flows: Schedule, pricer: Flows) -> list[ExplainedFlow]:
+    """Forwards and strikes are shown as (ratio - 1) / `unit`: the index's growth, or a rate a year."""
     model, clock, spans, rows = plan.model, plan.model.clock, flows.spans, []
     values, unmarked = pricer.flow_values(model), pricer.flow_values(model.unmarked())
     references = plan.layout.setting.references.listed

@@ -43,6 +43,7 @@ class Section:
         """Of each contract's flows; 0 for a contract of another kind."""
         self.first = np.cumsum(self.count) - self.count
         self._first_of_period, self.period = distinct_rows(*vars(self.schedule.ratio).values())
+        """By flow, the number of its ratio. Flows with equal ratios share one, which is then priced once."""
 
     def rows(self, contracts: Array) -> tuple[Array, Array]:
         """The flows of these contracts, which may repeat; and for each flow its contract's place among them."""
@@ -114,6 +115,10 @@ class Layout:
         return section.table(np.arange(len(self.contracts)))
 
     def _lay_out(self, numbers: Array) -> Schedule:
+        """The flows of one group, from its product. It also records these contracts' refusals, notes and ends.
+
+        The product knows a contract by its `place` in the group. The result knows it by its number in `contracts`.
+        """
         terms = self.terms(numbers)
         schedule = PRODUCTS[terms.contracts[0].type].lay_out(terms)
         terms.note(terms.start_is_date & ~terms.end_is_date, TermsNote.MATURITY_FROM_START.note())
@@ -144,7 +149,10 @@ class Layout:
                 self._refuse(np.unique(contract), "the model is nominal only; calibrate with zciis or yyiis quotes")
             else:
                 is_late = observed[ratios.end] > curves.index.trend.times[-1] + _GRACE_YEARS
-                self._refuse(np.unique(contract[is_late]), "it observes the index after the last quoted inflation swap")
+                self._refuse(
+                    np.unique(contract[is_late]),
+                    "it observes the index after the last quoted inflation swap; calibrate with a longer swap",
+                )
 
     def _refuse(self, numbers: Array | list[int], cause: str) -> None:
         for number in map(int, numbers):

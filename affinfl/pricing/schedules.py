@@ -20,6 +20,7 @@ class Table:
     """Columns of equal length, the first of which is given in full. A column may be a table itself."""
 
     def __post_init__(self) -> None:
+        """A single value is repeated to fill its column."""
         for name, column in vars(self).items():
             if not isinstance(column, np.ndarray | Table):
                 object.__setattr__(self, name, np.full(len(self), column, object if isinstance(column, str) else None))

@@ -35,7 +35,7 @@ class Swaptions:
         self._lay_out_bonds()
         self._live = np.flatnonzero(self.expiry > 0)
         self._inverter = Inverter(np.arange(len(self._live)), mode.accuracy)
-        self._seen: tuple[Dynamics, Baskets] | None = None
+        self._last_baskets: tuple[Dynamics, Baskets] | None = None
 
     def _lay_out_bonds(self) -> None:
         """`times` has the axes swaption, bond. A shorter row repeats its last time, with no amount."""
@@ -87,6 +87,10 @@ class Swaptions:
         return self.first_order(model, ())[0]
 
     def first_order(self, model: Model, moved: Sequence[Curves]) -> tuple[Values, Array]:
+        """The intrinsic value, plus the basket's time value for those that have not expired.
+
+        `by_bond` is the value's slope in each bond's part of the receiver's swap. Axes: swaption, bond.
+        """
         receiver, live = self.receiver_values(model.curves), self._live
         swap = -self.sign * receiver.sum(axis=1)
         pv, failed = np.maximum(swap, 0), np.zeros(self.count, dtype=bool)
@@ -95,10 +99,10 @@ class Swaptions:
         if len(live):
             discount = model.curves.discount(self.expiry[live])
             amounts = receiver[live] / discount[:, None]
-            if self._seen is None or self._seen[0] is not model.dynamics:
+            if self._last_baskets is None or self._last_baskets[0] is not model.dynamics:
                 baskets = model.dynamics.bond_baskets(self.expiry[live], self.times[live], amounts, self._mode)
-                self._seen = model.dynamics, baskets
-            values = basket_time_values(self._inverter, self._seen[1], amounts)
+                self._last_baskets = model.dynamics, baskets
+            values = basket_time_values(self._inverter, self._last_baskets[1], amounts)
             pv[live] += discount * values.time_value
             failed[live], gradient[live] = values.failed, discount[:, None] * values.gradient
             by_bond[live] = values.exercise_chances - (self.sign[live, None] > 0)

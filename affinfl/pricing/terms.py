@@ -51,6 +51,7 @@ class Terms:
         self.overrides = dict(contracts[0].overrides)
         self.rules: Convention = replace(rules, **self.overrides)  # type: ignore[arg-type]
         self.every = np.arange(len(contracts))
+        """Each contract's place."""
         self.refusals: dict[int, str] = {}
         self.notes: dict[int, tuple[Note, ...]] = {}
         self._details: dict[str, dict[int, Any]] = {}
@@ -96,7 +97,7 @@ class Terms:
         is_date = np.array([isinstance(term, date) for term in terms])
         values = np.array([term.toordinal() if isinstance(term, date) else term or 0.0 for term in terms], dtype=float)
         if self.clock.valuation_date is None:
-            self.refuse(is_date, "a date needs valuation_date in the config")
+            self.refuse(is_date, "the model has no valuation date; give a tenor, or set valuation_date in the config")
             return is_date, np.where(is_date, 0.0, values)
         values[is_date] = self.clock.on_date(values[is_date])
         return is_date, values
@@ -133,6 +134,7 @@ class Terms:
         counted_back = self.periods_back_to(clock.time(self.start) + _SHORTEST_STUB_YEARS, months)
         count = np.where(is_regular, term // months, counted_back)
         anchor = np.where(is_regular, self.start, self.end)
+        # A period ends `steps` periods from its anchor: 1 to count from a start, and 1 - count to 0 from an end.
         steps, contract = expand_ranges(np.where(is_regular, 1, 1 - count), count)
         end = clock.after(anchor[contract], steps * months[contract] / 12)
         last = np.cumsum(count) - 1

@@ -71,7 +71,7 @@ def message_column(notes: TradeNotes, count: int) -> Array:
 
 
 def warn_of(notes: TradeNotes, book: Book) -> None:
-    """For a result with no `message` column. Many notes of one kind are told once, with a count."""
+    """For a result with no `message` column. Many notes of one kind are shown once, with a count."""
     by_kind: dict[Kind, TradeNotes] = {}
     for note, trades in notes:
         by_kind.setdefault(note.kind, []).append((note, trades))
@@ -81,8 +81,8 @@ def warn_of(notes: TradeNotes, book: Book) -> None:
             if len(trades) > _MOST_NAMED:
                 names += f" and {len(trades) - _MOST_NAMED:,} more"
             warn(f"{'trade' if len(trades) == 1 else 'trades'} {names}: {note}")
-        if untold := sum(len(trades) for _, trades in alike[_MOST_NAMED:]):
-            warn(f"{untold:,} more trades have a note like that one; affinfl price lists them all")
+        if not_shown := sum(len(trades) for _, trades in alike[_MOST_NAMED:]):
+            warn(f"{not_shown:,} more trades have a note like that one; affinfl price lists them all")
 
 
 def unfitted(family: str, model: Model) -> Note:
@@ -131,7 +131,7 @@ def _strikes_on_the_plain_rate(book: Book) -> Array:
 
 def by_note(notes: Mapping[int, tuple[Note, ...]], book: Book) -> TradeNotes:
     """From each contract's notes to each note's trades."""
-    by_contract = _grouped((note, number) for number, said in notes.items() for note in said)
+    by_contract = _grouped((note, number) for number, of_contract in notes.items() for note in of_contract)
     order = np.argsort(book.contract, kind="stable")
     edges = np.searchsorted(book.contract[order], np.arange(len(book.contracts) + 1))
     return [

@@ -15,7 +15,7 @@ Series = Mapping[str, tuple[Array, Array]]
 """Points, under the names of STYLES."""
 
 STYLES: dict[str, dict[str, Any]] = {
-    "unmarked": {"color": OTHER, "linestyle": "--", "linewidth": 1},
+    "without smile adjustment": {"color": OTHER, "linestyle": "--", "linewidth": 1},
     "model": {"color": MODEL, "marker": ".", "markersize": 3},
     "model cap": {"color": MODEL, "marker": ".", "markersize": 3},
     "model floor": {"color": OTHER, "marker": ".", "markersize": 3},
@@ -31,6 +31,7 @@ _PEN_UP = (np.nan, np.nan)
 
 
 def small_multiples(title: str, source: str, panels: Mapping[str, Series], columns: int | None = None) -> Sheet:
+    """A grid of panels, laid out in inches. All lines of one style are one artist, with `_PEN_UP` between them."""
     from matplotlib.lines import Line2D
 
     fills_rows_of_five = len(panels) > 12 or len(panels) in (9, 10)

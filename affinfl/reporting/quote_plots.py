@@ -56,7 +56,7 @@ def smiles(title: str, source: str, rows: list[FitRow], convention: VolConventio
         )
         lines = {"model": _finite(x, model)}
         if not np.array_equal(model, unmarked, equal_nan=True):
-            lines["unmarked"] = _finite(x, unmarked)
+            lines["without smile adjustment"] = _finite(x, unmarked)
         return {**lines, **market_points(x, market, rows)}
 
     return _by_maturity(title, source, rows, series, unit)
@@ -80,7 +80,7 @@ def _by_maturity(
     title: str, source: str, rows: list[FitRow], series: Callable[[Array, list[FitRow]], Series], unit: str
 ) -> Sheet:
     """A panel for each maturity, across strikes; across swap tenors for swaptions with one strike each."""
-    by_tenor = rows[0].quote.family == "swaption" and len({row.quote.bucket for row in rows}) == len(rows)
+    by_tenor = rows[0].quote.tenor is not None and len({row.quote.bucket for row in rows}) == len(rows)
 
     def position(row: FitRow) -> float:
         return (row.quote.tenor or 0.0) if by_tenor else 100 * row.strike
@@ -136,7 +136,7 @@ def residuals(title: str, source: str, families: dict[str, list[FitRow]]) -> She
 
 def _error_grid(rows: list[FitRow]) -> tuple[Array, list[str], list[float]]:
     """Each cell's largest error, with the axes maturity, strike (or tenor); the columns' labels; the maturities."""
-    by_tenor = rows[0].quote.family == "swaption"
+    by_tenor = rows[0].quote.tenor is not None
     across = [(True, row.quote.tenor or 0.0) if by_tenor else row.quote.column for row in rows]
     columns, maturities = sorted(set(across)), sorted({row.quote.maturity for row in rows})
     errors = np.full((len(maturities), len(columns)), np.nan)

@@ -95,6 +95,7 @@ def _fits(summary: Summary) -> _Grid:
 
 
 def _worst(rows: list[FitRow]) -> _Grid:
+    """The largest errors: the model without its smile adjustment, against the adjusted quotes."""
     worst = sorted(counted_rows(rows), key=lambda row: -abs(row.error_bp))[:_WORST]
     return _grid(
         {

@@ -27,7 +27,7 @@ _MOST_LINES, _MOST_PERIODS = 4, 2
 _STARTS = {
     Start.WARM: "warm start",
     Start.COLD: "cold start",
-    Start.COLD_AFTER_WARM: "cold start, which beat the warm one",
+    Start.COLD_AFTER_WARM: "cold start, which fitted better than the last run's parameters",
 }
 
 

@@ -35,8 +35,10 @@ def total_rows(frame: pd.DataFrame, amounts: Sequence[str]) -> list[dict[str, ob
         failed = int(rows["failed"].sum() if "failed" in rows else rows[amounts[0]].isna().sum())
         sums = {name: rows[name].sum(min_count=1) for name in (*amounts, "trades", "failed") if name in rows}
         trades = "trade" if failed == 1 else "trades"
-        note = f"the total leaves out {failed:,} failed {trades}" if failed else ""
-        totals.append({"currency": currency, str(frame.columns[0]): "Total", **sums, "message": note})
+        notes = [f"the total leaves out {failed:,} failed {trades}"] if failed else []
+        if "pv_low" in rows:
+            notes.append("ranges do not add up, since risks offset; --by currency gives the total's range")
+        totals.append({"currency": currency, str(frame.columns[0]): "Total", **sums, "message": "; ".join(notes)})
     return totals
 
 

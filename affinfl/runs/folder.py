@@ -18,6 +18,8 @@ from affinfl.runs.disk import PARTIAL, discard, partial_in, replacing, staged, s
 from affinfl.tables.source import MARKET_LIMIT, Source, load
 
 _NAME = re.compile(r"(?P<day>\d{4}-\d\d-\d\d|undated)_(?P<number>\d+)(?P<rejected>_rejected)?")
+_DATE_WITH_SLASHES = re.compile(r"(?P<folder>.*)@(?P<day>\d+/\w+/\d+)")
+"""It is not accepted, but it must not be taken for three folders either."""
 _POINTER = ".affinfl-latest"
 """Where there are no symlinks, this file names the latest run while its copy is being swapped."""
 
@@ -88,6 +90,7 @@ class OutputFolder:
         """Clear away what a killed run left, and finish a swap that it had begun."""
         for folder in (self.path, self.path / "runs"):
             for partial in folder.glob(f"{PARTIAL}*"):
+                # A plain file beside `latest` may be another command's --output, still being written.
                 if folder != self.path or partial.is_dir() or partial.is_symlink():
                     discard(partial)
         if self.latest.exists() and not self.latest.is_symlink() and not (self.latest / "run.json").is_file():
@@ -173,17 +176,21 @@ def model_path(given: Path | None) -> Path:
 
 def split_at_date(path: Path) -> tuple[Path, str | None]:
     """FOLDER@DATE as its two parts. A file or folder that really has such a name is itself."""
-    folder, at, day = path.name.rpartition("@")
-    if not at or os.path.lexists(path) or path.suffix == ".json":
+    if os.path.lexists(path) or path.suffix == ".json":
         return path, None
-    return path.parent / folder, day
+    if slashed := _DATE_WITH_SLASHES.fullmatch(path.as_posix()):
+        return Path(slashed["folder"]), slashed["day"]
+    folder, at, day = path.name.rpartition("@")
+    return (path.parent / folder, day) if at else (path, None)
 
 
 def _run_of_date(folder: Path, text: str) -> Path:
     try:
         day = date.fromisoformat(text)
     except ValueError:
-        raise InputError(Problem(f"{folder}@{text}", "after @ comes a date, such as 2025-02-10")) from None
+        raise InputError(
+            Problem(f"{folder}@{text}", "after @ comes a date: write YYYY-MM-DD, such as 2025-02-10")
+        ) from None
     runs = OutputFolder(folder).runs()
     if not runs:
         raise InputError(Problem(str(folder), "there are no runs here; before @ comes the output folder of calibrate"))

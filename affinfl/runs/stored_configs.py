@@ -15,6 +15,7 @@ from affinfl.runs.migration import FORMAT_2_TREND_UP_SIZE_SPREAD
 
 
 def open_config(source: str | os.PathLike[str] | Mapping[str, Any]) -> Config:
+    """A config. If it is the copy inside a stored run of an older format, it gets that format's defaults."""
     config, stored_format, model = read_config(source), None, {}
     folder = config.path.parent
     with suppress(OSError, ValueError, KeyError, TypeError):

@@ -226,6 +226,7 @@ def _ended(held: Row) -> Row:
 
 
 def _amended(held: Row, value: _Value, changed: list[str]) -> Row:
+    """`held` explains the trade on its old terms, and `value` is that of the new. `changed` names what differs."""
     if held["status"] == "error":
         return held
     if value.status == "error":

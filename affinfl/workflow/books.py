@@ -66,7 +66,10 @@ def side_form(options: Mapping[str, Any]) -> Form:
 
 @dataclass(frozen=True)
 class Desk:
-    """Results pass through it as frames with a column `trade`: the trade's position in the book."""
+    """A book as it was read, with the models that value it.
+
+    Results pass through it as frames with a column `trade`: the trade's position in the book.
+    """
 
     blotter: Blotter
     models: list[Model]
@@ -78,7 +81,8 @@ class Desk:
         """`labels` are the columns that results will be summed by, or will keep."""
         check_models(models)
         blotter = read_trades(source_of(trades, "trades", TRADES_LIMIT), form_of(form), models)
-        table, named = blotter.table, {blotter.column(name, "--by or --keep").heading for name in listed(labels)}
+        table = blotter.table
+        named = {blotter.column(name, "--by or --keep").heading for name in _from_the_file(labels, blotter)}
         for note in (*table.notes, *table.warnings):
             warn(f"{table.file}: {note}")
         if unknown := [c.heading for c in table.columns(UNKNOWN) if c.heading not in named and c.values]:
@@ -94,10 +98,16 @@ class Desk:
         return self.blotter.book
 
     def by_model(self, work: Callable[[Book, int], Columns]) -> pd.DataFrame:
-        """`work` gets each model's own trades and the model's place. Without a column `trade` it has a row for each."""
+        """The results of `work(book, place)` for each model's trades, joined in the order of the whole book.
+
+        A result has a row for each trade that `work` was given, or else a column `trade` with places among those.
+        """
+        # A trade that suits no model has the place -1. It goes with the first model, to get its row and its error.
+        model_of_trade = np.maximum(self.blotter.model, 0)
         parts = []
         for place in range(len(self.models)):
-            if len(trades := np.flatnonzero(np.maximum(self.blotter.model, 0) == place)):
+            trades = np.flatnonzero(model_of_trade == place)
+            if len(trades):
                 columns = work(self.book if len(trades) == len(self.book) else self.book.select(trades), place)
                 positions = trades[np.asarray(columns["trade"], dtype=int)] if "trade" in columns else trades
                 parts.append(pd.DataFrame({**columns, "trade": positions}))
@@ -146,7 +156,7 @@ class Desk:
 
     def groups(self, by: Names) -> pd.DataFrame:
         """For each trade: its cells in these columns, and its currency."""
-        columns = [self.column(name, "--by") for name in listed(by)]
+        columns = [self.column(name, "--by") for name in _from_the_file(by, self.blotter)]
         labels = {column.name: column for column in columns if column.name != "currency"}
         return pd.DataFrame({**labels, "currency": self.blotter.currencies})
 
@@ -180,6 +190,11 @@ class Desk:
     def with_failures(self, result: pd.DataFrame, failed: Mapping[int, str]) -> pd.DataFrame:
         result.attrs["failed"] = tuple((self.book.ids[trade], failed[trade]) for trade in sorted(failed))
         return result
+
+
+def _from_the_file(labels: Names, blotter: Blotter) -> list[str]:
+    """Every group has its currency from its model, so `--by currency` needs no such column."""
+    return [name for name in listed(labels) if name != "currency" or name in blotter.table]
 
 
 def _with_numbers(column: pd.Series[Any], mark: str | None) -> pd.Series[Any]:

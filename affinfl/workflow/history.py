@@ -8,6 +8,7 @@ from typing import Any
 
 from affinfl.calibration.search import Start
 from affinfl.errors import InputError, Problem
+from affinfl.market.quotes import NOMINAL_FAMILIES
 from affinfl.reporting.report import FIGURE_NAMES
 from affinfl.reporting.series_plots import history_plot
 from affinfl.runs.disk import replacing
@@ -48,6 +49,7 @@ def history_table(output: Path) -> dict[str, list[Any]]:
 
 
 def save_history_plots(table: dict[str, list[Any]], output: Path) -> list[Path]:
+    """Three charts, of errors, key figures and parameters. The columns of `table` are sorted into them by name."""
     errors: Panels = {}
     figures: Panels = {}
     parameters: Panels = {}
@@ -55,7 +57,7 @@ def save_history_plots(table: dict[str, list[Any]], output: Path) -> list[Path]:
         first, *rest = name.split()
         if name.endswith("_rmse_bp"):
             family = name.removesuffix("_rmse_bp")
-            unit = "bp of normal vol" if family in ("cap", "swaption") else "bp"
+            unit = "bp of normal vol" if family in NOMINAL_FAMILIES else "bp"
             errors[f"{family} RMSE, {unit}"] = {"": values}
         elif first in FIGURE_NAMES:
             in_percent = [value and 100 * value for value in values]

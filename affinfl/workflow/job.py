@@ -68,6 +68,7 @@ class Outcome:
 
 
 def perform(job: Job, progress: Progress = no_progress) -> Outcome:
+    """Fits the model, judges the fit, and gives every file of the run. Each table becomes a CSV file of its name."""
     config = job.config
     start = parse_model(job.start).calibrated if job.start else None
     calibration = _fitted_and_marked(job, start, progress)

@@ -21,9 +21,9 @@ def open_model(path: Path | None, max_age_days: int | None) -> StoredModel:
     source = model_source(path)
     stored = parse_model(source)
     if stored.edited:
-        warn(f"{source.name} has been edited or damaged since it was written")
+        warn(f"{source.name} has been edited or damaged since it was written; calibrate again to be sure of it")
     if not stored.accepted:
-        warn(f"{source.name} is from a run that was rejected")
+        warn(f"{source.name} is from a run that was rejected; its run.json gives the reasons")
     if max_age_days is not None or day is None:
         _warn_if_old(stored, source.name, stored.max_age_days if max_age_days is None else max_age_days)
     return stored
@@ -43,4 +43,5 @@ def _warn_if_old(stored: StoredModel, file: str, max_age_days: int) -> None:
         day = day or date.fromtimestamp(os.path.getmtime(file))
     age = (date.today() - day).days if day else 0
     if age > max_age_days:
-        warn(f"the model is of {day}, {age} days old; max_age_days is {max_age_days}")
+        advice = "calibrate again, or raise --max-age-days"
+        warn(f"the model is of {day}, {age} days old; max_age_days is {max_age_days}, so {advice}")

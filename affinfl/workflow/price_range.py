@@ -11,6 +11,7 @@ import pandas as pd
 from affinfl.affine.arrays import Array
 from affinfl.calibration.stages import Calibrated
 from affinfl.errors import UsageError, warn
+from affinfl.market.quotes import INFLATION_FAMILIES, NOMINAL_FAMILIES
 from affinfl.notes.price_range import RangeNote
 from affinfl.pricing.batches import Plan, Progress
 from affinfl.pricing.products import PRODUCTS
@@ -20,7 +21,7 @@ from affinfl.workflow.books import Desk, Names
 from affinfl.workflow.summed_notes import warn_of_notes
 from affinfl.workflow.tasks import run_in_order
 
-_FAMILIES_OF = {"rates": {"cap", "swaption"}, "inflation": {"zc", "yoy"}}
+_FAMILIES_OF = {"rates": set(NOMINAL_FAMILIES), "inflation": set(INFLATION_FAMILIES)}
 
 
 class RangedPrices:
@@ -40,7 +41,7 @@ class RangedPrices:
         if not len(trades):
             return
         if not calibrated.settings.polish:
-            raise UsageError("a range needs each alternative to be fitted; calibrate without polish: false")
+            raise UsageError("--range needs a model that was fitted in full; remove polish: false, and calibrate again")
         # The plan's book has each ATM strike where the calibrated model puts it.
         book = Plan(self._desk.book.select(trades), calibrated.model).book
         _warn_of_unfitted_vols(calibrated, {PRODUCTS[contract.type].family for contract in book.contracts})

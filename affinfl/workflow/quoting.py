@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
 import pandas as pd
 
 from affinfl.errors import InputError, Problem, UsageError
+from affinfl.inputs.book.reader import Blotter
 from affinfl.inputs.book.types import product_named
 from affinfl.inputs.ore_keys import LARGEST_FRACTION, PREMIA_IN_BP
 from affinfl.market.black import NORMAL
@@ -17,6 +19,7 @@ from affinfl.market.conventions import tenor_label
 from affinfl.models.base import Model
 from affinfl.pricing.batches import Plan
 from affinfl.pricing.book import price_plan
+from affinfl.pricing.contracts import Book
 from affinfl.pricing.products import PRODUCTS
 from affinfl.tables.cells import CellError
 from affinfl.tables.rows import typed_text
@@ -31,6 +34,7 @@ _BASIS_POINTS = 1e4
 def quote_grid(
     model: Model, kind: str, maturities: Sequence[object], strikes: Sequence[object], defaults: Mapping[str, object]
 ) -> pd.DataFrame:
+    """The table of `quote`. Each cell of the grid is a trade, which is read and priced as a user's would be."""
     try:
         kind = product_named(kind)
     except CellError as error:
@@ -42,17 +46,18 @@ def quote_grid(
         {"id": number, "type": kind, "notional": _BASIS_POINTS, "strike": strike, **_term(kind, maturity, model)}
         for number, (maturity, strike) in enumerate(grid)
     ]
-    book = Desk.open(pd.DataFrame(rows, dtype=object), [model], {"defaults": defaults}).book
+    book = _without_places(Desk.open(pd.DataFrame(rows, dtype=object), [model], {"defaults": defaults}).blotter)
     plan = Plan(book, model)
     prices = pd.DataFrame(price_plan(plan))
     failed = prices["status"] == "error"
-    # The user has no file, so a cause's place in the table above would only confuse.
-    messages = prices["message"].str.replace(r"trades, line \d+(: |, column )", "", regex=True)
+    messages = prices["message"]
     is_offset = False if book.from_the_money is None else book.from_the_money
+    # The strike is unknown for a row that could not be read, and for ATM where no par rate was found.
+    has_no_strike = (plan.book.contract < 0) | (failed & is_offset)
     table = {
         "type": kind,
         "maturity": [maturity for maturity, _ in grid],
-        "strike": np.where((plan.book.contract < 0) | (failed & is_offset), np.nan, plan.book.strike),
+        "strike": np.where(has_no_strike, np.nan, plan.book.strike),
         "price_bp": prices["pv"],
         "par_rate": prices["par_rate"],
         "implied_vol": prices["implied_vol"],
@@ -64,10 +69,20 @@ def quote_grid(
     return result
 
 
+def _without_places(blotter: Blotter) -> Book:
+    """The user gave no file, so the book's errors name no file and no line."""
+
+    def cause(problem: Problem) -> str:
+        return f"{problem.column}: {problem.message}" if problem.column else problem.message
+
+    errors = {row: "; ".join(dict.fromkeys(map(cause, problems))) for row, problems in blotter.table.problems.items()}
+    return replace(blotter.book, file="", lines=(), errors=errors)
+
+
 def _term(kind: str, maturity: str, model: Model) -> dict[str, object]:
     """5Yx10Y starts in five years and runs for ten. A single period is the standard one that ends at the maturity."""
     parts = re.split("[xX]", maturity)
-    if len(parts) == 2:
+    if len(parts) == 2 and all(parts):
         return {"start": parts[0], "tenor": parts[1]}
     if PRODUCTS[kind].family == "swaption":
         raise UsageError("a swaption's maturity is its expiry and its swap's tenor, such as 5Yx10Y")
@@ -91,15 +106,14 @@ def ore_lines(quotes: pd.DataFrame, model: Model) -> str:
     clock, kind = model.clock, quotes["type"].iloc[0]
     family, index = PRODUCTS[kind].family, clock.index.ore_name or clock.index.name
     if not (index and clock.valuation_date):
-        raise InputError(Problem("", "ORE's keys need a model with an index"))
+        raise InputError(Problem("", "ORE's keys name an index, and the model has none; set index in the config"))
     further_terms = quotes.attrs.get("further_terms")
     if further_terms:
         names = ", ".join(further_terms)
         raise UsageError(f"ORE's keys are for standard contracts, and cannot express {names}; drop --defaults")
-    quotes, lines = quotes[quotes["price_bp"].notna()], {}
-    for maturity, strike, price_bp, par_rate, vol in quotes[
-        ["maturity", "strike", "price_bp", "par_rate", "implied_vol"]
-    ].to_numpy():
+    priced = quotes.loc[quotes["price_bp"].notna(), ["maturity", "strike", "price_bp", "par_rate", "implied_vol"]]
+    lines = {}
+    for maturity, strike, price_bp, par_rate, vol in priced.to_numpy():
         years = _years(maturity)
         if not years or abs(12 * years - round(12 * years)) > 1e-6:
             raise UsageError(f"ORE's keys need tenors in whole months from spot, such as 5Y, and not {maturity}")

@@ -20,7 +20,9 @@ def path_tables(simulated: SimulatedPaths, paths: int, seed: int, progress: Prog
     done, dates = 0, len(simulated.terms)
     for chunk in simulated.chunks(paths, seed):
         if not all(np.isfinite(chunk[name]).all() for name in chunk.keys() & {"deflator", "index"}):
-            raise ParameterError("a simulated path overflows: the model's parameters are too extreme to simulate")
+            raise ParameterError(
+                "a simulated path overflows: the model's parameters are too extreme; check parameters.csv"
+            )
         count = chunk["deflator"].shape[1]
         yield {
             "path": np.repeat(np.arange(done + 1, done + count + 1), dates),

@@ -60,5 +60,5 @@ def _cluster(address: str) -> Iterator[Executor]:
         try:
             client.wait_for_workers(1, timeout=6 * _CONNECT_SECONDS)
         except TimeoutError:
-            raise AffinflError(f"the Dask scheduler at {address} has no workers") from None
+            raise AffinflError(f"the Dask scheduler at {address} has no workers; start some, or use --jobs") from None
         yield client.get_executor(pure=False)

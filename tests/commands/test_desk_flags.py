@@ -47,6 +47,7 @@ def test_a_date_names_its_last_accepted_run(two_days, desk):
         ("my@out@2026-06-24", f"was rejected; the nearest accepted run is of {DAYS[1]}"),
         ("my@out@2026-06-19", f"no run of 2026-06-19; the nearest accepted run is of {DAYS[0]}"),
         ("my@out@2026-13-01", "after @ comes a date"),
+        ("my@out@22/06/2026", "write YYYY-MM-DD"),
         (f"elsewhere@{DAYS[0]}", "no runs here"),
     ]:
         with pytest.raises(affinfl.InputError, match=cause):

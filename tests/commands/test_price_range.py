@@ -117,3 +117,9 @@ def test_an_alternative_that_fails_is_reported_on_each_row(run, monkeypatch):
     with pytest.warns(affinfl.AffinflWarning, match="leave out kappa at .* its moments explode"):
         ranged = affinfl.price(BOOK[:2], run.model, range=True)
     assert ranged.message.str.contains("range may be too narrow: it has no price with kappa").all()
+
+
+def test_the_whole_book_is_summed_by_currency_without_such_a_column(run):
+    total = affinfl.price(BOOK, run.model, by="currency")
+    assert total.pv.tolist() == pytest.approx([affinfl.price(BOOK, run.model).pv.sum()])
+    assert total[["trades", "failed"]].to_numpy().tolist() == [[6, 1]]

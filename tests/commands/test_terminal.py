@@ -29,3 +29,12 @@ def test_tables_fit_the_terminal(desk, fitted, command, width, shown):
     assert result.returncode in (0, 6), result.stderr
     lines = result.stdout.splitlines()
     assert max(map(len, lines)) <= width and any(shown in line for line in lines)
+
+
+def test_a_failed_trade_is_explained_once(desk, fitted):
+    desk.write("two.csv", "id,type,notional,maturity,strike\nA,zciis,1e6,5Y,2%\nB,zciis,1e6,90Y,2%\n")
+    both_on_the_terminal = ["sh", "-c", 'exec "$@" 2>&1', "sh"]
+    command = [*both_on_the_terminal, *forked(), "price", "two.csv", "--model", fitted("persistent", dated=True).folder]
+    for more in ([], ["--output", "prices.csv"]):
+        result = on_terminal([*command, *more], desk.path, 200)
+        assert result.returncode == 6 and result.stdout.count("past the model's horizon") == 1

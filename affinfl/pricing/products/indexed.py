@@ -44,7 +44,7 @@ def years_in(terms: Terms, spans: Spans) -> Array:
 def collar_of(terms: Terms) -> tuple[Array, Array]:
     """The lowest and the highest yearly ratio that counts. Without a floor it is 0, and without a cap infinite."""
     low, high = 1 + terms.detail("floor", -1.0), 1 + terms.detail("cap", math.inf)
-    terms.refuse(low > high, "the cap is below the floor")
+    terms.refuse(low > high, "the cap is below the floor; check both")
     return low, high
 
 
@@ -57,18 +57,20 @@ def base_levels(terms: Terms) -> Array:
 def index_ratios(terms: Terms, spans: Spans, since: Array | None = None) -> IndexRatio:
     """The growth of the index over each span, or from the days `since` to its end.
 
-    A contract's `base_index` stands for the index on its start date.
+    A contract's `base_index` stands for the index on its start date. `start`, `end` and `given` are places in the list
+    of reference indices. A `Reference` has its published prints as a number, so a seasoned period is no special case.
     """
     references, contract = terms.setting.references, spans.contract
     since = spans.start if since is None else since
     start, end = references.on(since, terms.index), references.on(spans.end, terms.index)
     from_start = since == terms.start[contract]
-    begun = np.unique(contract[from_start])
+    observe_their_start = np.unique(contract[from_start])
     terms.refuse(
-        begun[(terms.has("rebase") & ~terms.has("base_index"))[begun]],
-        "a rebasing factor applies to a base_index, and there is none",
+        observe_their_start[(terms.has("rebase") & ~terms.has("base_index"))[observe_their_start]],
+        "a rebasing factor applies to a base_index, and there is none; give base_index, or empty rebase",
     )
-    given, levels = np.full(len(terms.every), -1), base_levels(terms)
+    levels = base_levels(terms)
+    given = np.full(len(terms.every), -1)  # -1 for a contract without a base_index
     for number in np.flatnonzero(terms.has("base_index")).tolist():
         given[number] = references.place(Reference(float(levels[number]), label="base_index"))
     start = np.where(from_start & (given[contract] >= 0), given[contract], start)

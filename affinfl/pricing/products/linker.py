@@ -50,6 +50,10 @@ def _coupons(terms: Terms) -> Coupons:
 
 
 def _lay_out(terms: Terms) -> Schedule:
+    """Coupons and the redemption, on the index's growth since the start; and a put at par if there is a floor.
+
+    `left_at_start` and `left_at_end` count the coupon periods to maturity, so their difference is a coupon's length.
+    """
     coupons = _coupons(terms)
     spans, left_at_start, left_at_end = coupons.spans()
     amount = (terms.detail("coupon", 0.0) / coupons.frequency)[spans.contract] * (left_at_start - left_at_end)
@@ -123,7 +127,7 @@ def _figures(terms: Terms, flows: Schedule, flow_pv: Array, curves: Curves) -> d
     owner = spans.contract
     real_coupons = coupon[owner] * (left_at_start - left_at_end) * (spans.end >= first_day_bought[owner])
     growth = _yields(owner, real_coupons + (left_at_end == 0), left[owner] - left_at_end, dirty / ratio)
-    terms.refuse(np.isnan(growth), "no real yield gives this price")
+    terms.refuse(np.isnan(growth), "no real yield gives this price; check the coupon and base_index")
     return {
         "dirty_price": 100 * dirty,
         "accrued": 100 * accrued,

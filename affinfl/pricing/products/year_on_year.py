@@ -14,17 +14,22 @@ from affinfl.pricing.terms import Terms
 
 
 def _plain_swap(terms: Terms) -> Schedule:
-    """A period shorter than a year pays its share of the whole year's inflation, as in QuantLib."""
+    """A flow for each unpaid period, on the index's growth over the year that ends with that period.
+
+    So a period shorter than a year pays its share of the whole year's inflation, as in QuantLib.
+    """
     months = 12 // terms.detail("frequency", 1)
     spans = terms.unpaid(terms.periods(months))
-    length, is_first = terms.clock.months(spans.start, spans.end), spans.start == terms.start[spans.contract]
+    span_months = terms.clock.months(spans.start, spans.end)
+    is_first = spans.start == terms.start[spans.contract]
     has_base = terms.has("base_index") | terms.has("rebase")
     terms.refuse(
-        spans.contract[is_first & (length != 12) & has_base[spans.contract]],
-        "a first period shorter than a year looks back past the start, so it has no base_index",
+        spans.contract[is_first & (span_months != 12) & has_base[spans.contract]],
+        "a first period shorter than a year looks back past the start, so it has no base_index; empty that cell",
     )
-    ratios = index_ratios(terms, spans, np.where(length == 12, spans.start, terms.clock.after(spans.end, -1.0)))
-    terms.note(spans.contract[is_first & (length != months[spans.contract])], TermsNote.SHORT_FIRST_PERIOD.note())
+    a_year_before_end = np.where(span_months == 12, spans.start, terms.clock.after(spans.end, -1.0))
+    ratios = index_ratios(terms, spans, a_year_before_end)
+    terms.note(spans.contract[is_first & (span_months != months[spans.contract])], TermsNote.SHORT_FIRST_PERIOD.note())
     return Schedule(spans, ratios, accrual=1.0, amount=years_in(terms, spans))
 
 
@@ -34,6 +39,7 @@ def _geared(terms: Terms, flows: Schedule) -> Schedule:
 
 
 def _strip(signs: tuple[int, ...], terms: Terms) -> Schedule:
+    """A call or a put on each of the swap's flows, or both for a straddle."""
     swap = _plain_swap(terms)
     return _geared(terms, Schedule.join([swap.but(sign=sign) for sign in signs]))
 
