@@ -75,8 +75,8 @@ def _other_family() -> Iterator[tuple[object, ...]]:
     quotes = fitted(config).fit.query("used")
     for key, family in _INFLATION.items():
         model = fitted({**config, "market": {k: v for k, v in config["market"].items() if k != key}}).model
-        own = quotes[quotes.family == family]
-        yield family, f"{rmse(affinfl.price(trades_of(own), model).pv - own.market_bp):.1f}"
+        of_family = quotes[quotes.family == family]
+        yield family, f"{rmse(affinfl.price(trades_of(of_family), model).pv - of_family.market_bp):.1f}"
 
 
 def _marked() -> Iterator[tuple[object, ...]]:
@@ -116,10 +116,14 @@ def _on_the_swaps_forward() -> Iterator[tuple[object, ...]]:
         for horizon in (10,) if "2016" in name else (30, 10):
             config = config_of(MARKETS / name / "persistent.yaml", horizon=horizon)
             entries = {
-                key: {"file": own, "forward": "swaps"} for key, own in config["market"].items() if key in _INFLATION
+                key: {"file": file, "forward": "swaps"} for key, file in config["market"].items() if key in _INFLATION
             }
             fits = fitted(config | {"market": config["market"] | entries}).summary["fits"]
-            yield from ((name, horizon, own, f"{fits[own]['rmse']:.2f}") for own in _INFLATION.values() if own in fits)
+            yield from (
+                (name, horizon, family, f"{fits[family]['rmse']:.2f}")
+                for family in _INFLATION.values()
+                if family in fits
+            )
 
 
 def run(work: Path) -> None:

@@ -26,13 +26,13 @@ def _without_jumps(model: Model, factor: float) -> Model:
     def normal(driver: Driver, scale: float) -> Driver:
         return Driver(driver.ends, np.array([[scale * vol, 1e-9, 1e-9, 1e-3, 1e-3] for vol in driver.vols]))
 
-    own = model.dynamics
+    dynamics = model.dynamics
     drivers = {
-        "rates": normal(own.rates, 1.0),
-        "inflation": normal(own.inflation, factor),
-        "trend": normal(own.trend, factor),
+        "rates": normal(dynamics.rates, 1.0),
+        "inflation": normal(dynamics.inflation, factor),
+        "trend": normal(dynamics.trend, factor),
     }
-    return replace(model, dynamics=replace(own, **drivers))
+    return replace(model, dynamics=replace(dynamics, **drivers))
 
 
 def _rows(model: Model, kind: str) -> Iterator[tuple[str, ...]]:
@@ -41,9 +41,9 @@ def _rows(model: Model, kind: str) -> Iterator[tuple[str, ...]]:
         return Desk.open(pd.DataFrame(trade), [model], {}).book
 
     target = price_book(book("ATM"), model)["pv"][0]
-    factor = brentq(lambda own: price_book(book("ATM"), _without_jumps(model, own))["pv"][0] - target, 0.5, 2)
-    for name, own in (("affinfl", model), ("Gaussian", _without_jumps(model, factor))):
-        exposure = prepare(book(0.01), own, np.zeros(1, dtype=int), [None], _PATHS, 0, 1, 0.99)
+    factor = brentq(lambda trial: price_book(book("ATM"), _without_jumps(model, trial))["pv"][0] - target, 0.5, 2)
+    for name, tried in (("affinfl", model), ("Gaussian", _without_jumps(model, factor))):
+        exposure = prepare(book(0.01), tried, np.zeros(1, dtype=int), [None], _PATHS, 0, 1, 0.99)
         tail = exposure.profiles(run_blocks(exposure.simulation, None, None, lambda step: None))["pfe"]
         yield f"`{kind}`", name, *(f"{tail[year]:.1f}" for year in (0, 1, 3, 5, 8))
 

@@ -30,8 +30,8 @@ _PANEL_EDGES = np.array([0, 0.2, 0.45, 0.75, 1.1, 1.5, 2, 3, 4.5, 7, 10, 15, 22,
 _NODES_A_PANEL = 4
 _WIDEST_LOG_STRIKE = 12.0
 """The panels of a very wide law are narrowed to end here, where its options can still be priced."""
-_REFINEMENTS = 4
-"""Steps of the search for each quantile. Each prices the options again."""
+_CHANCE_TOLERANCE = 1e-7
+"""Of the search for each quantile, whose every step prices the options again."""
 
 
 class _Horizon(NamedTuple):
@@ -101,7 +101,7 @@ def _table(horizons: list[_Horizon], ratios: _Ratios, below: float, above: float
     thresholds = np.array([1 + below, 1 + above]) ** ratios.length
     time_values, chances = ratios.at(np.hstack([strikes, thresholds]))
     weighted = time_values[:, :-2] * strikes * width * weights
-    quantiles = _quantiles(ratios, strikes, chances[:, :-2], 0 if rough else _REFINEMENTS)
+    quantiles = _quantiles(ratios, strikes, chances[:, :-2], rough)
     return {
         "kind": np.array([horizon.kind for horizon in horizons], dtype=object),
         "years": np.array([horizon.years for horizon in horizons]),
@@ -136,20 +136,24 @@ def _moments(ratios: _Ratios, strikes: Array, weighted_time_values: Array) -> Co
     return {"mean": at_forward[:, 0] + first, "sd": np.sqrt(variance), "skew": skew}
 
 
-def _quantiles(ratios: _Ratios, strikes: Array, chances: Array, refinements: int) -> Array:
-    """The ratios at `QUANTILES`, with the axes horizon, quantile. `chances` are those of ending below `strikes`.
-
-    By false position, from the two strikes either side. `under` and `over` are the misses at `low` and `high`.
-    """
+def _quantiles(ratios: _Ratios, strikes: Array, chances: Array, rough: bool) -> Array:
+    """The ratios at `QUANTILES`, with the axes horizon, quantile. `chances` are those of ending below `strikes`."""
     wanted = np.array(list(QUANTILES.values()))
+    if rough:
+        return np.array([np.interp(wanted, *row) for row in zip(chances, strikes, strict=True)])
+    from scipy.optimize.elementwise import find_root
+
     upper = np.clip((chances[:, :, None] < wanted).sum(axis=1), 1, strikes.shape[1] - 1)
     low, high = (np.take_along_axis(strikes, place, 1) for place in (upper - 1, upper))
-    under, over = (np.take_along_axis(chances, place, 1) - wanted for place in (upper - 1, upper))
-    for step in range(refinements + 1):
-        guess: Array = low - under * (high - low) / np.maximum(over - under, 1e-300)
-        if step < refinements:
-            miss = ratios.at(guess)[1] - wanted
-            is_low = miss < 0
-            low, under = np.where(is_low, guess, low), np.where(is_low, miss, under)
-            high, over = np.where(is_low, high, guess), np.where(is_low, over, miss)
-    return guess
+
+    def misses(guesses: Array, places: Array) -> Array:
+        """SciPy asks only for the quantiles that it has not found yet."""
+        grid = low.copy()
+        grid.flat[places] = guesses
+        return np.take(ratios.at(grid)[1] - wanted, places)
+
+    places = np.arange(low.size).reshape(low.shape)
+    roots = find_root(misses, (low, high), args=(places,), tolerances={"fatol": _CHANCE_TOLERANCE})
+    if not roots.success.all():
+        raise ContractError("a quantile of inflation lies beyond the strikes that the model can price")
+    return np.asarray(roots.x)

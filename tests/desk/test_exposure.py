@@ -27,10 +27,10 @@ from affinfl.workflow.books import Desk
 BOOK = pd.read_csv(ROOT / "marketdata/book.csv", dtype=str)
 
 
-def prepared(book, own, paths, steps=1):
+def prepared(book, model, paths, steps=1):
     """For a private model, with each trade a netting set."""
     return prepare(
-        Desk.open(book, [own], {}).book, own, np.arange(len(book)), [None] * len(book), paths, 1, steps, 0.95
+        Desk.open(book, [model], {}).book, model, np.arange(len(book)), [None] * len(book), paths, 1, steps, 0.95
     )
 
 
@@ -70,11 +70,11 @@ def test_a_fixed_swaps_positive_exposure_is_the_cap(fitted):
 
 
 def test_values_on_a_few_paths_are_those_priced_directly_from_the_state(fitted):
-    own, t, nodes = engine(fitted("persistent").model), 2.0, np.ones((1, 1))
+    model, t, nodes = engine(fitted("persistent").model), 2.0, np.ones((1, 1))
     book = trades(("zc_floor", 0, 6, 0.015), ("yoy_caplet", 3, 4, 0.03), ("caplet", 3, 3.5, 0.03))
-    simulation = prepared(book, own, 5).simulation
+    simulation = prepared(book, model, 5).simulation
     known = list(simulation.moments(0))[2]
-    state, dynamics = known[0.0].state, own.dynamics
+    state, dynamics = known[0.0].state, model.dynamics
 
     def call(laws, forward, strike):
         alone = Inverter(np.zeros(5, dtype=int), EXACT).vanilla(laws, np.log(strike / forward))
@@ -92,8 +92,8 @@ def test_values_on_a_few_paths_are_those_priced_directly_from_the_state(fitted):
         start = np.full(len(rows), 3.0)
         return dynamics.rate_laws(start, start, start + 0.5, False, Mode(), Window(since=t))
 
-    bond = {pay: own.curves.discount(pay) * state.bond(pay) for pay in (3.0, 3.5, 4.0, 6.0)}
-    cap, index = on_index([6.0], [1.0], own.curves.index.trend(6.0), 1.015**6)
+    bond = {pay: model.curves.discount(pay) * state.bond(pay) for pay in (3.0, 3.5, 4.0, 6.0)}
+    cap, index = on_index([6.0], [1.0], model.curves.index.trend(6.0), 1.015**6)
     yoy_forward = 1 + affinfl.price(book, fitted("persistent").model).par_rate[1]
     expected = [
         bond[6.0] * (cap - index + 1.015**6),
@@ -146,17 +146,19 @@ def test_an_lpi_on_a_path_is_the_mean_of_what_it_goes_on_to_pay(fitted):
 
 
 def test_without_jumps_a_swaps_epe_is_lognormal(fitted):
-    own, still = engine(fitted("persistent").model), [1e-9, 1e-9, 1e-3, 1e-3]
+    model, still = engine(fitted("persistent").model), [1e-9, 1e-9, 1e-3, 1e-3]
     driver = Driver(np.array([10.0]), np.array([[0.01, *still]]))
-    dynamics = replace(own.dynamics, rates=driver, inflation=driver, trend=None, gamma=0.5, kappa=0.3, correlation=0.0)
-    exposure = prepared(trades(("zciis", 0, 8, 0.02)), replace(own, dynamics=dynamics), 60_000)
+    dynamics = replace(
+        model.dynamics, rates=driver, inflation=driver, trend=None, gamma=0.5, kappa=0.3, correlation=0.0
+    )
+    exposure = prepared(trades(("zciis", 0, 8, 0.02)), replace(model, dynamics=dynamics), 60_000)
     epe = sum(exposure.simulation.run(block).positive for block in range(30))[:, 0] / 60_000
-    forward, strike = own.curves.index.trend(8.0), 1.02**8
+    forward, strike = model.curves.index.trend(8.0), 1.02**8
     for t in range(1, 8):
         kernel = 1 + 0.5 * -np.expm1(-0.3 * (8 - np.linspace(0, t, 2001))) / 0.3
         width = 0.01 * np.sqrt(t * np.mean(kernel**2))
         d = np.log(forward / strike) / width + width / 2
-        black = own.curves.discount(8.0) * (forward * norm.cdf(d) - strike * norm.cdf(d - width))
+        black = model.curves.discount(8.0) * (forward * norm.cdf(d) - strike * norm.cdf(d - width))
         assert epe[t] == pytest.approx(black, rel=0.02)
 
 
@@ -236,7 +238,7 @@ def test_cva_ends_with_the_payment_and_not_with_the_step(fitted, years):
 def test_a_floor_that_few_paths_reach_passes_the_martingale_test(fitted):
     book = trades(("zc_floor", 0, 5, 0.0), ("zc_floor", 0, 10, 0.0))
     result = affinfl.exposure(book, fitted("persistent").model, by="id", steps_per_year=1)
-    assert max(own["z"] for own in result.attrs["summary"]) < 4
+    assert max(netting_set["z"] for netting_set in result.attrs["summary"]) < 4
 
 
 def test_the_quantile_is_that_of_all_the_paths(fitted):
@@ -280,8 +282,8 @@ def test_what_is_left_out_is_named(desk, fitted):
 
 def test_the_result_is_the_same_in_processes_and_on_a_cluster_that_loses_a_worker(desk, fitted):
     distributed = pytest.importorskip("distributed")
-    desk.write("own.csv", trades(("yoy_cap", 0, 6, 0.03), ("irs", 0, 6, 0.03)))
-    command = ("exposure", "own.csv", "--model", fitted("persistent").folder, "--paths", 15_000, "--steps-per-year", 2)
+    desk.write("book.csv", trades(("yoy_cap", 0, 6, 0.03), ("irs", 0, 6, 0.03)))
+    command = ("exposure", "book.csv", "--model", fitted("persistent").folder, "--paths", 15_000, "--steps-per-year", 2)
     alone = desk.run(*command).stdout
     assert len(table(alone)) == 13 and desk.run(*command, "--jobs", 2).stdout == alone
     with (

@@ -177,10 +177,10 @@ def test_the_distribution_is_that_of_simulated_paths(fitted):
     index, weight = paths["index"], paths["deflator"][10] / paths["deflator"][10].sum()
     samples = {"average": index[10] ** 0.1, "year": index[10] / index[9], "5y5y": (index[10] / index[5]) ** 0.2}
     for kind, growth in samples.items():
-        own, rate = law.loc[kind, 10], growth - 1
+        row, rate = law.loc[kind, 10], growth - 1
         mean = rate @ weight
-        assert [mean, np.sqrt((rate - mean) ** 2 @ weight)] == pytest.approx([own["mean"], own.sd], abs=2.5e-4)
-        assert [(rate > 0.04) @ weight, (rate < own.p25) @ weight] == pytest.approx([own.prob_above, 0.25], abs=9e-3)
+        assert [mean, np.sqrt((rate - mean) ** 2 @ weight)] == pytest.approx([row["mean"], row.sd], abs=2.5e-4)
+        assert [(rate > 0.04) @ weight, (rate < row.p25) @ weight] == pytest.approx([row.prob_above, 0.25], abs=9e-3)
 
 
 def test_a_surface_written_for_ore_is_read_back(desk, fitted):
@@ -200,15 +200,15 @@ def test_a_surface_written_for_ore_is_read_back(desk, fitted):
 
 def test_users_text_stays_text(desk, fitted):
     names, folder = ["=1+1", "$x_{1$ <b>", "007"], fitted("persistent", dated=True).folder
-    desk.write("own.csv", SHORT_BOOK[1:4].assign(Book=names))
-    as_csv = desk.run("price", "own.csv", "--model", folder, "--by", "Book")
+    desk.write("book.csv", SHORT_BOOK[1:4].assign(Book=names))
+    as_csv = desk.run("price", "book.csv", "--model", folder, "--by", "Book")
     assert (
         pd.read_csv(io.StringIO(as_csv.stdout)).Book.tolist() == ["'=1+1", *names[1:]] and "Book" not in as_csv.stderr
     )
-    desk.run("price", "own.csv", "--model", folder, "--keep", "Book", "--output", "own.xlsx")
-    cells = [row[-1] for row in openpyxl.load_workbook(desk.path / "own.xlsx").active.iter_rows(min_row=2)]
+    desk.run("price", "book.csv", "--model", folder, "--keep", "Book", "--output", "book.xlsx")
+    cells = [row[-1] for row in openpyxl.load_workbook(desk.path / "book.xlsx").active.iter_rows(min_row=2)]
     assert [(cell.value, cell.data_type) for cell in cells] == [(name, "s") for name in names]
-    desk.run("exposure", "own.csv", "--model", folder, "--by", "Book", "--paths", 50, "--output", "profile.csv")
+    desk.run("exposure", "book.csv", "--model", folder, "--by", "Book", "--paths", 50, "--output", "profile.csv")
     assert (desk.path / "profile.png").stat().st_size > 10_000
 
 

@@ -24,13 +24,13 @@ def marked(fitted):
 
 def test_marks_give_the_quotes_back_and_gates_judge_the_model_without_them(marked):
     for family in ("yoy", "zc"):
-        own = marked.fit[marked.fit.family == family]
+        quotes = marked.fit[marked.fit.family == family]
         prices = 1e4 * values(
-            marked.model, *[(f"{family}_{q.type}", None, q.maturity, q.strike) for q in own.itertuples()]
+            marked.model, *[(f"{family}_{q.type}", None, q.maturity, q.strike) for q in quotes.itertuples()]
         )
         # The two families' first years are one period, on which the made-up quotes differ.
-        assert rmse((prices - own.adjusted_bp)[own.maturity > 1]) < 0.02
-        assert marked.summary["fits"][family]["rmse"] == pytest.approx(rmse(own.unmarked_bp - own.adjusted_bp))
+        assert rmse((prices - quotes.adjusted_bp)[quotes.maturity > 1]) < 0.02
+        assert marked.summary["fits"][family]["rmse"] == pytest.approx(rmse(quotes.unmarked_bp - quotes.adjusted_bp))
 
 
 def test_marks_give_yoy_swaps_back(desk, fitted):
@@ -166,8 +166,8 @@ def test_simulated_swap_rates_are_fair(fitted):
     start, end = (paths.loc[years].set_index("path") for years in (2, 7))
     payoff = end.deflator * (end["index"] / start["index"] - (1 + start.zciis_5y) ** 5)
     # It is fair on every path, so also on those where the rate is high.
-    for own in (payoff, payoff[start.zciis_5y > start.zciis_5y.median()]):
-        assert abs(own.mean()) < 3.5 * own.std() / np.sqrt(len(own))
+    for sample in (payoff, payoff[start.zciis_5y > start.zciis_5y.median()]):
+        assert abs(sample.mean()) < 3.5 * sample.std() / np.sqrt(len(sample))
     assert end.zciis_5y.isna().all() and start.zciis_5y.std() > 0.002
 
 

@@ -12,7 +12,7 @@ import os
 import socket
 import sys
 
-LIBRARIES = ["pandas", "pydantic", "QuantLib", "jinja2", "filelock", "openpyxl", "rich.table", "scipy.special"]
+LIBRARIES = ["pandas", "pydantic", "QuantLib", "jinja2", "filelock", "openpyxl", "rich.table", "scipy.optimize"]
 LIBRARIES += ["matplotlib.figure", "matplotlib.backends.backend_agg"]
 STREAMS = [0, 1, 2]
 LONGEST_REQUEST = 1 << 20

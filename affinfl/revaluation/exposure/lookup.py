@@ -39,7 +39,7 @@ class TimeValues:
         # At the money the call gives way to the put, whose slope is larger by one.
         last[:, _SIDE - 1] += stretch[:, _SIDE]
         cubics = (first + last - 2 * rise, 3 * rise - 2 * first - last, first, value[:, :-1])
-        self._cubics = [np.ascontiguousarray(own).ravel() for own in cubics]
+        self._cubics = [np.ascontiguousarray(coefficients).ravel() for coefficients in cubics]
 
     def at(self, law: Array, log_strike: Array) -> Array:
         """`log_strike` has a row for each element of `law`."""
