@@ -20,6 +20,8 @@ ROOT = Path(__file__).parents[1]
 MARKETS = Path(os.environ.get("AFFINFL_SHARED", ROOT.parent / "shared")) / "market"
 EUR_2025 = MARKETS / "eur-2025-02-10"
 AFFINFL = (sys.executable, "-m", "affinfl")
+FLOOR = (sys.executable, "-c", "import numpy, scipy.optimize, pandas")
+"""Its time is the unit F."""
 
 
 class Usage(NamedTuple):

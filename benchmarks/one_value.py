@@ -177,7 +177,7 @@ def _rows() -> Iterator[tuple[object, ...]]:
 
 def run(work: Path) -> None:
     headings = (
-        *("Snapshot", "Smile adjustment", "Equal payoffs, bp", "Exposure at time 0, bp", "`stress`, bp", "Free of arbitrage"),
-        *("Change of slope", "`risk`", "`risk`, LPI", "CVA, standard errors"),
+        *("Snapshot", "Smile adjustment", "Equal payoffs, bp", "Exposure at time 0, bp", "`stress`, bp"),
+        *("Free of arbitrage", "Change of slope", "`risk`", "`risk`, LPI", "CVA, standard errors"),
     )
     print_table("One trade, one value", headings, _rows())

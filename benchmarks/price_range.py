@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import sys
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -13,6 +12,7 @@ from benchmarks import books
 from benchmarks.common import (
     AFFINFL,
     EUR_2025,
+    FLOOR,
     MARKETS,
     config_of,
     fitted,
@@ -22,7 +22,6 @@ from benchmarks.common import (
     trades_of,
 )
 
-_FLOOR = (sys.executable, "-c", "import numpy, scipy.optimize, pandas")
 _REPEATS = 3
 
 
@@ -49,7 +48,7 @@ def _times(work: Path) -> Iterator[tuple[str, str]]:
         for name, shares in (("1,000 mixed trades", books.MIXED), ("The same without LPI", books.MIXED_WITHOUT_LPI)):
             book = books.own_dates(work / "book.csv", 1_000, shares)
             command = (*AFFINFL, "price", book, "--range", "--model", folder)
-            floors = measure(*command).seconds / np.median([measure(*_FLOOR).seconds for _ in range(_REPEATS)])
+            floors = measure(*command).seconds / np.median([measure(*FLOOR).seconds for _ in range(_REPEATS)])
             yield f"{name}, 2025, 30 years, {'with' if marks else 'without'} marks", f"{floors:.1f} F"
 
 

@@ -23,11 +23,10 @@ import pandas as pd
 import affinfl
 from affinfl.pricing import inversion, periods
 from benchmarks import books
-from benchmarks.common import AFFINFL, EUR_2025, MARKETS, ROOT, copy_market, edited, measure, print_table
+from benchmarks.common import AFFINFL, EUR_2025, FLOOR, MARKETS, ROOT, copy_market, edited, measure, print_table
 from benchmarks.replay import write_days
 
 _REPEATS = 3
-_FLOOR = (sys.executable, "-c", "import numpy, scipy.optimize, pandas")
 _QUANTLIB_TRADES = 20_000
 _REFERENCE_TRADES = 300
 _REFITTED_SCENARIOS = 20
@@ -45,7 +44,7 @@ def _ratio(command: Command, base: Command, before: Callable[[], object] = lambd
 
 
 def _floors(command: Command, before: Callable[[], object] = lambda: None) -> str:
-    return f"{_ratio(command, _FLOOR, before):.2f} F"
+    return f"{_ratio(command, FLOOR, before):.2f} F"
 
 
 class _Desk:
@@ -151,7 +150,7 @@ def _book_row(desk: _Desk, book: _Book) -> Row:
     file, one_swap, runs = desk.book(book.count, book.shares), desk.book(1, {"zciis": 1}), []
     for _ in range(_REPEATS):
         start_up = measure(*desk.command("price", one_swap, model=book.model))
-        whole, floor = measure(*desk.command("price", file, model=book.model)), measure(*_FLOOR)
+        whole, floor = measure(*desk.command("price", file, model=book.model)), measure(*FLOOR)
         runs.append(
             [whole.seconds / floor.seconds, whole.seconds, start_up.seconds, _quantlib_rate(file), whole.gigabytes]
         )
@@ -194,7 +193,7 @@ def _stress(desk: _Desk) -> Iterator[Row]:
     yield "`stress --hold model`, 1,000 mixed in 250 scenarios", f"{ratio:.1f} x `price`"
     pd.read_csv(file).query(f"scenario < {_REFITTED_SCENARIOS}").to_csv(file, index=False)
     for model in ("plain", "marked"):
-        floors = _ratio(desk.command("stress", book, file, model=model), _FLOOR) / _REFITTED_SCENARIOS
+        floors = _ratio(desk.command("stress", book, file, model=model), FLOOR) / _REFITTED_SCENARIOS
         yield f"`stress`, {model}: each of {_REFITTED_SCENARIOS} such scenarios, fitted again", f"{floors:.2f} F"
 
 
@@ -232,7 +231,7 @@ NAMES = (*_FITS, *_BOOKS, *_OTHERS)
 
 def run(work: Path, names: Collection[str] = NAMES) -> None:
     subprocess.run([sys.executable, "-m", "compileall", "-q", Path(affinfl.__file__).parent], check=True)
-    print(f"\nF = {np.median([measure(*_FLOOR).seconds for _ in range(_REPEATS)]):.2f} s")
+    print(f"\nF = {np.median([measure(*FLOOR).seconds for _ in range(_REPEATS)]):.2f} s")
     desk = _Desk(work)
     fits, priced, others = ([table[name] for name in table if name in names] for table in (_FITS, _BOOKS, _OTHERS))
     if fits:
