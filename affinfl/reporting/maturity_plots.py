@@ -8,6 +8,7 @@ from affinfl.affine.arrays import Array
 from affinfl.calibration.fit_table import FitRow
 from affinfl.calibration.stripping import period_ends
 from affinfl.market.black import INFLATION_VOL
+from affinfl.market.clock import DatedClock
 from affinfl.market.quotes import PRODUCT_FAMILY
 from affinfl.models.base import Model
 from affinfl.pricing.analytics import inflation_years, single_period_vols
@@ -42,6 +43,8 @@ def vols_by_maturity(title: str, source: str, model: Model, rows: list[FitRow]) 
             x, y = np.array([(row.quote.maturity, scale * row.market_vol) for row in points]).reshape(-1, 2).T
             label = f"{name} {100 * strike:.3g}%\n{unit}"
             panels[label] = {"model": (ends, scale * vols), **market_points(x, y, points)}
+    if "zc" in model.fitted_to and isinstance(model.clock, DatedClock) and np.ptp(model.clock.seasonality) > 0:
+        source += " · seasonality makes zero-coupon vols ripple within each year"
     sheet = small_multiples(title, source, panels, columns=len(_STRIKE_QUANTILES))
     sheet.label("maturity, years", "")
     return sheet
