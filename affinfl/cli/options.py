@@ -42,12 +42,23 @@ def _split(context: click.Context, parameter: click.Parameter, texts: tuple[str,
     return [item.strip() for text in texts for item in text.split(",") if item.strip()]
 
 
-def _split_pairs(context: click.Context, parameter: click.Parameter, texts: tuple[str, ...]) -> dict[str, str]:
+def _split_lists(context: click.Context, parameter: click.Parameter, texts: tuple[str, ...]) -> dict[str, list[str]]:
     """A comma begins another pair only where a name and = follow, so a value may be 1,000,000."""
-    pairs = [item.partition("=") for text in texts for item in re.split(r",\s*(?=\w+=)", text)]
-    if not all(name.strip() and value.strip() for name, _, value in pairs):
-        raise click.BadParameter(f"expected {parameter.metavar}")
-    return {name.strip(): value.strip() for name, _, value in pairs}
+    values: dict[str, list[str]] = {}
+    for item in (item for text in texts for item in re.split(r",\s*(?=\w+=)", text)):
+        name, _, value = map(str.strip, item.partition("="))
+        if not (name and value):
+            raise click.BadParameter(f"expected {parameter.metavar}")
+        values.setdefault(name, []).append(value)
+    return values
+
+
+def _split_pairs(context: click.Context, parameter: click.Parameter, texts: tuple[str, ...]) -> dict[str, str]:
+    lists = _split_lists(context, parameter, texts)
+    for name, values in lists.items():
+        if len(set(values)) > 1:
+            raise click.BadParameter(f"{name} is given as {' and as '.join(values)}; keep one")
+    return {name: values[0] for name, values in lists.items()}
 
 
 def _split_choices(context: click.Context, parameter: click.Parameter, texts: tuple[str, ...]) -> dict[str, list[str]]:
@@ -128,7 +139,16 @@ form_options = _together(
     click.option("--dayfirst/--monthfirst", default=None, help="How to read a date such as 01/02/2030."),
     click.option("--decimal", type=click.Choice(["point", "comma"]), help="The decimal mark in 1,234 or 1.234."),
     click.option("--encoding", help="The code page of a file that is not Unicode, such as cp1250."),
-    click.option("--columns", **PAIRS, metavar="FIELD=HEADING", help="Say which column holds a field."),
+    click.option(
+        "--columns",
+        multiple=True,
+        callback=_split_lists,
+        metavar="FIELD=HEADING",
+        help="Say which columns hold a field.",
+    ),
+    click.option(
+        "--words", **PAIRS, metavar="WORD=MEANING", help="Say what a word of the file means, as in IL1=zciis."
+    ),
     click.option("--ignore", **LIST, metavar="HEADINGS", help="Columns that have no bearing on the trades."),
     defaults_option,
     click.option(

@@ -9,13 +9,13 @@ from affinfl.tables import cells
 from affinfl.tables.cells import CURRENCY_SIGNS, CellError
 from affinfl.tables.headings import heading_words
 
-SCALES = {"": 1.0, "unsigned": 1.0, "thousands": 1e3, "millions": 1e6, "billions": 1e9}
+SCALES = {"": 1.0, "thousands": 1e3, "millions": 1e6, "billions": 1e9}
+SCALES |= {f"unsigned {name}".strip(): scale for name, scale in SCALES.items()}
 """The units of a column of amounts. In an unsigned one, a minus only repeats the trade's side."""
 _SCALE_WORDS = {
-    **dict.fromkeys("k 000 000s ths tsd thousand thousands keur kusd kgbp teur".split(), "thousands"),
+    **dict.fromkeys("k 000 000s 1000 1000s x1000 ths tsd thousand thousands keur kusd kgbp teur".split(), "thousands"),
     **dict.fromkeys("m mm mn mio mln mil million millions meur musd mgbp eurm usdm gbpm".split(), "millions"),
     **dict.fromkeys("b bn bln mrd billion billions".split(), "billions"),
-    "unsigned": "unsigned",
 }
 _CURRENCY = rf"us\$|[{CURRENCY_SIGNS}]|{'|'.join(sorted(CURRENCIES)).lower()}"
 _AMOUNT = re.compile(
@@ -28,7 +28,9 @@ SCALE_IN_PROSE = re.compile(
 
 
 def scale_named(heading: str) -> str:
-    return next((_SCALE_WORDS[word] for word in heading_words(heading) if word in _SCALE_WORDS), "")
+    words = heading_words(heading)
+    scale = next((_SCALE_WORDS[word] for word in words if word in _SCALE_WORDS), "")
+    return f"unsigned {scale}".strip() if "unsigned" in words else scale
 
 
 def currency_in(text: str) -> str:

@@ -11,11 +11,13 @@ import numpy as np
 from affinfl.affine.arrays import Array
 from affinfl.errors import warn
 from affinfl.inputs.form import Form
-from affinfl.inputs.mapping import IGNORED
+from affinfl.inputs.mapping import IGNORED, UNKNOWN
 from affinfl.inputs.recognition import Draft, FileKind, open_sheet
 from affinfl.inputs.table import Table
+from affinfl.inputs.vocabulary import vocabulary
 from affinfl.revaluation.exposure.credit import MARGIN_DAYS, Credit
 from affinfl.tables import cells
+from affinfl.tables.headings import heading_words
 from affinfl.tables.shape import Shape
 from affinfl.tables.source import Source
 from affinfl.tables.terms import tenor_parts
@@ -27,18 +29,32 @@ _KIND = FileKind(
             "tenor": "tenor maturity term",
             "spread": "spread cdsspread creditspread cds",
             "recovery": "recovery recoveryrate",
+            "lgd": "lgd lossgivendefault",
+            "csa": "csa csatype csaflag hascsa collateral collateralised collateralized margined csadirection",
             "threshold": "threshold collateralthreshold csathreshold thresholdamount",
             "minimum_transfer": "minimumtransfer mta minimumtransferamount mintransfer mintransferamount",
             "mpor_days": "mpor mpordays marginperiod marginperiodofrisk marginperioddays margindays",
         },
-        [("spread", "recovery")],
+        [("spread", "recovery"), ("spread", "lgd")],
         key="spread",
         kind="recovery",
     ),
-    rates=("spread", "recovery"),
+    rates=("spread", "recovery", "lgd"),
     terms=("tenor", "mpor_days"),
     amounts=("spread", "threshold", "minimum_transfer"),
+    vocabularies={
+        "csa": vocabulary(
+            {
+                "two-way": "yes y true 1 2way bilateral mutual collateralised collateralized",
+                "no": "none n false 0 nocsa uncollateralised uncollateralized unsecured",
+                "one-way": "1way unilateral",
+            }
+        )
+    },
+    other_meanings=r"\b(one|1)[ -]way|unilateral|upfront|hazard|default probabilit",
 )
+_COLLATERAL_WORDS = frozenset("csa collateral netting margin im vm clearing cleared ccp".split())
+"""Harmless beside a trade, but not here."""
 _HIGHEST_BARE_SPREAD, _HIGHEST_SPREAD, _LONGEST_MARGIN_DAYS = 0.09, 1.0, 365
 _LOWEST_SPREAD, _LOWEST_RECOVERY = 1e-4, 0.01
 """Below these, a decimal has been put under a heading in bp or percent."""
@@ -49,7 +65,9 @@ Key = tuple[str, ...]
 def read_credits(source: Source, by: Sequence[str], form: Form) -> dict[Key, Credit]:
     """By each set's cells in the columns `by`. Without those columns, one headed netting_set names the set."""
     draft = Draft(open_sheet(source, form, _KIND.shape), _KIND, form)
-    keys, table = _recognise_sets(draft, by), draft.table()
+    keys = _recognise_sets(draft, by)
+    _recognise_collateral(draft)
+    table = draft.table()
     if not len(table):
         raise table.error("the file holds no spreads")
     for warning in table.warnings:
@@ -59,14 +77,17 @@ def read_credits(source: Source, by: Sequence[str], form: Form) -> dict[Key, Cre
     spreads, tenors = table.numbers("spread", "decimal"), table.terms("tenor")
     in_doubt = ~spreads.stated & (spreads.values > _HIGHEST_BARE_SPREAD)
     table.refuse_rows(in_doubt, "spread", "give its unit: 120bp or 1.2%, or head the column spread_bp")
-    terms = {"recovery": table.numbers("recovery", "decimal").values}
+    terms = {"recovery": _recoveries(table)}
     terms |= {name: table.amounts(name)[0] for name in ("threshold", "minimum_transfer")}
     terms["mpor_days"] = np.array(table.parsed("mpor_days", _days), dtype=float)
+    _apply_agreements(table, terms)
     spread, recovery = np.where(in_doubt, np.nan, spreads.values), terms["recovery"]
     implausible = (spread != 0) & ((spread < _LOWEST_SPREAD) | (spread > _HIGHEST_SPREAD))
     table.refuse_rows(implausible, "spread", "a spread is 1 to 10,000 bp, or zero; check its unit")
     implausible = (recovery != 0) & ((recovery < _LOWEST_RECOVERY) | (recovery >= 1))
-    table.refuse_rows(implausible, "recovery", "a recovery is such as 0.4 or 40%; check its unit")
+    table.refuse_rows(
+        implausible, "recovery" if "recovery" in table else "lgd", "it is such as 0.4 or 40%; check its unit"
+    )
     table.refuse_rows(terms["threshold"] < 0, "threshold", "a threshold is zero or more; empty means no collateral")
     table.refuse_rows(terms["minimum_transfer"] < 0, "minimum_transfer", "it is zero or more")
     days = terms["mpor_days"]
@@ -81,6 +102,35 @@ def read_credits(source: Source, by: Sequence[str], form: Form) -> dict[Key, Cre
     credits = {key: _credit(table, members, years, spreads.values, terms) for key, members in rows.items()}
     table.raise_problems()
     return credits
+
+
+def _recoveries(table: Table) -> Array:
+    given, implied = table.numbers("recovery", "decimal").values, 1 - table.numbers("lgd", "decimal").values
+    fix = f"mend one, or {table.form.advice_to_ignore(table.heading('lgd'))}"
+    table.refuse_rows(abs(given - implied) > 1e-9, "lgd", f"this and the recovery do not add up to 100%; {fix}")
+    return np.where(np.isnan(given), implied, given)
+
+
+def _apply_agreements(table: Table, terms: dict[str, Array]) -> None:
+    """Without an agreement there is no collateral, whatever an export has put in its other columns."""
+    agreements = np.array(table.words("csa", ("two-way", "no", "one-way")))
+    fix = f"or {table.form.advice_to_ignore(table.heading('csa'))}"
+    table.refuse_rows(agreements == "one-way", "csa", f"only two-way collateral can be valued; write yes or no, {fix}")
+    lacks_threshold = (agreements == "two-way") & np.isnan(terms["threshold"])
+    table.refuse_rows(lacks_threshold, "csa", f"an agreement needs its threshold; give one, such as 0, {fix}")
+    for name in ("threshold", "minimum_transfer", "mpor_days"):
+        terms[name] = np.where(agreements == "no", np.nan, terms[name])
+
+
+def _recognise_collateral(draft: Draft) -> None:
+    for column in draft.columns("csa"):
+        if not any(draft.meaning(cell, column) for cell in column.values):
+            draft.fields[column] = UNKNOWN  # These are the agreements' names, or the kinds of collateral.
+    for column in draft.unclaimed():
+        if _COLLATERAL_WORDS.intersection(heading_words(column.heading)):
+            draft.fields[column] = UNKNOWN
+    for title, cause in draft.other_meanings():
+        draft.doubt_title(title, cause)
 
 
 def _days(cell: str, unit: str) -> float:

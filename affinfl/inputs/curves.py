@@ -46,7 +46,8 @@ def curve_kind(entry: Entry) -> FileKind:
     value = "zero_rate" if entry.compounding else "rate"
     shape = Shape(_SYNONYMS, needed, spares=SPARES, axes={"maturity": quote_rows.term_label}, value=value)
     words = {**CONVENTION_WORDS, "instrument": _INSTRUMENT_WORDS}
-    return FileKind(shape, (*_ZERO_FIELDS, "rate", "bid", "ask"), vocabularies=words)
+    rates = ("zero_rate", "rate", "bid", "ask")
+    return FileKind(shape, ("discount_factor", *rates), vocabularies=words, sizeable=rates)
 
 
 def recognise_curve(draft: MarketDraft, entry: Entry) -> None:

@@ -26,6 +26,7 @@ class FieldColumn(Column):
     unit: str = ""
     position: int = -1
     """Of the file's column."""
+    leg: str = ""
 
 
 def picked_rows(sheet: Sheet, where: Iterable[tuple[str, Sequence[str]]]) -> Sheet:
@@ -57,8 +58,9 @@ def field_columns(sheet: Sheet, mapping: FileMapping) -> list[FieldColumn]:
 
 def _translated(column: Column, mapping: ColumnMapping) -> list[FieldColumn]:
     """A column for each field that the cells or the heading speak of. An unknown word stays as it is written."""
+    whole = FieldColumn(column.heading, column.cells, mapping.field, "", mapping.unit, mapping.position, mapping.leg)
     if mapping.words is None and not mapping.says:
-        return [FieldColumn(column.heading, column.cells, mapping.field, "", mapping.unit, mapping.position)]
+        return [whole]
     meanings = {cells.tidy(word): meaning for word, meaning in mapping.words or ()}
     in_heading, said = statements_in(mapping.says, ""), {}
     for cell in set(column.cells):
@@ -69,9 +71,7 @@ def _translated(column: Column, mapping: ColumnMapping) -> list[FieldColumn]:
     for name in dict.fromkeys([mapping.field, *sorted(set[str]().union(*said.values()))]):
         words = {cell: statements.get(name, "") for cell, statements in said.items()}
         unit = mapping.unit if name == mapping.field else ""
-        columns.append(
-            FieldColumn(column.heading, [words[cell] for cell in column.cells], name, "", unit, mapping.position)
-        )
+        columns.append(replace(whole, cells=[words[cell] for cell in column.cells], field=name, unit=unit))
     return columns
 
 

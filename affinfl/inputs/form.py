@@ -7,6 +7,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from affinfl.tables.headings import without_unit
+
 _UNIT_SIGNS = {"percent": "%"}
 
 
@@ -18,8 +20,10 @@ class Form:
     dayfirst: bool | None = None
     decimal: str | None = None
     encoding: str | None = None
-    columns: Mapping[str, str] = field(default_factory=dict)
-    """By field, the heading that holds it. A unit in brackets after the heading is the column's unit."""
+    columns: Mapping[str, str | Sequence[str]] = field(default_factory=dict)
+    """By field, the heading that holds it, or several. A unit in brackets after a heading is the column's unit."""
+    words: Mapping[str, str] = field(default_factory=dict)
+    """By a word of the file, ours for it."""
     ignore: Sequence[str] = ()
     """Headings of columns that have no bearing on the result; and `title`, for the text around the table."""
     where: Mapping[str, Sequence[str]] = field(default_factory=dict)
@@ -36,6 +40,10 @@ class Form:
     @property
     def mapping_file(self) -> str:
         return "" if self.mapping is None else "the mapping" if isinstance(self.mapping, Mapping) else str(self.mapping)
+
+    @property
+    def named(self) -> dict[str, Sequence[str]]:
+        return {name: [headings] if isinstance(headings, str) else headings for name, headings in self.columns.items()}
 
     def advice(self, option: str, value: str) -> str:
         return f"set {option}: {value} under market.{self.entry}" if self.entry else f"pass --{option} {value}"
@@ -66,7 +74,14 @@ class Form:
             return self.advice("strike_unit" if name == "strike" else "unit", unit)
         if self.mapping_file:
             return f"give the column the unit {unit} in {self.mapping_file}"
-        return self.advice_to_map(name, f"{heading} ({_UNIT_SIGNS.get(unit, unit)})")
+        if not self.is_of_trades:
+            return f'head it "{without_unit(heading)} ({_UNIT_SIGNS.get(unit, unit)})"'
+        return self.advice_to_map(name, f"{without_unit(heading)} ({_UNIT_SIGNS.get(unit, unit)})")
+
+    def advice_on_word(self, word: str, meaning: str = "MEANING") -> str:
+        if self.mapping_file:
+            return f"give {word.strip()} the meaning {meaning} in {self.mapping_file}"
+        return self.advice("words", _quoted(f"{word.strip()[:100]}={meaning}"))
 
 
 def _quoted(text: str) -> str:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from typing import Any, NamedTuple
 
 from affinfl.tables.rows import Storage
@@ -21,6 +22,8 @@ class ColumnMapping(NamedTuple):
     """What the heading says of each row that fills the column, such as `currency=GBP`."""
     words: Pairs | None = None
     """For a column of words, each one's meaning. It may add other fields, as in `lpi; floor=0%; cap=5%`."""
+    leg: str = ""
+    """`pay` or `receive`, for a column that is of the paid or the received leg alone."""
 
 
 class FileMapping(NamedTuple):
@@ -34,6 +37,10 @@ class FileMapping(NamedTuple):
     defaults: Pairs = ()
     settings: Pairs = ()
     """What holds for the whole table, such as the kind of its vols."""
+
+    def with_undecided(self, positions: Collection[int]) -> FileMapping:
+        columns = (c._replace(field=UNDECIDED) if c.position in positions else c for c in self.columns)
+        return self._replace(columns=tuple(columns))
 
     def summary(self) -> str:
         """In a line, all that is not the plain form."""

@@ -33,6 +33,7 @@ _PREAMBLE = """\
 #   unsupported  a trade that fills it is refused, unless the cell is neutral
 #   undecided    the run stops until you choose
 # unit:  decimal, percent, bp; years, months, weeks, days; thousands, millions
+# leg:   pay or receive, for a column of one leg alone
 # words: what each word means. A row whose word is unknown is refused.
 """
 
@@ -44,6 +45,7 @@ class _SavedColumn(BaseModel):
     unit: str = ""
     says: str = ""
     words: dict[str, str] = {}
+    leg: Literal["", "pay", "receive"] = ""
 
 
 class SavedMapping(BaseModel):
@@ -104,7 +106,8 @@ class SavedMapping(BaseModel):
                     fix = f"add the meaning to this column's words in {form.mapping_file}, or save that again"
                     faults.append((column.heading, f"it has new words: {', '.join(new[:10])}; {fix}"))
                 words = tuple(entry.words.items()) if has_words else None
-                columns.append(ColumnMapping(position, column.heading, entry.field, entry.unit, entry.says, words))
+                reading = entry.field, entry.unit, entry.says, words, entry.leg
+                columns.append(ColumnMapping(position, column.heading, *reading))
         for entry in waiting:
             if entry.field not in (IGNORED, UNKNOWN):
                 faults.append((entry.heading, f"this column is in {form.mapping_file}, and is missing from the file"))
@@ -117,7 +120,10 @@ class SavedMapping(BaseModel):
 
 
 def mapping_yaml(content: Mapping[str, Any], samples: Collection[str]) -> str:
-    """`content` is a mapping in its plain form. Each column's sample becomes a comment."""
+    """`content` is a mapping in its plain form. Each column's sample becomes a comment.
+
+    The user has seen what is saved, so an unknown column is settled as ignored.
+    """
 
     def dump(value: object) -> str:
         return yaml.safe_dump(value, sort_keys=False, allow_unicode=True, width=1000)
@@ -125,14 +131,17 @@ def mapping_yaml(content: Mapping[str, Any], samples: Collection[str]) -> str:
     text = _PREAMBLE + dump({key: value for key, value in content.items() if key != "columns"}) + "columns:\n"
     for column, sample in zip(content["columns"], samples, strict=True):
         comment = "".join(filter(str.isprintable, sample))
-        text += f"\n# such as: {comment or 'nothing'}\n{dump([column])}"
+        text += f"\n# such as: {comment or 'nothing'}\n"
+        if column["field"] == UNKNOWN:
+            text, column = text + "# affinfl does not know this column\n", column | {"field": IGNORED}
+        text += dump([column])
     return text
 
 
 def load_mapping(form: Form, kind: FileKind) -> SavedMapping:
     file, problems = form.mapping_file, list[Problem]()
-    if form.columns:
-        raise UsageError("columns has no effect beside a mapping; change the field in the mapping")
+    if form.columns or form.words:
+        raise UsageError("columns and words have no effect beside a mapping; change the mapping")
     if isinstance(form.mapping, Mapping):
         root = tree_of(form.mapping)
     else:

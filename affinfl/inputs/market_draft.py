@@ -11,8 +11,9 @@ from datetime import date
 from affinfl.inputs.form import Form
 from affinfl.inputs.harmless import is_harmless
 from affinfl.inputs.mapping import IGNORED
-from affinfl.inputs.recognition import Draft, FileKind, mostly
+from affinfl.inputs.recognition import Draft, FileKind, mostly, written_numbers
 from affinfl.inputs.statements import Statement, statement_of, statements_of
+from affinfl.inputs.vocabulary import unit_word
 from affinfl.market.conventions import INDICES
 from affinfl.market.names import Name, Underlyings, country_named
 from affinfl.tables import cells, terms
@@ -26,18 +27,19 @@ _FIGURES = frozenset("chg change net 1d pct high low open prev close volume prem
 """Screens show such figures beside a quote. None of them changes what the quote means."""
 _START_WORDS = frozenset("start effective fwd forward settlement settle".split())
 _LONGEST_SPOT_LAG_DAYS = 7
-_PHRASE_NEEDED = {"premium": r"(forward|fwd|spot) (premi|price)|undiscounted|upfront", "compounding": "compound"}
+_FEWEST_MONTHS_IN_DOUBT = 24
+_PHRASE_NEEDED = {"premium": r"(forward|fwd|spot) (premi|price)|undiscounted|upfront", "compounding": "compound|zero"}
 """In a title, `forward` or `annual` alone may be said of anything."""
 _OTHER_MEANINGS = {
     "": r"forward[ -]start|\b(tenors?|maturit\w+|terms?) in (months|days|weeks)|\brows?: ?(swap|underlying|tenor)",
-    "zciis": "real (rate|yield)",
-    "zc_capfloor": "running",
-    "yoy_capfloor": "running",
-    "cap_vols": r"\bcaplets?\b|premi",
-    "caplet_vols": r"\bflat\b|premi",
-    "swaption_vols": "premi",
+    "curve|iis": r"\breal\b(?![ -]time)|\b(forward|fwd) (rates?|curve|inflation)|cumulative|\bchanges\b|survival",
+    "capfloor|optionlets": r"running|\bp\W? ?a\b|per annum|straddle|\bper (eur |usd |gbp )?(million|\d+ ?(k|m+)\b)",
+    "capfloor|cap_vols": r"\b(cap|floor|option)lets?\b",
+    "caplet_vols": r"\bflat\b",
+    "vols": r"premi|\bbps? ?(/|per |a )?day|vol spread",
+    "fixings": r"(month|year) ?=? ?100|moving average|by (release|publication)",
 }
-"""By entry, words of a title that would give its numbers another meaning than they are read in."""
+"""By entry, words that would give its numbers another meaning than they are read in."""
 _DAILY_VOL = re.compile(r"bps? ?(/|per |a )day|daily (bp|normal|vol)")
 _SHIFT = re.compile(r"(?:shift(?:ed)?|displacement)\D{0,22}?(\d+(?:[.,]\d+)?) ?(%|bp)|(\d+(?:[.,]\d+)?) ?(%|bp) shift")
 _DATE = re.compile(
@@ -49,12 +51,17 @@ class MarketDraft(Draft):
     """`settings` holds what the config says of the quotes, and gains what only the file says."""
 
     def __init__(self, sheet: Sheet, kind: FileKind, form: Form, underlyings: Underlyings, day: date | None) -> None:
-        units = {"period": lambda cell, heading: PERIODS.get(cells.tidy(cell)), "unit": _unit, "strike_unit": _unit}
+        units = {
+            "period": lambda cell, heading: PERIODS.get(cells.tidy(cell)),
+            "unit": unit_word,
+            "strike_unit": unit_word,
+        }
         words = {**kind.vocabularies, **units}
-        super().__init__(sheet, replace(kind, terms=(*kind.terms, "date"), vocabularies=words), form)
-        self.underlyings, self.day = underlyings, day
-        self._topics: set[str] = set()
-        self._is_on_rate = False
+        phrases = "|".join(text for entries, text in _OTHER_MEANINGS.items() if re.search(entries, form.entry))
+        kind = replace(kind, terms=(*kind.terms, "date"), vocabularies=words, other_meanings=phrases)
+        super().__init__(sheet, kind, form, underlyings)
+        self.day, self._is_on_rate = day, False
+        self.warnings += [f"its title {cells.shown(title)} {cause}" for title, cause in self.other_meanings()]
 
     def recognise_quotes(
         self, expected: Mapping[str, str | None], is_on_rate: bool = False, is_dated: bool = True
@@ -63,7 +70,7 @@ class MarketDraft(Draft):
 
         Vols must be on the model's floating rate, whereas a curve may be of any rate of its currency.
         """
-        self._topics, self._is_on_rate = {"side", *expected, *_NAMES}, is_on_rate
+        self.topics, self._is_on_rate = {"side", *expected, *_NAMES}, is_on_rate
         self.settings |= {topic: value for topic, value in expected.items() if value}
         if is_dated:
             self._find_quotation_dates()
@@ -75,6 +82,18 @@ class MarketDraft(Draft):
             if column.values and not self._claim_units(column):
                 self._read_further_column(column)
         self._read_titles()
+        self._point_out_other_words()
+
+    def _point_out_other_words(self) -> None:
+        for column in self.columns("type"):
+            if phrase := re.search(self.kind.other_meanings, cells.tidy(" ".join(column.values[:50]))):
+                self.warnings.append(f"the column {column.heading} says '{phrase[0]}', and is not read so")
+        for column in self.columns("maturity")[:1]:
+            sizes = written_numbers(column.values)
+            are_quarters = len(sizes) == len(column.values) > 2 and not any(size % 3 for size in sizes)
+            if are_quarters and max(sizes) >= _FEWEST_MONTHS_IN_DOUBT and not self.unit(column):
+                fix = self.form.advice_to_map("maturity", f"{column.heading} (months)")
+                self.warnings.append(f"its maturities are read as years; if they are months, {fix}")
 
     def _accepts(self, statement: Statement) -> bool:
         topic, value = statement
@@ -86,7 +105,7 @@ class MarketDraft(Draft):
         return expected in (None, value) or (value, expected) == ("lognormal", "shifted")
 
     def _adopt(self, statement: Statement) -> None:
-        if statement.topic in self._topics.difference(_NAMES, ["side"]):
+        if statement.topic in self.topics.difference(_NAMES, ["side"]):
             self.settings.setdefault(statement.topic, str(statement.value))
 
     def _contradiction(self, statement: Statement) -> str:
@@ -125,7 +144,7 @@ class MarketDraft(Draft):
 
         def is_suitable(cell: str) -> bool:
             country, index = country_named(cell), self.underlyings.index.name
-            if index in INDICES and (self.form.entry == "fixings" or "product" in self._topics):
+            if index in INDICES and (self.form.entry == "fixings" or "product" in self.topics):
                 return country is not None and country.index_name == index
             return country is None or self.underlyings.has_currency(country.currency)
 
@@ -148,7 +167,7 @@ class MarketDraft(Draft):
         are_bare = all(cells.looks_like_number(cell) for bare in maturities for cell in bare.values)
         if all(cells.tidy(cell) in PERIODS for cell in column.values) and are_bare and not self.columns("tenor"):
             self.fields[column] = "period"
-        elif all(_unit(cell, "") for cell in column.values):
+        elif all(unit_word(cell, "") for cell in column.values):
             self.fields[column] = "strike_unit" if "strike" in column.heading.lower() else "unit"
         if column in self.fields and not all(map(cells.has_value, column.cells)):
             self.doubt(column, "some rows have no unit; give each its own")
@@ -183,7 +202,7 @@ class MarketDraft(Draft):
 
     def _pick_suitable_rows(self, column: Column, said: dict[str, Statement]) -> None:
         suitable = {cell: statement for cell, statement in said.items() if self._accepts(statement)}
-        telling = {statement for statement in suitable.values() if statement.topic in self._topics}
+        telling = {statement for statement in suitable.values() if statement.topic in self.topics}
         self.fields[column] = IGNORED
         if not suitable:
             self.doubt_column(column, f"the column {self._contradiction(next(iter(said.values())))}")
@@ -198,21 +217,18 @@ class MarketDraft(Draft):
         if days := _days(cell):
             return any(self.day and 0 <= (day - self.day).days <= _LONGEST_SPOT_LAG_DAYS for day in days)
         years = terms.tenor_years(cell) if terms.tenor_parts(cell) else 0 if cells.tidy(cell) in ("spot", "0") else 1e3
-        is_rate_tenor = "product" not in self._topics and round(12 * years, 6) == self.underlyings.rates.months
+        is_rate_tenor = "product" not in self.topics and round(12 * years, 6) == self.underlyings.rates.months
         return years * 365 < _LONGEST_SPOT_LAG_DAYS or is_rate_tenor
 
     def _read_titles(self) -> None:
         """Titles are prose, so most of what is odd in them is only warned of."""
         sheet = self.sheet
         titles = self.remarks(sheet.titles, sheet.subtitles, sheet.footers, [sheet.rows.storage.sheet or ""])
-        other_meanings = "|".join(filter(None, [_OTHER_MEANINGS[""], _OTHER_MEANINGS.get(self.form.entry)]))
         for title in titles:
             text, said = cells.tidy(title), statements_of(title, self.underlyings)
             if self.form.entry.endswith("vols") and _DAILY_VOL.search(text):
                 self.doubt_title(title, "gives vols a day; write them a year, times the root of 252")
-            if found := re.search(other_meanings, text):
-                self.warnings.append(f"its title {cells.shown(title)} says '{found[0]}', and is not read so")
-            for topic in sorted(self._topics - {"side", "day count"}):
+            for topic in sorted(self.topics - {"side"}):
                 if re.search(_PHRASE_NEEDED.get(topic, ""), text):
                     self._weigh(title, [statement for statement in said if statement.topic == topic])
         above = cells.tidy(" ".join(self.remarks(sheet.titles)))
@@ -238,18 +254,13 @@ class MarketDraft(Draft):
 
     def doubt_other_shift(self, shift: float | None) -> None:
         headings = [column.heading for column in self.columns("vol")]
-        for title in self.remarks(self.sheet.titles, self.sheet.footers, headings) if "quote" in self._topics else ():
+        for title in self.remarks(self.sheet.titles, self.sheet.footers, headings) if "quote" in self.topics else ():
             if found := _SHIFT.search(cells.tidy(title)):
                 size, unit = found[1] or found[3], found[2] or found[4]
                 stated = float(size.replace(",", ".")) / (100 if unit == "%" else 1e4)
                 if abs(stated - (shift or 0)) > 1e-9:
                     fix = f"{self.form.advice('quote', 'shifted')}, with shift: {stated:g}"
                     self.doubt_title(title, f"gives a shift that is not the config's; {fix}")
-
-
-def _unit(cell: str, heading: str) -> str | None:
-    unit = None if heading_key(cell) else heading_unit(cell)
-    return "%" if unit == "percent" else unit
 
 
 def _days(text: str) -> list[date]:

@@ -70,7 +70,8 @@ def option_kind(entry: Entry) -> FileKind:
     spares = SPARES if value == "vol" else [*SPARES, *_VOL.split()]
     quotes = (value, "bid", "ask")
     shape = Shape(synonyms, needed, spares=spares, axes=axes, value=value)
-    return FileKind(shape, (*quotes, "strike"), amounts=() if value == "vol" else quotes, vocabularies=_WORDS)
+    amounts = () if value == "vol" else quotes
+    return FileKind(shape, (*quotes, "strike"), amounts=amounts, vocabularies=_WORDS, sizeable=("strike",))
 
 
 def with_field_names(form: Form, entry: Entry) -> Form:
@@ -90,6 +91,11 @@ def recognise_options(draft: MarketDraft, entry: Entry) -> None:
     for column in (column for column in draft.columns("price_bp") if heading_key(column.heading) in _VOL.split()):
         advice = f"{draft.form.advice('quote', 'normal')}, or shifted for the vol of the index ratio"
         draft.doubt(column, f"these are vols; {advice}")
+    for column in draft.columns("maturity")[:1] if family == "caplet" and "maturity" not in draft.form.columns else ():
+        if "expir" in column.heading.lower():
+            months, confirm = draft.underlyings.rates.months, draft.form.advice_to_map("maturity", column.heading)
+            fix = f"if it is the fixing, add {months} months to each; if it is the payment, {confirm}"
+            draft.warnings.append(f"the column {column.heading} is read as each caplet's payment; {fix}")
     if not (vols or entry.type or draft.columns("type")):
         fix = f"add a type column, or a row of Cap and Floor above the strikes, or {draft.form.advice('type', 'cap')}"
         draft.doubt(None, f"nothing says which are caps and which floors; {fix}")

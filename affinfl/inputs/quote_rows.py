@@ -25,6 +25,8 @@ SPARES = "last pxlast lastprice close time year t days daystomaturity".split()
 
 LARGEST_RATE = 0.25
 """A rate or strike beyond this is taken for a missing unit, unless its unit is stated."""
+LARGEST_STATED_RATE = 0.75
+"""Beyond this, a strike is a share of the notional or of the forward, and no rate a year."""
 UNUSUAL_RATE = 0.09
 _STEEPEST_RISE = 0.06
 """No curve has risen by this much from its short end to its long one; 0.02 to 0.24 are percentages."""
@@ -47,7 +49,7 @@ def term_label(text: str) -> str | None:
 def read_rates(table: Table, name: str) -> Array:
     """Rates or strikes, refusing those that are implausible in their unit."""
     values, stated = table.numbers(name, "decimal")
-    implausible = (abs(values) > np.where(stated, 1.0, LARGEST_RATE)) | (values <= -0.5)
+    implausible = (abs(values) > np.where(stated, LARGEST_STATED_RATE, LARGEST_RATE)) | (values <= -0.5)
     if 3 * implausible.sum() >= (abs(values) > 0).sum():
         # Among percentages, 0.125 is an eighth of one percent too.
         implausible |= (abs(values) > UNUSUAL_RATE) & ~stated
@@ -58,14 +60,20 @@ def read_rates(table: Table, name: str) -> Array:
 def refuse_as_unitless(table: Table, name: str, values: Array, stated: Array, rows: Array) -> None:
     if not rows.any():
         return
-    likely = "percent" if np.nanmedian(abs(values[rows])) < 100 * LARGEST_RATE else "bp"
+    likely = "percent" if name == "gearing" or np.nanmedian(abs(values[rows])) < 100 * LARGEST_RATE else "bp"
     for row in np.flatnonzero(rows).tolist():
         column = next(column for column in table.columns(name) if cells.has_value(column.cells[row]))
         fix = table.form.advice_on_unit(name, column.heading, likely)
         if not table.form.entry:
             fix = f"write % in the cells, or {fix}"
-        message = f"{column.cells[row].strip()} would be {values[row] * 100:.6g}%"
-        table.refuse(row, column, f"{message}; {'check its unit' if stated[row] else fix}")
+        if not table.form.entry and abs(values[row]) <= LARGEST_RATE:
+            fix += f"; if it is right as it is, {table.form.advice_on_unit(name, column.heading, 'decimal')}"
+        if stated[row] and name == "strike":
+            fix = "a strike is a rate a year, so that a floor at par has the strike 0%"
+        elif stated[row]:
+            fix = "check its unit"
+        cell, size = column.cells[row].strip(), f"{values[row] * 100:.6g}%"
+        table.refuse(row, column, f"{cell} {'is implausible' if cell == size else f'would be {size}'}; {fix}")
 
 
 def mid_rates(table: Table) -> Array:

@@ -14,8 +14,11 @@ from affinfl.inputs.fields import picked_rows
 from affinfl.inputs.form import Form
 from affinfl.inputs.harmless import is_harmless
 from affinfl.inputs.mapping import IGNORED, UNDECIDED, UNKNOWN, ColumnMapping, FileMapping
+from affinfl.inputs.statements import phrases_of
 from affinfl.inputs.table import Table
-from affinfl.inputs.vocabulary import Vocabulary
+from affinfl.inputs.vocabulary import Vocabulary, letters
+from affinfl.market.conventions import IndexConvention, RateConvention
+from affinfl.market.names import Underlyings
 from affinfl.tables import cells, headings, terms
 from affinfl.tables.layout import find_sheet, read_rows
 from affinfl.tables.rows import Storage, typed_text
@@ -25,11 +28,17 @@ from affinfl.tables.source import Source
 
 _SAMPLE = 2_000
 """So many distinct cells of a column are enough to show how it is written."""
+UNNAMED = Underlyings(IndexConvention(), RateConvention())
+"""Without a model, only the listed names of indices and rates are known."""
 _ALARMING_REMARKS = frozenset(
     "chg change changes diff difference delta spread vs over less minus lots contracts counterparty cpty client their "
-    "atm business bd trading daily running relative log prev previous yesterday".split()
+    "atm business bd trading daily running relative log prev previous yesterday cumulative remaining indexed quarters "
+    "multiplier upfront forecast".split()
 )
-"""In brackets after a heading, these make the column something other than its field."""
+"""In brackets after a heading, these make the column something other than its field. Other words are pointed out."""
+_PLAIN_REMARKS = frozenset("mid p a pa per annum annualised annualized of notional nsa base or and the".split())
+_LARGEST_MISPLACED_DECIMAL = {"percent": 0.09, "bp": 9.0}
+"""Rates that are all below 0.09% are likelier to be decimals under a heading in %, or percentages under one in bp."""
 _DOT_FOR_THOUSANDS = re.compile(r"\D*[1-9]\d{0,2}\.\d00\D*")
 
 
@@ -45,6 +54,10 @@ class FileKind:
     levels: Collection[str] = ()
     """Other numbers, which have no unit."""
     vocabularies: Mapping[str, Vocabulary] = field(default_factory=dict)
+    sizeable: Collection[str] = ()
+    """The rates that are seldom all within a few basis points of zero."""
+    other_meanings: str = "(?!)"
+    """A pattern of the phrases that would give the table another meaning than it is read in."""
 
     def defaults(self, form: Form) -> dict[str, str]:
         """The user's, in our own words."""
@@ -58,8 +71,14 @@ def mostly(column: Column, test: Callable[[str], object]) -> bool:
     return 2 * sum(bool(test(cell)) for cell in values) > len(values)
 
 
+def written_numbers(texts: Iterable[str]) -> list[float]:
+    """Good enough for comparing sizes, before the decimal mark is settled."""
+    found = (re.fullmatch(r"([-+]?\d*[.,]?\d+) ?(%|bps?)?", cells.tidy(text)) for text in texts)
+    return [float(match[1].replace(",", ".")) for match in found if match]
+
+
 def shape_under(form: Form, shape: Shape) -> Shape:
-    return replace(shape, named=form.columns, ignored=form.ignore, supplied=form.defaults)
+    return replace(shape, named=form.named, ignored=form.ignore, supplied=form.defaults)
 
 
 def open_sheet(source: Source, form: Form, shape: Shape, delimiter: str | None = None) -> Sheet:
@@ -75,13 +94,20 @@ def open_sheet(source: Source, form: Form, shape: Shape, delimiter: str | None =
 class Draft:
     """A mapping in the making. It starts from the user's word and the known headings."""
 
-    def __init__(self, sheet: Sheet, kind: FileKind, form: Form) -> None:
-        self.whole_sheet, self.kind, self.form = sheet, kind, form
+    def __init__(self, sheet: Sheet, kind: FileKind, form: Form, underlyings: Underlyings = UNNAMED) -> None:
+        self.whole_sheet, self.kind, self.form, self.underlyings = sheet, kind, form, underlyings
+        self.topics = {"currency", "index", "rate"}
+        """Those of the statements that this table's reader heeds."""
         self.where = {heading: tuple(values) for heading, values in form.where.items()}
         self.sheet = picked_rows(sheet, self.where.items())
         self.fields: dict[Column, str] = {column: column.field for column in self.sheet.columns if column.field}
         self.units: dict[Column, str] = {}
         self.says: dict[Column, str] = {}
+        self.legs: dict[Column, str] = {}
+        self.guessed: set[Column] = set()
+        """Columns in doubt that have their likeliest field for now, so that one run finds what else is to settle."""
+        self.unread: dict[Column, str] = {}
+        """The words of a heading that are not understood."""
         self.settings: dict[str, str] = {}
         self.doubts: list[Problem] = []
         self.warnings: list[str] = []
@@ -96,7 +122,7 @@ class Draft:
                 self.warnings.append(f"there is no column '{heading}' to ignore; did you mean '{near[0]}'?")
         if form.sheet is not None and not sheet.rows.storage.sheet:
             self.warnings.append("sheet has no effect, since this is not an xlsx workbook; remove it")
-        for heading in (heading for heading in form.columns.values() if not self.headed(heading)):
+        for heading in (heading for named in form.named.values() for heading in named if not self.headed(heading)):
             self.doubt(None, f"there is no column '{heading}'; {suggestion(heading, sheet.headings)}")
 
     def headed(self, heading: str) -> list[Column]:
@@ -112,9 +138,10 @@ class Draft:
         return any(column in self.headed(heading) for heading in self.where)
 
     def heading(self, column: Column) -> str:
-        """As the user has named it, which may add a unit."""
-        named = self.form.columns.get(self.fields.get(column, ""), "")
-        return named if re.search(r"[(\[%]", named) else column.heading
+        """With any unit that the user has added in naming it."""
+        named = self.form.named.get(self.fields.get(column, ""), ())
+        with_units = [text for text in named if re.search(r"[(\[%]", text) and column in self.headed(text)]
+        return max(with_units, key=lambda text: text != column.heading, default=column.heading)
 
     def remarks(self, *kinds: Iterable[str]) -> list[str]:
         """The text around the table, unless the user has dismissed it."""
@@ -124,8 +151,9 @@ class Draft:
     def doubt(self, column: Column | None, message: str) -> None:
         self.doubts.append(Problem(self.sheet.rows.file, message, column=(column and column.heading) or None))
 
-    def doubt_column(self, column: Column, message: str) -> None:
-        self.fields[column] = UNDECIDED
+    def doubt_column(self, column: Column, message: str, likely: str = UNDECIDED) -> None:
+        self.fields[column] = likely
+        self.guessed.add(column)
         self.doubt(column, f"{message}; if it has no bearing, {self.form.advice_to_ignore(column.heading)}")
 
     def doubt_title(self, title: str, message: str) -> None:
@@ -138,11 +166,21 @@ class Draft:
             is_settled = is_spare or is_harmless(column) or self.is_picked_by(column)
             self.fields[column] = IGNORED if is_settled else UNKNOWN
         self._require_fields()
+        self._doubt_scale_in_title()
+        for column, name in list(self.fields.items()):
+            if name in (*self.kind.rates, *self.kind.terms, *self.kind.amounts, *self.kind.levels):
+                self._account_for_heading(column, name)
         columns = tuple(self._column_mapping(column, name) for column, name in self.fields.items())
         defaults = tuple(self.kind.defaults(self.form).items())
         where, settings = tuple(self.where.items()), tuple(self.settings.items())
         storage, layout = self.sheet.rows.storage, self.sheet.layout
         return FileMapping(storage, layout, self._decimal(), self.dayfirst(), columns, where, defaults, settings)
+
+    def other_meanings(self) -> list[tuple[str, str]]:
+        """Each title that gives the table another meaning, with the phrase."""
+        titles = self.remarks(self.sheet.titles, self.sheet.subtitles, self.sheet.footers)
+        found = ((title, re.search(self.kind.other_meanings, cells.tidy(title))) for title in titles)
+        return [(title, f"says '{phrase[0]}', and is not read so") for title, phrase in found if phrase]
 
     def table(self) -> Table:
         """The second step, for files that are of no use while a doubt is open."""
@@ -155,6 +193,9 @@ class Draft:
             if column.values:
                 fix = f"if it has no bearing, {self.form.advice_to_ignore(column.heading)}"
                 table.warnings.append(f"the column {column.heading} is not known, and is not used; {fix}")
+        for unread, words in self.unread.items():
+            fix = f"if it changes nothing, {self.form.advice_to_map(self.fields[unread], unread.heading)}"
+            table.warnings.append(f"'{words}' in the heading {unread.heading} is not known, and is not used; {fix}")
         if hidden := sorted(self.sheet.rows.hidden_lines.intersection(table.lines)):
             table.warnings.append(f"{len(hidden)} hidden rows are read too, from line {hidden[0]}; delete any unwanted")
         return table
@@ -168,22 +209,69 @@ class Draft:
             message = f"this column is missing; the header reads: {header}; {fix}"
             self.doubts.append(Problem(self.sheet.rows.file, message, self.sheet.header_line, name))
 
+    def _doubt_scale_in_title(self) -> None:
+        # A remark with an amount in it, such as a total, gives only its own unit.
+        remarks = [text for text in (*self.sheet.subtitles, *self.sheet.footers) if not re.search("[1-9]", text)]
+        for title in self.remarks(self.sheet.titles, remarks):
+            for name in sorted(set(self.kind.amounts).difference(self.kind.rates, self.form.columns)):
+                columns = self.columns(name)
+                if columns and not any(map(self.unit, columns)) and amounts.SCALE_IN_PROSE.search(cells.tidy(title)):
+                    fix = self.form.advice_on_unit(name, columns[0].heading, amounts.scale_named(title) or "millions")
+                    self.doubt_title(title, f"may give the {name}s' unit; if so, {fix}")
+
+    def _account_for_heading(self, column: Column, name: str) -> None:
+        """Of a column of numbers or dates: each word in its brackets is understood, or else is doubted or named."""
+        if name in self.form.columns:
+            return
+        confirm, unit = self.form.advice_to_map(name, column.heading), headings.heading_unit(column.heading) or ""
+        unread = self._unread_words(column, name)
+        phrase = re.search(self.kind.other_meanings, " ".join(headings.heading_words(column.heading)))
+        is_money = name in self.kind.amounts and name not in self.kind.rates
+        alarming = [word for word in unread if word in _ALARMING_REMARKS or (is_money and not word.isalpha())]
+        if phrase or alarming:
+            message = f"'{phrase[0] if phrase else alarming[0]}' in the heading may change its meaning"
+            self.doubt_column(column, f"{message}; if it is the {name} all the same, {confirm}", name)
+        elif unread := list(filter(str.isalpha, unread)):
+            self.unread[column] = " ".join(unread)
+        if name in self.kind.sizeable and unit in _LARGEST_MISPLACED_DECIMAL:
+            largest = max(map(abs, written_numbers(column.values[:_SAMPLE])), default=0)
+            if 0 < largest < _LARGEST_MISPLACED_DECIMAL[unit] and not re.search("[%b]", column.values[0]):
+                other = "decimal" if unit == "percent" else "percent"
+                fix = self.form.advice_to_map(name, f"{headings.without_unit(column.heading)} ({other})")
+                self.doubt(column, f"none is above {largest:g} {unit}; if that is so, {confirm}; if not, {fix}")
+                self.guessed.add(column)
+
+    def _unread_words(self, column: Column, name: str) -> list[str]:
+        remark = headings.DATE_FORMAT.sub("", headings.heading_remark(column.heading))
+        phrases = phrases_of(remark, self.underlyings)
+        words = [word for words, said in phrases if not (said and said.topic in self.topics) for word in words]
+        own_names = self.kind.shape.synonyms.get(name, "")
+        return [
+            word
+            for word in words
+            if not (word in _PLAIN_REMARKS or (len(word) > 2 and word in own_names))
+            and not (name in self.kind.terms and word in headings.PERIODS)
+            and not (name in self.kind.amounts and amounts.scale_named(word))
+        ]
+
     def _column_mapping(self, column: Column, name: str) -> ColumnMapping:
         words = None
         if name in self.kind.vocabularies:
             spellings = {cells.tidy(cell): cell.strip() for cell in dict.fromkeys(column.cells) if cell.strip()}
-            meanings = {word: self.kind.vocabularies[name](word, self.heading(column)) for word in spellings.values()}
+            meanings = {word: self.meaning(word, column) for word in spellings.values()}
             words = tuple(
                 (word, meaning or UNKNOWN) for word, meaning in meanings.items() if meaning or cells.has_value(word)
             )
-        if name in self.kind.shape.synonyms and name not in (*self.form.columns, "id"):
-            alarming = _ALARMING_REMARKS.intersection(headings.heading_remark(column.heading).split())
-            if alarming:
-                fix = f"if it is the {name} all the same, {self.form.advice_to_map(name, column.heading)}"
-                self.doubt_column(column, f"'{min(alarming)}' in the heading may change its meaning; {fix}")
-                name = UNDECIDED
-        position = self.sheet.columns.index(column)
-        return ColumnMapping(position, column.heading, name, self.unit(column), self.says.get(column, ""), words)
+        reading = self.unit(column), self.says.get(column, ""), words, self.legs.get(column, "")
+        return ColumnMapping(self.sheet.columns.index(column), column.heading, name, *reading)
+
+    def meaning(self, word: str, column: Column) -> str | None:
+        """The user's word for it holds in the columns whose field has such a word."""
+        vocabulary, heading = self.kind.vocabularies[self.fields[column]], self.heading(column)
+        for theirs, ours in self.form.words.items():
+            if letters(theirs) == letters(word) and (meaning := vocabulary(ours, heading)):
+                return meaning
+        return vocabulary(word, heading)
 
     def unit(self, column: Column) -> str:
         name, heading = self.fields[column], self.heading(column)
@@ -209,6 +297,7 @@ class Draft:
         order = terms.day_order(cell for column in columns for cell in column.values)
         if order is None:
             others = [column for column in self.columns(IGNORED) if "date" in column.heading.lower()]
+            others += self.columns("trade_date")
             order = terms.day_order(cell for column in (*columns, *others) for cell in column.values)
         if order is None:
             self._doubt_ambiguous(columns, lambda cell: terms.parse_term(cell, ".", None))

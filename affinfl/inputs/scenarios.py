@@ -12,9 +12,9 @@ from affinfl.affine.arrays import Array
 from affinfl.errors import warn
 from affinfl.inputs.form import Form
 from affinfl.inputs.quote_rows import term_label
-from affinfl.inputs.recognition import Draft, FileKind, open_sheet
+from affinfl.inputs.recognition import Draft, FileKind, open_sheet, written_numbers
 from affinfl.inputs.table import Table
-from affinfl.inputs.vocabulary import letters, vocabulary
+from affinfl.inputs.vocabulary import letters, unit_word, vocabulary
 from affinfl.market.names import Underlyings, currency_named, listed_name
 from affinfl.models.base import Model
 from affinfl.revaluation.scenarios import CURVES, VOLS, Scenario
@@ -50,6 +50,7 @@ _KIND = FileKind(
             "tenor": "tenor maturity term bucket pillar",
             "shift_bp": "shift shock move bump shiftsize",
             "shift_type": "shifttype shocktype bumptype type",
+            "unit": "unit units shiftunit shockunit",
             "currency": "currency ccy",
             "index": "index",
         },
@@ -65,13 +66,19 @@ _KIND = FileKind(
     vocabularies={
         "curve": _curve_meaning,
         "shift_type": vocabulary({"absolute": "abs additive add parallel bp bps"}),
+        "unit": unit_word,
         "currency": lambda cell, heading: "none" if letters(cell) == "all" else currency_named(cell),
     },
+    other_meanings=r"relative(?! to| value)|proportional|multipli\w+|\blog\b|\blevels\b|std|standard dev|sigma",
 )
 
 
 def read_scenarios(source: Source, form: Form, models: Sequence[Model] = ()) -> list[Scenario]:
-    table = Draft(open_sheet(source, form, _KIND.shape), _KIND, form).table()
+    draft = Draft(open_sheet(source, form, _KIND.shape), _KIND, form)
+    for title, cause in draft.other_meanings() if not draft.columns("shift_type") else ():
+        draft.doubt_title(title, f"{cause}, since a shift is added to the curve")
+    _doubt_unit(draft)
+    table = draft.table()
     if table.sheet.places:
         table = table.only(table.filled("shift_bp"))
     if not len(table):
@@ -111,6 +118,19 @@ def read_scenarios(source: Source, form: Form, models: Sequence[Model] = ()) -> 
     return scenarios
 
 
+def _doubt_unit(draft: Draft) -> None:
+    """Shifts without a unit are in bp, unless the file points to another."""
+    for column in draft.columns("shift_bp"):
+        bare = written_numbers(cell for cell in column.values if cell.strip()[-1].isdigit())
+        if any(bare) and not (draft.unit(column) or draft.columns("unit")):
+            fix = "head the column shift_bp or shift (%), or write the unit in each cell"
+            if max(map(abs, bare)) < 1 or any("%" in cell for cell in column.values):
+                draft.doubt(column, f"{max(bare, key=abs):g} may not be in bp; {fix}")
+            for title in draft.remarks(draft.sheet.titles):
+                if re.search(r"(?<![\d ]) ?%|percent(?!ile)|decimal", title.lower()):
+                    draft.doubt_title(title, f"may give the shifts' unit; {fix}")
+
+
 def _shifts(table: Table, models: Sequence[Underlyings]) -> Array:
     """Each is added to the curve of every model."""
     shifts = table.numbers("shift_bp", "bp").values
@@ -125,7 +145,14 @@ def _shifts(table: Table, models: Sequence[Underlyings]) -> Array:
         named = {cell: model.named(cell) for column in table.columns("index") for cell in column.values}
         others = {cell for cell, code in codes.items() if not (code and model.has_currency(code))}
         others |= {cell for cell, name in named.items() if not (name and model.has(name))}
+        theirs = " and ".join(str(model.own_index) for model in models)
+        if len(models) > 1:
+            fix = "run each model apart, with its own rows"
+        else:
+            fix = (
+                "remove the row, or pass that market's model; to shift this one, name only the curve, such as inflation"
+            )
         for name in ("currency", "index"):
-            message = f"a shift moves every model's curve, and this is not the {name} of each; run each model apart"
+            message = f"a shift moves the curves of {theirs}, and this is not the {name} of each; {fix}"
             table.refuse_rows(table.where(name, others.__contains__), name, message)
     return shifts

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterator
 from typing import NamedTuple
 
 from affinfl.market.names import Name, Underlyings, currency_named
@@ -20,6 +21,7 @@ _PHRASES = {
         "annual": "annual|annually|ann",
         "semiannual": "semiannual|semi annual|semiannually|semi annually|semi|sa",
         "quarterly": "quarterly",
+        "monthly": "monthly",
         "simple": "simple",
     },
     "premium": {"forward": "forward|fwd|undiscounted", "spot": "spot|upfront|discounted"},
@@ -63,13 +65,16 @@ def statement_of(text: str, underlyings: Underlyings) -> Statement | None:
     return Statement(*found) if found else None
 
 
-def statements_of(text: str, underlyings: Underlyings) -> list[Statement]:
-    """Those of the phrases in a text, taking the longest phrase at each word."""
-    words, found = heading_words(text), []
+def phrases_of(text: str, underlyings: Underlyings) -> Iterator[tuple[list[str], Statement | None]]:
+    """A text's words, taking at each the longest phrase that says something, or else that word alone."""
+    words = heading_words(text)
     while words:
         for length in range(min(_LONGEST_PHRASE, len(words)), 0, -1):
             if statement := statement_of(" ".join(words[:length]), underlyings):
-                found.append(statement)
                 break
+        yield words[:length], statement
         words = words[length:]
-    return found
+
+
+def statements_of(text: str, underlyings: Underlyings) -> list[Statement]:
+    return [statement for _, statement in phrases_of(text, underlyings) if statement]

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +12,7 @@ from affinfl.inputs import quote_rows
 from affinfl.inputs.entries import Entry
 from affinfl.inputs.mapping import IGNORED
 from affinfl.inputs.market_draft import MarketDraft
+from affinfl.inputs.recognition import written_numbers
 from affinfl.inputs.table import Table
 from affinfl.tables import cells
 from affinfl.tables.headings import heading_key
@@ -83,17 +83,11 @@ def recognise_strikes(draft: MarketDraft, entry: Entry, holds_vols: bool) -> Non
         draft.settings["atm"] = (entry.atm or ("vol" if beside else _vol_or_strike(draft))) if holds_vols else "strike"
 
 
-def _numbers(texts: Iterable[str]) -> list[float]:
-    """Good enough for comparing sizes, before the decimal mark is settled."""
-    found = (re.fullmatch(r"([-+]?\d*[.,]?\d+) ?(%|bps?)?", cells.tidy(text)) for text in texts)
-    return [float(match[1].replace(",", ".")) for match in found if match]
-
-
 def _kind_of_strikes(draft: MarketDraft, labels: list[str], is_nominal: bool) -> str:
-    column, sizes = draft.columns("strike")[0], set(_numbers(labels))
+    column, sizes = draft.columns("strike")[0], set(written_numbers(labels))
     has_plus = any(label.strip().startswith("+") for label in labels)
     is_symmetric = len(sizes) > 1 and sizes == {-size for size in sizes}
-    in_bp = draft.unit(column) == "bp" or any("b" in label.lower() for label in labels if _numbers([label]))
+    in_bp = draft.unit(column) == "bp" or any("b" in label.lower() for label in labels if written_numbers([label]))
     straddles_atm = any(map(is_at_the_money, labels)) and 0 not in sizes and min(sizes, default=0) < 0 < max(sizes)
     looks_relative = has_plus or (is_symmetric and (in_bp or is_nominal))
     if straddles_atm and looks_relative:
@@ -106,8 +100,8 @@ def _kind_of_strikes(draft: MarketDraft, labels: list[str], is_nominal: bool) ->
 
 def _vol_or_strike(draft: MarketDraft) -> str:
     pairs = list(zip(draft.columns("strike")[0].cells, draft.columns("vol")[0].cells, strict=True))
-    at_the_money = np.abs(_numbers(cell for label, cell in pairs if is_atm_label(label)))
-    others = np.abs(_numbers(cell for label, cell in pairs if not is_atm_label(label)))
+    at_the_money = np.abs(written_numbers(cell for label, cell in pairs if is_atm_label(label)))
+    others = np.abs(written_numbers(cell for label, cell in pairs if not is_atm_label(label)))
     if not (len(at_the_money) and len(others)) or at_the_money.min() > _LARGEST_STRIKE_IN_PERCENT:
         return "vol"
     if _AMONG_VOLS[0] * others.min() <= np.median(at_the_money) <= _AMONG_VOLS[1] * others.max():

@@ -39,11 +39,12 @@ def swap_kind(family: str, underlyings: Underlyings) -> FileKind:
     }
     needed = [("maturity", "rate"), ("maturity", "bid", "ask")]
     shape = Shape(synonyms, needed, spares=[*SPARES, "breakeven"], axes={"maturity": tenor}, value="rate")
-    return FileKind(shape, ("rate", "bid", "ask"), vocabularies=CONVENTION_WORDS)
+    return FileKind(shape, ("rate", "bid", "ask"), vocabularies=CONVENTION_WORDS, sizeable=("rate", "bid", "ask"))
 
 
 def recognise_swaps(draft: MarketDraft, family: str) -> None:
-    draft.recognise_quotes({"product": "zero-coupon" if family == "zciis" else "year-on-year"})
+    draft.recognise_quotes({"product": "zero-coupon" if family == "zciis" else "year-on-year", "compounding": "annual"})
+    del draft.settings["compounding"]  # It is the contract's, and no choice of the file's.
 
 
 def read_swaps(table: Table, family: str, index: IndexConvention, today: date | None) -> list[SwapQuote]:

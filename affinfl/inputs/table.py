@@ -213,10 +213,18 @@ class Table:
 
         return self.judged(column, column.cells, parse_cell)
 
+    def unknown_word(self, name: str, cell: str, choices: Collection[str]) -> CellError:
+        if cells.is_broken(cell):
+            return CellError(cells.why_broken(cell))
+        advice = suggestion(cell.strip()[:40], choices)
+        if self.form.is_of_trades and not self.form.entry:
+            advice = f"if it is one of {', '.join(choices)}, {self.form.advice_on_word(cell)}"
+        return CellError(f"unknown {name} {cells.shown(cell)}; {advice}")
+
     def words(self, name: str, choices: Collection[str]) -> list[str | None]:
         def parse(cell: str, unit: str) -> str:
             if cell not in choices:
-                raise CellError(f"unknown {name} {cells.shown(cell)}; {suggestion(cell.strip()[:40], choices)}")
+                raise self.unknown_word(name, cell, choices)
             return cell
 
         return self.parsed(name, parse)
@@ -260,7 +268,7 @@ class Table:
             if unit not in SCALES:
                 raise CellError(f"the column is in {unit}, which is no unit of the {name}")
             amount, currency = parse_amount(cell, self.mark, unit)
-            return abs(amount) if unit == "unsigned" else amount, currency
+            return abs(amount) if "unsigned" in unit else amount, currency
 
         if (plain := self._plain_numbers(name)) is not None:
             return plain, []

@@ -6,7 +6,7 @@ import re
 from collections.abc import Callable, Mapping
 
 from affinfl.tables import cells
-from affinfl.tables.headings import heading_period
+from affinfl.tables.headings import heading_key, heading_period, heading_unit
 
 Vocabulary = Callable[[str, str], str | None]
 """From a cell and its heading to its meaning, or to None if it is not known. The meaning `none` is an empty cell."""
@@ -23,6 +23,11 @@ def vocabulary(spellings: Mapping[str, str]) -> Vocabulary:
     """From each meaning's other spellings, separated by spaces."""
     known = {letters(word): meaning for meaning, words in spellings.items() for word in (meaning, *words.split())}
     return lambda cell, heading: known.get(letters(cell))
+
+
+def unit_word(cell: str, heading: str) -> str | None:
+    unit = None if heading_key(cell) else heading_unit(cell)
+    return "%" if unit == "percent" else unit
 
 
 def _lag(cell: str, heading: str) -> str | None:

@@ -7,6 +7,11 @@ from affinfl.notes import Kind
 
 class ReadingNote(Kind):
     UNKNOWN_COLUMN = "not known, so not used: column {subject}; if it has no bearing, pass it to --ignore"
+    UNKNOWN_REMARK = "not known, so not used: {subject}; if it changes nothing, name the column in --columns"
+    FLOATING_RATE_UNUSED = (
+        "column {subject} is of the floating leg, and is not used; give it as the fixing or the spread"
+    )
+    OTHER_PRODUCT_IN_TEXT = "column {subject} speaks of another product than the one that is priced"
     NO_EFFECT = "{subject} does not change this kind of trade, and is not used"
     ZERO_TAKEN_AS_GIVEN = "0 in column {subject} is priced as given; empty the cell if it stands for none"
     OTHER_SIDE_IN_TEXT = "column {subject} speaks of the other side than the one that is priced"

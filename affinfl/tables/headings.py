@@ -48,6 +48,11 @@ def heading_unit(heading: str) -> str | None:
     return next((unit for unit, pattern in _UNITS.items() if re.search(pattern, text)), squeezed)
 
 
+def without_unit(heading: str) -> str:
+    """As it is written, but for its percent, bp or decimal."""
+    return re.sub(r"\(\s*\)|\[\s*\]", "", re.sub("(?i)" + "|".join(_UNITS.values()), "", heading)).strip()
+
+
 def _without_units(text: str) -> str:
     return re.sub("|".join(_UNITS.values()), " ", _spaced(text))
 

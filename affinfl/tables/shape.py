@@ -42,8 +42,8 @@ class Shape:
     """For a list of named things, the field that says what each is. No row that has it is taken for a remark."""
     begins_record: Callable[[str], bool] | None = None
     """For tables that may have no header, the test of a record's first cell."""
-    named: Mapping[str, str] = field(default_factory=dict)
-    """By field, the heading that the user has named."""
+    named: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    """By field, the headings that the user has named."""
     ignored: Sequence[str] = ()
     supplied: Collection[str] = ()
     """The fields that need no column."""
@@ -66,12 +66,17 @@ class Shape:
 
     def is_heading(self, cell: str) -> bool:
         is_label = not looks_like_number(cell) and any(axis(cell) for axis in self.axes.values())
-        return is_label or self.field_of(cell) is not None or cell.strip() in self.named.values()
+        return (
+            is_label or self.field_of(cell) is not None or any(cell.strip() in named for named in self.named.values())
+        )
 
     def match(self, header: Sequence[str]) -> dict[str, list[int]]:
-        """The positions of each field's columns, best first. A field that the user has named has only that one."""
-        found = {name: places for name, heading in self.named.items() if (places := positions_of(heading, header))}
-        taken = {i for heading in (*self.named.values(), *self.ignored) for i in positions_of(heading, header)}
+        """The positions of each field's columns, best first. A field that the user has named has only those."""
+        found: dict[str, list[int]] = {}
+        for name, headings in self.named.items():
+            if places := [i for heading in headings for i in positions_of(heading, header)]:
+                found[name] = list(dict.fromkeys(places))
+        taken = set[int]().union(*found.values(), *(positions_of(heading, header) for heading in self.ignored))
         candidates: dict[str, list[tuple[bool, int, int]]] = {}
         for i, heading in enumerate(header):
             key = self._key(heading)

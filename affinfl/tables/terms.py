@@ -129,7 +129,7 @@ def looks_like_term(cell: str) -> bool:
 
 def is_spelled_term(cell: str) -> bool:
     """A tenor or a date that could not be taken for a plain number."""
-    return looks_like_term(cell) and not looks_like_number(cell)
+    return looks_like_term(cell) and (not looks_like_number(cell) or _NUMERIC_DATE.fullmatch(tidy(cell)) is not None)
 
 
 def looks_like_date(cell: str) -> bool:

@@ -29,7 +29,7 @@ TableLike = pd.DataFrame | str | os.PathLike[str]
 Names = str | Sequence[str]
 _PLAIN_NUMBER = re.compile(r"[-+]?(0|[1-9]\d*)([.,]\d+)*|[-+]?\d(\.\d+)?[eE][-+]\d+")
 _SPREADSHEET_DIGITS = 15
-_FORM_OPTIONS = ("sheet", "dayfirst", "decimal", "encoding", "columns", "ignore", "defaults", "where", "mapping")
+_FORM_OPTIONS = tuple("sheet dayfirst decimal encoding columns words ignore defaults where mapping".split())
 
 
 def listed(names: Names | None) -> list[str]:

@@ -8,8 +8,8 @@ from textwrap import shorten
 from typing import Any
 
 from affinfl.errors import summarised
-from affinfl.inputs.book.reader import read_rows, recognise
-from affinfl.inputs.mapping import IGNORED, UNKNOWN
+from affinfl.inputs.book.reader import read_rows, recognise, trial_refusals
+from affinfl.inputs.mapping import UNKNOWN
 from affinfl.inputs.mapping_file import mapping_yaml
 from affinfl.models.base import Model
 from affinfl.reporting.formats import printable
@@ -25,16 +25,14 @@ _WIDTH, _WIDEST_HEADING, _NARROWEST_SAMPLE = 79, 26, 20
 def check_trades(trades: TableLike, models: list[Model], options: Mapping[str, Any], save: Path | None) -> Summary:
     """Without a model, the rows are not read."""
     check_models(models)
-    table, doubts = recognise(source_of(trades, "trades", TRADES_LIMIT), form_of(options), models)
+    table, doubts, guessed = recognise(source_of(trades, "trades", TRADES_LIMIT), form_of(options), models)
     refused = read_rows(table, models).book.errors if models else {}
-    mapping, sheet = table.mapping.plain(), table.sheet
+    mapping, sheet = table.mapping.with_undecided(guessed).plain(), table.sheet
     shown = [sheet.columns[column.position] for column in sorted(table.mapping.columns)]
     samples = [" | ".join(" ".join(cell[:40].split()) for cell in column.values[:_SAMPLE_CELLS]) for column in shown]
     if save is not None:
         with replacing(save) as stream:
             stream.write(mapping_yaml(mapping, samples).encode())
-    in_doubt = {doubt.column for doubt in doubts}
-    problems = (problem for row in sorted(table.problems) for problem in table.problems[row])
     return {
         "summary_version": SUMMARY_VERSION,
         "status": "in doubt" if doubts else "checked",
@@ -46,7 +44,7 @@ def check_trades(trades: TableLike, models: list[Model], options: Mapping[str, A
         "samples": samples,
         "doubts": list(map(str, doubts)),
         "refused": len(refused) if models else None,
-        "causes": summarised(problem for problem in problems if problem.column not in in_doubt),
+        "causes": summarised(trial_refusals(table, doubts)),
         "warnings": [f"{table.file}: {note}" for note in (*table.notes, *table.warnings)],
     }
 
@@ -59,7 +57,7 @@ def trade_check_text(summary: Summary) -> str:
     lines = [f"{summary['file']}: {summary['trades']:,} trades" + (f" ({form})" if form else ""), ""]
     rows: list[tuple[str, str, str, dict[str, str]]] = [("Column", "Read as", "Sample", {})]
     for column, sample in zip(mapping["columns"], summary["samples"], strict=True):
-        reading = ", ".join(column[key] for key in ("field", "unit", "says") if key in column)
+        reading = ", ".join(column[key] for key in ("field", "unit", "says", "leg") if key in column)
         rows.append((column["heading"], reading, sample, column.get("words", {})))
     heading_width = min(max(len(row[0]) for row in rows), _WIDEST_HEADING)
     reading_width = max(len(row[1]) for row in rows)
@@ -76,7 +74,7 @@ def trade_check_text(summary: Summary) -> str:
     lines.append("")
     if any(column["field"] == UNKNOWN for column in mapping["columns"]):
         lines.append("Unknown columns are not used, and each trade that fills one says so.")
-        lines.append(f"To settle one, pass it to --ignore, or make it '{IGNORED}' in the mapping.")
+        lines.append("To settle one, pass it to --ignore. A saved mapping ignores them all.")
     if summary["refused"] is None:
         lines.append("The rows were not checked, since there is no model; pass --model.")
     elif summary["causes"]:

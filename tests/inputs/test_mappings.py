@@ -38,7 +38,8 @@ def test_check_shows_the_mapping_and_saves_it(desk, run):
     ):
         assert expected in shown
     guessed = desk.run("price", "export.csv", "--model", run.folder, code=6).stdout
-    assert desk.run("price", "export.csv", "--model", run.folder, "--mapping", "map.yaml", code=6).stdout == guessed
+    mapped = desk.run("price", "export.csv", "--model", run.folder, "--mapping", "map.yaml", code=6)
+    assert table(mapped.stdout).pv.equals(table(guessed).pv) and "Zone" not in mapped.stdout + mapped.stderr
     assert table(guessed).message.fillna("").str.contains("Zone").tolist() == [False, True, False]
     assert json.loads(desk.run("check", "export.csv", "--json").stdout)["refused"] is None
 
@@ -148,6 +149,10 @@ def test_each_addition_leaves_the_price_or_is_an_error_or_is_named(desk, run):
     assert min(map(outcomes.count, ("ok", "error"))) > 50
 
 
+def unknown_in(file):
+    return [column["heading"] for column in affinfl.check(file)["mapping"]["columns"] if column["field"] == "unknown"]
+
+
 def test_a_saved_mapping_gives_the_result_of_the_guess(desk, run):
     rng, saved = random.Random(4), desk.path / "map.yaml"
     for _ in range(30):
@@ -160,4 +165,6 @@ def test_a_saved_mapping_gives_the_result_of_the_guess(desk, run):
         assert not affinfl.check(file, run.model, save=saved)["doubts"]
         guessed, mapped = (affinfl.price(file, run.model, **form) for form in ({}, {"mapping": saved}))
         assert guessed.drop(columns="message").equals(mapped.drop(columns="message")), text
-        assert guessed.query("status == 'ok'").equals(mapped.query("status == 'ok'")), text
+        # Saving settles the unknown columns, and changes no other message.
+        settled = affinfl.price(file, run.model, ignore=unknown_in(file))
+        assert settled.query("status == 'ok'").equals(mapped.query("status == 'ok'")), text

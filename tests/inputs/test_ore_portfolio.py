@@ -274,6 +274,15 @@ def test_any_other_term_refuses_its_own_trade_by_name(desk, model):
     assert prices.status.tolist() == ["error"] * len(REFUSED) + ["ok"] and prices.pv[:-1].isna().all()
 
 
+def test_a_notional_that_one_leg_alone_subtracts_is_blamed_on_the_element_that_decides(desk, model):
+    coupon = leg("CPI", "false", "1/1", rules("0D"), ONE_COUPON.replace("true", "false"))
+    exchange = tags(NotionalFinalExchange="true")
+    on_no_coupon = leg("CPI", "false", "1/1", rules("0D"), ONE_COUPON.replace("<Rate>1<", "<Rate>0<"), exchange)
+    messages = priced(desk, model, swap(compounded(), coupon), swap(compounded(), on_no_coupon)).message
+    assert "<SubtractInflationNotionalAllCoupons> is false" in messages[0]
+    assert "write <SubtractInflationNotional> in its place" in messages[1]
+
+
 def test_a_portfolio_of_refused_trades_still_has_its_rows(desk, model):
     in_baht = cap(yoy()).replace(">EUR<", ">THB<")
     assert priced(desk, model, swap(fixed())).status.tolist() == ["error"]

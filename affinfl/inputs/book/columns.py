@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 
 from affinfl.inputs import amounts
-from affinfl.inputs.book import sides, types
-from affinfl.inputs.book.status import is_status_heading, status_meaning
+from affinfl.inputs.book import doubts, legs, sides, types
+from affinfl.inputs.book.status import ALARM_IN_PROSE, is_status_heading, status_meaning
 from affinfl.inputs.harmless import is_harmless
 from affinfl.inputs.mapping import IGNORED, UNKNOWN, UNSUPPORTED, FileMapping
 from affinfl.inputs.recognition import Draft, FileKind, mostly
@@ -16,8 +16,8 @@ from affinfl.inputs.statements import statements_of
 from affinfl.inputs.vocabulary import CONVENTION_HEADINGS, CONVENTION_WORDS, letters
 from affinfl.market.names import Underlyings, currency_named, listed_name
 from affinfl.pricing.products import PRODUCTS
-from affinfl.tables import cells, terms
-from affinfl.tables.headings import heading_key, heading_remark, heading_words
+from affinfl.tables import cells
+from affinfl.tables.headings import heading_remark, heading_words
 from affinfl.tables.shape import Shape
 from affinfl.tables.sheet import Column
 
@@ -50,11 +50,12 @@ _SYNONYMS = {
     "currency": "currency ccy curr cur crncy notionalccy notionalcurrency tradeccy devise wahrung " + _OTHER_CURRENCIES,
     "status": "status state tradestatus tradestate",
     "description": "description desc strategy",
-    "comment": "comment comments note notes remark remarks label tag tags flag flags class category",
+    "comment": "comment comments note notes remark remarks label tag tags flag flags class category assetclass",
     "country": "country",
     "party": "buyer seller payer receiver fixedratepayer fixedpayer floatingratepayer inflationpayer",
     "payment_date": "paymentdate paydate nextpaymentdate nextpaydate finalpaymentdate",
     "settlement_date": "settlementdate settledate",
+    "trade_date": "tradedate dealdate executiondate bookingdate",
     "base_month": "basemonth basedate referencemonth baseindexmonth baseindexdate",
     "multiplier": "multiplier leverage participation factor quantity qty lots share scale",
     "base_index": "baseindexvalue baseindexlevel basecpivalue baselevel initialcpi initialindexlevel startindex",
@@ -81,12 +82,11 @@ _UNSUPPORTED_HEADING = re.compile(
     r"stub|quanto|collar)|^((notional )?units?|sign|ref cpi|(exercise |option )?style|exercise type)$"
 )
 """A heading with one of these is of a term that no product has."""
+_FAMILY_CODE = re.compile("(?i)zc|yoy|infl")
 _VAGUE_TRAITS = set("none inflation rate call put payer receiver nominal real".split())
-_PARTY_WORDS = {"pays", "receives", "payer", "receiver", "buyer", "seller"}
-_SIDE_HEADING_WORDS = {*sides.VERBS, *sides.LEGS, *"leg our we is or rate type side direction flag indicator".split()}
 
 
-def trade_kind(models: Sequence[Underlyings]) -> FileKind:
+def trade_kind(models: Sequence[Underlyings], is_in_our_words: bool = False) -> FileKind:
     def index_named(cell: str) -> str | None:
         for model in models:
             if name := model.named(cell):
@@ -94,11 +94,11 @@ def trade_kind(models: Sequence[Underlyings]) -> FileKind:
         return None
 
     def index_meaning(cell: str, heading: str) -> str | None:
-        """A model's own name chooses that model for any trade. Other names say what the trade is on."""
+        """A name says what the trade is on. Only in a book in our own words may it merely choose the model."""
         name = next(filter(None, (model.named(cell) for model in models)), None)
         if name is None and ("ticker" in heading.lower() or letters(cell) == "inflation"):
             return "none"
-        if name is None or any(cells.tidy(cell) == model.index.name.lower() for model in models):
+        if name is None or (is_in_our_words and any(cell == model.index.name for model in models)):
             return index_named(cell)
         return f"{index_named(cell)}; asset={'inflation' if name.kind == 'index' else 'rate'}"
 
@@ -110,6 +110,8 @@ def trade_kind(models: Sequence[Underlyings]) -> FileKind:
             *(detail.name for detail in _DETAILS if detail.kind.startswith("date")),
         },
         amounts={"notional"},
+        sizeable={"strike"},
+        other_meanings=ALARM_IN_PROSE.pattern,
         levels={detail.name for detail in _DETAILS if detail.kind == "level"},
         vocabularies={
             **CONVENTION_WORDS,
@@ -127,13 +129,17 @@ def recognise_trades(draft: Draft, models: Sequence[Underlyings]) -> FileMapping
     for column in draft.columns("index"):
         if all(cell.strip().isdigit() for cell in column.cells):
             draft.fields[column] = IGNORED  # pandas calls its row numbers `index`.
-    for claim in (_field_by_heading, _field_by_cells):
-        for column in draft.unclaimed():
-            if name := claim(draft, column):
-                draft.fields[column] = name
-    for column in draft.unclaimed():
-        _doubt_side_or_start(draft, column)
-    _doubt_leg_named_twice(draft)
+    # Beside `zciis` or `yoy_cap`, `cap` is our name of the rate product. A desk's `Cap` may be on inflation.
+    names = {cell for column in draft.columns("type") for cell in column.values}
+    if any(PRODUCTS[name].is_on_index for name in names & PRODUCTS.keys()) and all(map(str.islower, names)):
+        draft.kind = trade_kind(models, is_in_our_words=True)
+    _claim(draft, _field_by_heading)
+    legs.recognise_legs(draft)
+    _claim(draft, _field_by_cells)
+    doubts.doubt_missing_fields(draft)
+    doubts.doubt_other_strikes(draft)
+    legs.recognise_legs(draft)  # Again, for the columns that were in doubt.
+    doubts.doubt_sides(draft)
     for column, name in draft.fields.items():
         if name in draft.kind.rates or name in draft.kind.amounts:
             _read_heading(draft, column, models[0])
@@ -141,10 +147,17 @@ def recognise_trades(draft: Draft, models: Sequence[Underlyings]) -> FileMapping
     return draft.finish()
 
 
+def _claim(draft: Draft, field_of: Callable[[Draft, Column], str | None]) -> None:
+    for column in draft.unclaimed():
+        # A side that the user has named is the only one.
+        if (name := field_of(draft, column)) and not (name == "side" and name in draft.form.columns):
+            draft.fields[column] = name
+
+
 def _field_by_heading(draft: Draft, column: Column) -> str | None:
     words = heading_words(column.heading)
     side_of = draft.kind.vocabularies["side"]
-    if set(words) <= _SIDE_HEADING_WORDS and mostly(column, lambda cell: side_of(cell, column.heading)):
+    if set(words) <= sides.HEADING_WORDS and mostly(column, lambda cell: side_of(cell, column.heading)):
         return "side"
     if is_status_heading(words):
         return "status"
@@ -170,42 +183,18 @@ def _field_by_cells(draft: Draft, column: Column) -> str | None:
     is_of_something_else = not {"ccy", "currency"}.isdisjoint(heading_words(column.heading))
     if not (draft.columns("currency") or is_of_something_else) and mostly(column, currency_named):
         return "currency"
-    if not draft.columns("index") and mostly(column, lambda cell: (name := listed_name(cell)) and name.kind == "index"):
+    names_an_index = any((name := listed_name(cell)) and name.kind == "index" for cell in column.values[:50])
+    if not draft.columns("index") and names_an_index and mostly(column, listed_name):
         return "index"
-    return "type" if mostly(column, _speaks_of_a_product) else None
+    is_typed_in_codes = heading_words(column.heading)[-1:] == ["type"] and any(map(_FAMILY_CODE.search, column.values))
+    if any(letters(cell) in ("fixed", "float", "floating") for cell in column.values):
+        return None  # The kind of one of the legs. As a type, it would turn the side round.
+    return "type" if is_typed_in_codes or mostly(column, _speaks_of_a_product) else None
 
 
 def _speaks_of_a_product(cell: str) -> bool:
     traits = set(types.traits_named(cell).split()) if types.type_meaning(cell) else {UNKNOWN}
     return UNKNOWN not in traits and not traits <= _VAGUE_TRAITS
-
-
-def _doubt_side_or_start(draft: Draft, column: Column) -> None:
-    """A file without either is read as bought and spot, which a column that we do not know may contradict."""
-    lacking = {name for name in ("side", "start") if not draft.columns(name) and name not in draft.form.defaults}
-    is_trade_date = heading_key(column.heading) in ("tradedate", "dealdate", "executiondate")
-    if (is_harmless(column) and not is_trade_date) or not column.values:
-        return
-    if "side" in lacking and mostly(column, lambda cell: sides.side_meaning(cell, "")):
-        name = "side"
-    elif "start" in lacking and (mostly(column, terms.is_spelled_term) or mostly(column, terms.looks_like_date)):
-        name = "start"
-    else:
-        words = set(heading_words(column.heading))
-        says_who_pays = words & _PARTY_WORDS or (words <= _SIDE_HEADING_WORDS and words & sides.VERBS.keys())
-        if "side" in lacking and says_who_pays:
-            draft.fields[column] = "party"
-        return
-    draft.doubt_column(column, f"this could be the {name}; if so, {draft.form.advice_to_map(name, column.heading)}")
-
-
-def _doubt_leg_named_twice(draft: Draft) -> None:
-    """A side such as `Pay inflation` already allows for its leg, so a leg column would turn it round again."""
-    texts = [text for column in draft.columns("side") for text in (column.heading, *column.values)]
-    if any(re.search("|".join(sides.LEGS), text.lower()) for text in texts):
-        for column in (*draft.columns("leg"), *draft.columns("type")):
-            if any(letters(cell) in ("float", "floating") for cell in column.values) or draft.fields[column] == "leg":
-                draft.doubt_column(column, "this names a leg, and so does the side; keep one row for each trade")
 
 
 def _read_heading(draft: Draft, column: Column, underlyings: Underlyings) -> None:
@@ -219,14 +208,19 @@ def _read_heading(draft: Draft, column: Column, underlyings: Underlyings) -> Non
 
 
 def _read_titles(draft: Draft, models: Sequence[Underlyings]) -> None:
-    # A remark with an amount in it, such as a total, gives only its own unit.
-    remarks = [text for text in (*draft.sheet.subtitles, *draft.sheet.footers) if not re.search("[1-9]", text)]
-    is_scale_open = "notional" not in draft.form.columns and not any(map(draft.unit, draft.columns("notional")))
-    for title in draft.remarks(draft.sheet.titles, remarks):
-        if is_scale_open and amounts.SCALE_IN_PROSE.search(cells.tidy(title)):
-            heading = next((column.heading for column in draft.columns("notional")), "notional")
-            fix = draft.form.advice_on_unit("notional", heading, amounts.scale_named(title) or "millions")
-            draft.doubt_title(title, f"may give the notionals' unit; if so, {fix}")
+    sheet = draft.sheet
+    for title, cause in draft.other_meanings():
+        if title in sheet.subtitles:
+            draft.doubt_title(title, f"{cause}; remove the rows beneath it")
+        else:
+            draft.warnings.append(f"its title {cells.shown(title)} {cause}")
+    kinds = {types.type_meaning(cell) for column in draft.columns("type") for cell in column.values}
+    remarks = [text for text in (*sheet.subtitles, *sheet.footers) if not re.search("[1-9]", text)]
+    for title in draft.remarks(sheet.titles, remarks):
+        if kinds & {"cap", "floor"} and "inflation" in types.families_in(title) and not draft.columns("index"):
+            draft.warnings.append(
+                f"its title {cells.shown(title)} names inflation, but a cap or a floor is on the rate"
+            )
         if not draft.columns("side") and sides.side_in_prose(title) in ("receive", "sell"):
             draft.warnings.append(f"its title {cells.shown(title)} names a side, but sides are read only from a column")
         for topic in ("index", "currency"):

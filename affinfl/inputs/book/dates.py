@@ -5,6 +5,9 @@ from __future__ import annotations
 from collections.abc import Sequence
 from datetime import date
 
+import numpy as np
+
+from affinfl.affine.arrays import Array
 from affinfl.inputs.table import Table
 from affinfl.market.conventions import Term, add_months
 from affinfl.market.fixings import month_of
@@ -75,6 +78,17 @@ def check_payment_dates(table: Table, starts: Terms, maturities: Terms, today: d
             elif may_be_start and min(abs(years), (end - years) / 2) > _ROLL_YEARS:
                 fix = table.form.advice_to_map("start", table.heading(name))
                 table.refuse(row, name, f"this could be the start; if so, {fix}; {ignore}")
+
+
+def check_trade_dates(table: Table, starts: Terms, is_bond: Array, today: date | None) -> None:
+    """A trade without a start begins spot, which one that was dealt long ago does not."""
+    lacks_start = np.array([start is None for start in starts], dtype=bool) & ~is_bond
+    if "trade_date" in table and today and lacks_start.any():
+        heading = table.heading("trade_date")
+        fix = f"if so, {table.form.advice_to_map('start', heading)}; if not, {table.form.advice_to_ignore(heading)}"
+        days = table.within("trade_date", lacks_start).dates("trade_date")
+        is_past = np.array([years_to(day, today) < -_ROLL_YEARS for day in days], dtype=bool)
+        table.refuse_rows(is_past, "trade_date", f"the trade has no start, and this could be it; {fix}")
 
 
 def check_base_months(table: Table, starts: Terms, lags: Sequence[int | None], today: date | None) -> None:

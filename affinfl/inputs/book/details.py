@@ -13,6 +13,7 @@ from affinfl.affine.arrays import Array
 from affinfl.inputs.book.status import is_nothing, is_one
 from affinfl.inputs.book.strikes import read_trade_rates, stands_for_strike
 from affinfl.inputs.book.types import rows_of
+from affinfl.inputs.quote_rows import refuse_as_unitless
 from affinfl.inputs.table import Table
 from affinfl.inputs.vocabulary import YES_NO, letters
 from affinfl.market.clock import Clock, DatedClock
@@ -31,6 +32,7 @@ _CHOICES = {
 }
 _RARELY_ZERO = ("cap", "gearing", "fixing", "next_fixing", "lag")
 """Some exports fill every empty cell with 0, which in these columns would change the price."""
+_LARGEST_BARE_MULTIPLE = 10
 _NO_EFFECT = "no effect"
 """The verdict on a cell that is passed over with a note. None is the verdict on one that is read in silence."""
 
@@ -44,6 +46,12 @@ def _levels(table: Table, name: str) -> list[float | None]:
     values = table.numbers(name).values
     table.refuse_rows(values < 0, name, "it must be above zero")
     return _listed(np.where(values > 0, values, np.nan))
+
+
+def _multiples(table: Table, name: str) -> list[float | None]:
+    values, stated = table.numbers(name, "decimal")
+    refuse_as_unitless(table, name, values, stated, ~stated & (abs(values) > _LARGEST_BARE_MULTIPLE))
+    return _listed(values)
 
 
 def _flag(cell: str, unit: str) -> bool:
@@ -71,7 +79,7 @@ def _dates_or_days(table: Table, name: str) -> list[date | int | None]:
 _READERS: dict[str, Callable[[Table, str], list[Any]]] = {
     "rate": lambda table, name: _listed(read_trade_rates(table, name)),
     "level": _levels,
-    "number": lambda table, name: _listed(table.numbers(name, "decimal").values),
+    "number": _multiples,
     "flag": _flags,
     "frequency": lambda table, name: [word and int(word) for word in table.words(name, ("1", "2", "4", "12"))],
     "days": lambda table, name: table.parsed(name, _business_days),
@@ -110,7 +118,8 @@ def _note_zeros(table: Table, values: dict[str, list[Any]]) -> None:
 def read_conventions(table: Table, types: Sequence[str | None], clocks: Sequence[Clock]) -> dict[str, list[Any]]:
     """By name, the conventions that each trade sets for itself."""
     for name in filter(table.__contains__, ("float_frequency", "float_day_count")):
-        _apply(table, name, table.cells(name), types, clocks, _floating_leg)
+        for column in table.columns(name):
+            _apply(table, name, column.cells, types, clocks, _floating_leg)
     overrides = {
         name: _apply(table, name, table.words(name, _CHOICES[name]), types, clocks, _convention)
         for name in INDEX_OVERRIDES
@@ -138,7 +147,7 @@ def _apply(
         try:
             return judge(name, word, PRODUCTS[kind], by_id[clock]) if word and kind and cells.has_value(word) else None
         except CellError as error:
-            fix = table.form.advice_to_ignore(table.heading(name))
+            fix = table.form.advice_to_ignore(*dict.fromkeys(column.heading for column in table.columns(name)))
             raise CellError(f"{error}; to price it without, {fix}") from None
 
     by_id = {id(clock): clock for clock in clocks}

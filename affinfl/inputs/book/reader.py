@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import gc
+import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -15,19 +16,21 @@ from affinfl.affine.arrays import Array
 from affinfl.errors import InputError, Problem, gist, suggestion
 from affinfl.inputs.book import dates, details
 from affinfl.inputs.book.columns import recognise_trades, trade_kind
+from affinfl.inputs.book.legs import with_legs_resolved
 from affinfl.inputs.book.sides import read_sizes
 from affinfl.inputs.book.status import screen_rows
 from affinfl.inputs.book.strikes import read_strikes
-from affinfl.inputs.book.types import read_types
+from affinfl.inputs.book.types import read_types, rows_of
 from affinfl.inputs.book.underlyings import route
 from affinfl.inputs.form import Form
+from affinfl.inputs.mapping import UNKNOWN
 from affinfl.inputs.ore_portfolio import is_portfolio, portfolio_records
-from affinfl.inputs.recognition import Draft, open_sheet
+from affinfl.inputs.recognition import UNNAMED, Draft, open_sheet
 from affinfl.inputs.table import Table
 from affinfl.market.clock import Clock
-from affinfl.market.conventions import IndexConvention, RateConvention
 from affinfl.market.names import Underlyings
 from affinfl.models.base import Model
+from affinfl.notes.reading import ReadingNote
 from affinfl.pricing.contracts import Book, Contract
 from affinfl.pricing.products import PRODUCTS
 from affinfl.tables.headings import positions_of
@@ -66,19 +69,22 @@ def read_trades(source: Source, form: Form, models: Sequence[Model]) -> Blotter:
     was_collecting = gc.isenabled()
     gc.disable()
     try:
-        table, doubts = recognise(source, form, models)
+        table, doubts, _ = recognise(source, form, models)
         blotter = read_rows(table, models)
     finally:
         if was_collecting:
             gc.enable()
     if doubts:
-        raise InputError(*doubts, *kinds_of_refusal(table, doubts))
+        if unknown := [column.heading for column in table.columns(UNKNOWN) if column.values]:
+            fix = f"if they have no bearing, {table.form.advice_to_ignore(*unknown)}"
+            doubts.append(Problem(table.file, f"columns that are not known, and would not be used; {fix}"))
+        raise InputError(*doubts, *_first_of_each_cause(trial_refusals(table, doubts)))
     return blotter
 
 
-def recognise(source: Source, form: Form, models: Sequence[Model]) -> tuple[Table, list[Problem]]:
-    """The first step, and its doubts. Without a model, only the listed names of indices and rates are known."""
-    underlyings = _underlyings(models) or [Underlyings(IndexConvention(), RateConvention())]
+def recognise(source: Source, form: Form, models: Sequence[Model]) -> tuple[Table, list[Problem], list[int]]:
+    """The first step; its doubts; and the positions of the columns whose field is a guess until those are settled."""
+    underlyings = _underlyings(models) or [UNNAMED]
     kind, saved = trade_kind(underlyings), None
     if form.mapping is not None:
         from affinfl.inputs.mapping_file import load_mapping
@@ -96,24 +102,32 @@ def recognise(source: Source, form: Form, models: Sequence[Model]) -> tuple[Tabl
         raise source.error("the file holds no trades")
     if saved:
         mapping, doubts = saved.applied_to(sheet, kind, form)
-        return Table.of(sheet, mapping, form), doubts
-    draft = Draft(sheet, kind, form)
+        return Table.of(sheet, mapping, form), doubts, []
+    draft = Draft(sheet, kind, form, underlyings[0])
     table = Table.of(sheet, recognise_trades(draft, underlyings), form)
     table.warnings += draft.warnings
-    return table, list(dict.fromkeys(draft.doubts))
+    for column, words in draft.unread.items():
+        table.note_rows(table.filled(column), ReadingNote.UNKNOWN_REMARK.note(f"'{words}' in column {column.heading}"))
+    return table, list(dict.fromkeys(draft.doubts)), list(map(draft.sheet.columns.index, draft.guessed))
 
 
 def _underlyings(models: Sequence[Model]) -> list[Underlyings]:
     return [Underlyings(model.clock.index, model.clock.rates) for model in models]
 
 
-def kinds_of_refusal(table: Table, doubts: Sequence[Problem]) -> list[Problem]:
-    """The first row that is refused for each cause, so that one run shows all that needs settling."""
-    in_doubt = {doubt.column for doubt in doubts}
-    first: dict[tuple[str | None, str], Problem] = {}
-    for problem in (problem for row in sorted(table.problems) for problem in table.problems[row]):
-        if problem.column not in in_doubt and not problem.message.endswith("is missing"):
-            first.setdefault((problem.column, gist(problem.message)), problem)
+def trial_refusals(table: Table, doubts: Sequence[Problem]) -> list[Problem]:
+    """The rows' problems, without those that only repeat a doubt."""
+    options = [doubt.message.partition("; ")[2] for doubt in doubts]
+    absent = {doubt.column for doubt in doubts} - set(table.sheet.headings)
+    problems = (problem for row in sorted(table.problems) for problem in table.problems[row])
+    return [p for p in problems if p.column not in absent and p.message.partition("; ")[2] not in options]
+
+
+def _first_of_each_cause(problems: Sequence[Problem]) -> list[Problem]:
+    """So that one run shows all that needs settling."""
+    first: dict[tuple[str | None, ...], Problem] = {}
+    for problem in problems:
+        first.setdefault((problem.column, gist(problem.message), *re.findall(r"--words.*", problem.message)), problem)
     return list(first.values())
 
 
@@ -121,6 +135,7 @@ def read_rows(table: Table, models: Sequence[Model]) -> Blotter:
     """The second step."""
     today = models[0].clock.valuation_date
     screen_rows(table)
+    table = with_legs_resolved(table)
     types = read_types(table)
     table.require("notional")
     notionals, in_notional = table.amounts("notional")
@@ -139,6 +154,7 @@ def read_rows(table: Table, models: Sequence[Model]) -> Blotter:
         optional["coupon"] = [
             rate if name in bonds else None for name, rate in zip(types, strikes.tolist(), strict=True)
         ]
+    dates.check_trade_dates(table, starts, rows_of(types, bonds), today)
     dates.check_payment_dates(table, starts, maturities, today)
     if "base_month" in table:
         dates.check_base_months(table, starts, _lags(types, clocks, optional, overrides), today)

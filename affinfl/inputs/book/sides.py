@@ -8,7 +8,6 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from affinfl.affine.arrays import Array
-from affinfl.errors import suggestion
 from affinfl.inputs.table import Table
 from affinfl.inputs.vocabulary import YES_NO, letters
 from affinfl.notes.reading import ReadingNote
@@ -16,6 +15,7 @@ from affinfl.pricing.products import PRODUCTS
 from affinfl.tables import cells
 from affinfl.tables.cells import CellError
 from affinfl.tables.headings import heading_words
+from affinfl.tables.sheet import Column
 
 _SIGNS = {"buy": 1, "sell": -1, "pay": 1, "receive": -1}
 _OPPOSITE = {"buy": "sell", "sell": "buy", "pay": "receive", "receive": "pay"}
@@ -28,6 +28,10 @@ VERBS = {
 LEGS = dict.fromkeys(("fixed", "fix", "fxd"), "fixed") | dict.fromkeys(
     "inflation infl inf float floating flt index cpi rpi hicp".split(), "floating"
 )
+HEADING_WORDS = {*VERBS, *LEGS, *"leg our we is or rate type side direction flag indicator".split()}
+OTHER_PARTY = frozenset("counterparty counterpart cpty ctpy cpy cp client customer their theirs they".split())
+_BESIDE_A_VERB = frozenset("we swap rate leg irs zciis zcis yyiis at".split())
+"""Any other word beside a bare pay or receive may be what is paid, as in `Receive YoY`."""
 _LONG_VERBS, _ANY_LEG = "|".join(verb for verb in VERBS if len(verb) > 1), "|".join(LEGS)
 _IN_PROSE = re.compile(
     rf"\b(?:(?P<verb>{_LONG_VERBS})[ _/-]*(?P<leg>{_ANY_LEG})|(?P<leg2>{_ANY_LEG})(?: rate)? (?P<verb2>payer|receiver)"
@@ -36,6 +40,19 @@ _IN_PROSE = re.compile(
 
 
 def side_meaning(cell: str, heading: str, index_named: Callable[[str], object] = lambda cell: None) -> str | None:
+    """Ours. The other party's is turned round, where the cell says so or the user has added `(theirs)`."""
+    words = heading_words(cell)
+    own_words = " ".join(word for word in words if word not in OTHER_PARTY)
+    is_theirs = "theirs" in heading_words(heading)
+    if len(words) > 1 and words[0] in OTHER_PARTY:
+        cell, is_theirs = own_words, True
+    elif not OTHER_PARTY.isdisjoint(words) or "not" in words:
+        return None
+    side, separator, more = (_written_side(cell, heading, index_named) or "").partition(";")
+    return (_OPPOSITE[side] if is_theirs else side) + separator + more if side else None
+
+
+def _written_side(cell: str, heading: str, index_named: Callable[[str], object]) -> str | None:
     """The verb or the leg may be in the heading, as in `We pay`: `Inflation`, or `Inflation leg`: `Receive`."""
     words = heading_words(heading)
     verbs = {VERBS[word] for word in words if len(word) > 1 and word in VERBS}
@@ -53,7 +70,12 @@ def side_meaning(cell: str, heading: str, index_named: Callable[[str], object] =
         return _of_fixed(verb, LEGS[text])
     if verb and index_named(cell):
         return f"{_of_fixed(verb, 'floating')}; index={index_named(cell)}"
-    return side_in_prose(cell, leg)
+    first, _, rest = cell.strip().partition(" ")
+    if first.lower() in VERBS and index_named(rest):
+        return f"{_of_fixed(VERBS[first.lower()], 'floating')}; index={index_named(rest)}"
+    side, words = side_in_prose(cell, leg), list(filter(str.isalpha, heading_words(cell)))
+    is_plain = any(word in LEGS for word in words) or all(word in VERBS or word in _BESIDE_A_VERB for word in words)
+    return side if is_plain or side in ("buy", "sell") else None
 
 
 def side_in_prose(text: str, usual_leg: str = "") -> str | None:
@@ -74,10 +96,7 @@ def _of_fixed(verb: str, leg: str) -> str | None:
 
 def _sign(name: str | None, leg: str | None, written: Sequence[str]) -> int:
     """0 for a row that gives no side."""
-    sides = {side for side in written if not cells.is_empty(side)}
-    for side in sides - _SIGNS.keys():
-        unknown = f"unknown side {cells.shown(side)}; {suggestion(side[:40], _SIGNS)}"
-        raise CellError(cells.why_broken(side) if cells.is_broken(side) else unknown)
+    sides = set(written) & _SIGNS.keys()
     owning, paying = sides & {"buy", "sell"}, sides & {"pay", "receive"}
     if name and PRODUCTS[name].kind != "swap":
         # Beside buy or sell, pay or receive may say which swaption it is.
@@ -98,14 +117,29 @@ def read_sizes(table: Table, types: Sequence[str | None], notionals: Array) -> A
     if {"fixed", "floating"} <= set(legs):
         fix = f"to price each swap once, {table.form.advice_to_pick(table.heading('leg'), _fixed_leg_word(table))}"
         table.refuse_rows(table.filled("leg"), "leg", f"the file has a row for each leg, and a row is a trade; {fix}")
+    for column in table.columns("side"):
+        _require_known_sides(table, column)
     keys = list(zip(types, legs, *(column.cells for column in table.columns("side")), strict=True))
     signs = np.array([sign or 0 for sign in table.judged("side", keys, lambda key: _sign(key[0], key[1], key[2:]))])
-    unsigned = table.form.advice_on_unit("notional", table.heading("notional"), "unsigned")
+    unit = " ".join(["unsigned", *(column.unit for column in table.columns("notional")[:1])]).strip()
+    unsigned = table.form.advice_on_unit("notional", table.heading("notional"), unit)
     fix = f"if the minus only repeats the side, {unsigned}"
     table.refuse_rows((notionals < 0) & (signs != 0), "side", f"give a side or a negative notional, not both; {fix}")
     sizes: Array = notionals * np.where(signs == 0, 1, signs)
     _check_text(table, types, sizes, (signs == 0) & (notionals > 0))
     return sizes
+
+
+def _require_known_sides(table: Table, column: Column) -> None:
+    """Under a heading such as `We pay`, the cell names a leg."""
+    verbs = {VERBS[word] for word in heading_words(column.heading) if len(word) > 1 and word in VERBS}
+    choices = ("fixed", "floating") if verbs in ({"pay"}, {"receive"}) else _SIGNS
+
+    def require(cell: str) -> None:
+        if not (cell in _SIGNS or cells.is_empty(cell)):
+            raise table.unknown_word("side", cell, choices)
+
+    table.judged(column, column.cells, require)
 
 
 def _fixed_leg_word(table: Table) -> str:

@@ -28,7 +28,7 @@ _PROCESSES = frozenset(
     "confirmation confirm conf clearing settlement collateral csa reporting matching payment valuation pricing".split()
 )
 """The status of such a process says nothing of whether the trade is live, unless it says that it has ended."""
-_ALARM_IN_PROSE = re.compile(r"(?i)\b(cancel|terminated|unw[io]u?nd|novated|deleted|void|amorti[sz]|callable|barrier)")
+ALARM_IN_PROSE = re.compile(r"(?i)\b(cancel|terminated|unw[io]u?nd|novated|deleted|void|amorti[sz]|callable|barrier)")
 _STATUS_WORDS = frozenset("status state statut action lifecycle event live active".split())
 _NEUTRAL = frozenset(
     "no n false bullet european vanilla standard constant regular flat shortfront shortfirst shortinitial".split()
@@ -45,7 +45,7 @@ def status_meaning(cell: str, heading: str) -> str | None:
     word, about = letters(cell), set(heading_words(heading))
     if word in YES_NO and about & {"live", "active", *_ENDED}:
         return LIVE if YES_NO[word] == about.isdisjoint(_ENDED) else NOT_LIVE
-    if word in _ENDED:
+    if word == letters(NOT_LIVE) or not _ENDED.isdisjoint([word, *heading_words(cell)]):
         return NOT_LIVE
     return LIVE if word in _LIVE or about & _PROCESSES else None
 
@@ -64,19 +64,22 @@ def screen_rows(table: Table) -> None:
     """Refuses the trades that are not live or have a term that no product has, and notes unknown columns."""
     for column in table.columns("status"):
         written = table.sheet.columns[column.position].cells
-        live = [written[row].strip() for row in np.flatnonzero(table.where(column, LIVE.__eq__)).tolist()]
         fix = f"to price it all the same, {table.form.advice_to_ignore(column.heading)}"
-        if live:
-            fix += f"; to leave it out, {table.form.advice_to_pick(column.heading, *dict.fromkeys(live))}"
+        # An unknown status is kept, so that no trade that may be live is left out without a word.
+        kept = dict.fromkeys(cell.strip() for cell, said in zip(written, column.cells, strict=True) if said != NOT_LIVE)
+        if kept:
+            fix += f"; to leave it out, {table.form.advice_to_pick(column.heading, *kept)}"
         for row in np.flatnonzero(table.filled(column) & ~table.where(column, LIVE.__eq__)).tolist():
-            table.refuse(row, column, f"{cells.shown(written[row])} is not known to be a live trade's status; {fix}")
+            cause = f"{cells.shown(written[row])} is not known to be a live trade's status"
+            if_live = f"if it is one, {table.form.advice_on_word(written[row], LIVE)}"
+            table.refuse(row, column, f"{cause}; {fix if column.cells[row] == NOT_LIVE else if_live}")
     for column in (*table.columns(UNSUPPORTED), *table.columns("multiplier")):
         is_neutral = table.where(column, is_nothing if column.field == UNSUPPORTED else is_one)
         is_neutral |= np.array(column.cells, dtype=object) == np.array(table.cells("notional"), dtype=object)
         fix = f"to price the trade without it, {table.form.advice_to_ignore(column.heading)}"
         table.refuse_rows(table.filled(column) & ~is_neutral, column, f"this term cannot be priced; {fix}")
     for column in (*table.columns("description"), *table.columns("comment")):
-        table.note_rows(table.where(column, _ALARM_IN_PROSE.search), ReadingNote.TERM_IN_TEXT.note(column.heading))
+        table.note_rows(table.where(column, ALARM_IN_PROSE.search), ReadingNote.TERM_IN_TEXT.note(column.heading))
     if unknown := table.columns(UNKNOWN):
 
         def note(filled: tuple[bool, ...]) -> Note:

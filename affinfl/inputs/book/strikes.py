@@ -8,7 +8,7 @@ import numpy as np
 
 from affinfl.affine.arrays import Array
 from affinfl.inputs.book.types import rows_of
-from affinfl.inputs.quote_rows import LARGEST_RATE, UNUSUAL_RATE, refuse_as_unitless
+from affinfl.inputs.quote_rows import LARGEST_RATE, LARGEST_STATED_RATE, UNUSUAL_RATE, refuse_as_unitless
 from affinfl.inputs.strikes import with_offsets
 from affinfl.inputs.table import Table
 from affinfl.models.base import Model
@@ -20,6 +20,10 @@ _LARGEST_AMONG_DECIMALS = 0.15
 _SMALLEST_AMONG_PERCENTAGES = 0.05
 """Where most are plainly percentages, 0.0625 is a sixteenth of one percent."""
 _LOWEST = -0.06
+_LARGEST_BARE_SPREAD = 0.02
+_SMALLEST_AS_PERCENTAGE = {"spread": 0.005, "coupon": 0.05, "fixing": 0.05, "next_fixing": 0.05}
+"""From this size, a bare number is as plausible in percent as it is as a decimal."""
+_RATE_FIELDS = ("strike", "floor", "cap", *_SMALLEST_AS_PERCENTAGE)
 
 
 def read_trade_rates(table: Table, name: str, usual: Array | float = UNUSUAL_RATE) -> Array:
@@ -34,7 +38,12 @@ def read_trade_rates(table: Table, name: str, usual: Array | float = UNUSUAL_RAT
         unusual |= bare & (abs(values) >= _SMALLEST_AMONG_PERCENTAGES)
     elif 2 * unusual.sum() < bare.sum() and not has_percentages and name != "coupon":
         unusual &= abs(values) > _LARGEST_AMONG_DECIMALS
-    implausible = unusual | (abs(values) > 1) | (values <= -0.5)
+    if name == "spread":
+        unusual |= bare & (abs(values) > _LARGEST_BARE_SPREAD)
+    # An export that states a unit in one heading is likely to write its other rates in that unit too.
+    if any(column.unit in ("percent", "bp") for column in table.mapping.columns if column.field in _RATE_FIELDS):
+        unusual |= bare & (abs(values) >= _SMALLEST_AS_PERCENTAGE.get(name, np.inf))
+    implausible = unusual | (abs(values) > (1 if name == "cap" else LARGEST_STATED_RATE)) | (values <= -0.5)
     refuse_as_unitless(table, name, values, stated, implausible)
     return np.where(implausible, np.nan, values)
 
@@ -63,6 +72,7 @@ def read_strikes(
         # Beside a strike, a broken cell here loses nothing.
         rows &= bonds | ~is_given | ~table.where(name, lambda cell: cell.startswith("#"))
         others = read_trade_rates(table.within(name, rows), name)
+        refuse_as_unitless(table, name, others, rows, others > LARGEST_STATED_RATE)
         differ = (abs(strikes) > 0) & (abs(others) > 0) & (abs(strikes - others) > 1e-12)
         table.refuse_rows(differ, name, f"this trade's {name} is its strike, and the two differ; leave one empty")
         strikes = np.where(~np.isnan(others) & ~(abs(strikes) > 0) & ~from_the_money, others, strikes)

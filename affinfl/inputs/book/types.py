@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from difflib import get_close_matches
 
 import numpy as np
@@ -17,6 +17,7 @@ from affinfl.pricing.products import PRODUCTS
 from affinfl.pricing.products.base import Product
 from affinfl.tables import cells
 from affinfl.tables.cells import CellError
+from affinfl.tables.sheet import Column
 
 _NAMES = {letters(alias): name for name, product in PRODUCTS.items() for alias in (name, *product.aliases)}
 _SPELLINGS = {
@@ -38,7 +39,12 @@ _SPELLINGS = {
     "": "vanilla plain european standard otc coupon fixed float floating vs gilt",
 }
 _TRAITS = {word: trait for trait, words in _SPELLINGS.items() for word in words.split()}
-_PHRASES = re.compile(r"year.on.year|y.o.y|zero.coupon|interest.rate|cap.?floor|(index|inflation).linked(?!.*swap)")
+_PHRASES = re.compile(r"year.?on.?year|y.o.y|zero.coupon|interest.rate|cap.?floor|(index|inflation).linked(?!.*swap)")
+_FAMILY_WORDS = [
+    word for word, trait in _TRAITS.items() if trait in ("zc", "yoy", "inflation", "rate") and word != "zero"
+]
+_FAMILY_IN_PROSE = re.compile(rf"\b({'|'.join(_FAMILY_WORDS)})\b")
+_CODE_PART = re.compile("zc|yoy|yy|inflation|infl|inf|cpi|swap|swp|cap|floor")
 _BONDS = {"tips": "currency=USD", "indexlinkedgilt": "currency=GBP", "oati": "index=FR-CPIXT"}
 _BONDS |= dict.fromkeys(("oatei", "oat€i"), "index=EUR-HICPXT")
 _NEEDS_TRAIT = {"linker": "inflation"} | {
@@ -55,7 +61,7 @@ def _traits_of(product: Product) -> set[str]:
     traits |= {payoff for word, payoff in (("cap", "call"), ("floor", "put")) if word in product.name}
     if product.is_path_dependent:
         return traits | {"zc"}
-    return traits | {product.family} if product.is_on_index else traits
+    return traits | {product.family} if product.is_on_index and product.kind != "bond" else traits
 
 
 _PRODUCT_TRAITS = {name: _traits_of(product) for name, product in PRODUCTS.items()}
@@ -84,7 +90,7 @@ def _traits_in(cell: str) -> str | None:
     """Word by word. A word that is not known becomes the trait `unknown`."""
     spaced = cells.tidy(re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=ZC)(?=[A-Z][a-z])", " ", cell))
     joined = _PHRASES.sub(lambda phrase: letters(phrase[0]), spaced)
-    words = re.findall(r"[^\W_]+", joined)
+    words = [part for word in re.findall(r"[^\W_]+", joined) for part in _parts_of_code(word)]
     traits = dict.fromkeys(_TRAITS.get(word, _NAMES.get(word, UNKNOWN)) for word in words)
     if not traits.keys() - {UNKNOWN}:
         return None
@@ -95,6 +101,12 @@ def _traits_in(cell: str) -> str | None:
             del traits[trait]
             said.append("; side=pay" if trait == "payer" else "; side=receive")
     return (" ".join(filter(None, traits)) or "none") + "".join(said)
+
+
+def _parts_of_code(word: str) -> list[str]:
+    """Systems run words together, as in ZCINF."""
+    parts = _CODE_PART.findall(word)
+    return parts if "".join(parts) == word and word not in (*_NAMES, *_TRAITS) else [word]
 
 
 def fitting_products(traits: Collection[str]) -> list[str]:
@@ -112,7 +124,7 @@ def traits_named(text: str) -> str:
     return statements_in(meaning, "type")["type"] if (meaning := type_meaning(text)) else text
 
 
-def _product(meanings: Sequence[str], assets: Sequence[str], sides: Sequence[str]) -> str:
+def _product(meanings: Sequence[str], assets: Sequence[str], sides: Sequence[str], fix: str = "write that") -> str:
     """From the type columns' cells, the kind of underlying that the index column names, and the sides."""
     if broken := next(filter(cells.is_broken, meanings), None):
         raise CellError(cells.why_broken(broken))
@@ -127,42 +139,77 @@ def _product(meanings: Sequence[str], assets: Sequence[str], sides: Sequence[str
         traits |= {{"pay": "payer", "receive": "receiver"}[side] for side in sides if side in ("pay", "receive")}
     by_type, fitting = fitting_products(traits), fitting_products(traits | set(filter(None, assets)))
     if not all(map(_is_understood, meanings)) and len(fitting_products(whole)) != 1:
-        raise _unknown_type(next(meaning for meaning in meanings if not _is_understood(meaning)), by_type)
+        raise _unknown_type(next(meaning for meaning in meanings if not _is_understood(meaning)), by_type, fix)
     if len(by_type) == 1 and by_type != fitting:
         index, rate = "an inflation index", "an interest rate"
         on, named = (index, rate) if PRODUCTS[by_type[0]].is_on_index else (rate, index)
-        advice = f"; write {' or '.join(fitting)}" if fitting else ""
+        advice = f"; if it is {' or '.join(fitting)}, {fix}" if fitting else ""
         raise CellError(f"a {by_type[0]} is on {on}, and the trade's index is {named}{advice}")
     if not fitting:
-        raise CellError(f"there is no product for '{' '.join(meanings)}'; mend the type, or ignore a column of it")
+        raise CellError(f"there is no product for '{' '.join(meanings)}'; ignore a column of the type, or {fix}")
     if len(fitting) > 1:
-        raise CellError(f"this may be {' or '.join(fitting)}; write which, in the file or in a mapping's words")
+        raise CellError(f"this may be {' or '.join(fitting)}; to say which, {fix}")
     if traits < {"payer", "receiver"} and not {"buy", "sell"} & set(sides):
         raise CellError(f"this may be a swap or a swaption; write the type as {fitting[0]}, or the side as buy or sell")
     return fitting[0]
 
 
-def _unknown_type(written: str, candidates: list[str]) -> CellError:
+def _unknown_type(written: str, candidates: list[str], fix: str) -> CellError:
     """Only a slip of a letter gets one name offered: a near name may be another product."""
     word = "" if UNKNOWN in written.split() else f" {cells.shown(written)}"
     if typo := get_close_matches(written[:40].lower(), PRODUCTS, 1, _TYPO_LIKENESS):
-        return CellError(f"unknown type{word}; did you mean '{typo[0]}'?")
-    return CellError(f"unknown type{word}; if it is exactly one of {', '.join(candidates or PRODUCTS)}, write that")
+        return CellError(f"unknown type{word}; did you mean '{typo[0]}'? If so, {fix}")
+    return CellError(f"unknown type{word}; if it is exactly one of {', '.join(candidates or PRODUCTS)}, {fix}")
 
 
 def _is_understood(meaning: str) -> bool:
-    return all(trait in _SPELLINGS or trait in PRODUCTS for trait in meaning.split())
+    return meaning == "none" or all(trait in _SPELLINGS or trait in PRODUCTS for trait in meaning.split())
 
 
 def read_types(table: Table) -> list[str | None]:
     groups = [table.columns(name) for name in ("type", "asset", "side")]
-    first, second = len(groups[0]), len(groups[0]) + len(groups[1])
-    keys = list(zip(*(column.cells for group in groups for column in group), strict=True)) or [()] * len(table)
-    types = table.judged("type", keys, lambda key: _product(key[:first], key[first:second], key[second:]))
+    written = [table.sheet.columns[column.position] if column.position >= 0 else column for column in groups[0]]
+
+    def by_row(columns: Sequence[Column]) -> Iterable[tuple[str, ...]]:
+        return zip(*(column.cells for column in columns), strict=True) if columns else [()] * len(table)
+
+    def product(key: tuple[tuple[str, ...], ...]) -> str:
+        meanings, assets, sides, words = key
+        # The advice is on a word that is not understood, or else on the one in the column of the most words.
+        filled = [place for place, word in enumerate(words) if cells.has_value(word)]
+        place = max(filled, key=lambda i: (not _is_understood(meanings[i]), len(written[i].values)), default=None)
+        word = "" if place is None else words[place]
+        return _product(meanings, assets, sides, table.form.advice_on_word(word, "TYPE"))
+
+    types = table.judged("type", list(zip(*map(by_row, (*groups, written)), strict=True)), product)
+    _note_other_products(table, types)
     for column in groups[0]:
         is_unclear = table.where(column, lambda cell: cells.has_value(cell) and not _is_understood(cell))
         table.note_rows(is_unclear, ReadingNote.UNKNOWN_COLUMN.note(column.heading))
     return types
+
+
+def _note_other_products(table: Table, types: Sequence[str | None]) -> None:
+    """A desk's bare `Cap` may be on inflation, and its `Swap` of either kind. The text about a trade may show it."""
+
+    def contradicts(key: tuple[str | None, str]) -> bool:
+        name, said = key[0], set(key[1].split())
+        if not name or name in ("irs", "lpi", "linker") or PRODUCTS[name].family == "swaption":
+            return False
+        if not PRODUCTS[name].is_on_index:
+            return bool(said) and "rate" not in said
+        return len(said & {"zc", "yoy"}) == 1 and PRODUCTS[name].family not in said
+
+    for column in (*table.columns("description"), *table.columns("comment")):
+        said = {cell: " ".join(sorted(families_in(cell))) for cell in column.values}
+        if any(said.values()):
+            keys = [(name, said.get(cell, "")) for name, cell in zip(types, column.cells, strict=True)]
+            rows = np.array(table.judged(column, keys, contradicts), dtype=bool)
+            table.note_rows(rows, ReadingNote.OTHER_PRODUCT_IN_TEXT.note(column.heading))
+
+
+def families_in(text: str) -> set[str]:
+    return {_TRAITS[word] for word in _FAMILY_IN_PROSE.findall(text.lower())}
 
 
 def rows_of(types: Sequence[str | None], names: Collection[str]) -> Array:

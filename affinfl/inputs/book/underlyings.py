@@ -10,6 +10,8 @@ import numpy as np
 
 from affinfl.affine.arrays import Array
 from affinfl.inputs.book.types import rows_of
+from affinfl.inputs.form import Form
+from affinfl.inputs.statements import statements_of
 from affinfl.inputs.table import Table
 from affinfl.market.names import Name, Underlyings, country_named, currency_named, listed_name
 from affinfl.notes.reading import ReadingNote
@@ -30,6 +32,12 @@ def route(
     def choose(key: tuple[str | None, ...]) -> int:
         names = [cell for cell in key[1 : 1 + len(by_index)] if cell and not cells.is_empty(cell)]
         codes = [cell for cell in key[1 + len(by_index) :] if cell and not cells.is_empty(cell)]
+        for cell in (*names, *codes):
+            if cells.is_broken(cell):
+                raise CellError(cells.why_broken(cell))
+        for cell in names:
+            if not any(model.named(cell) for model in models):
+                raise _unknown_index(cell, key[0], models[0], table.form)
         if key[0] is None:
             return -1
         place = _model_of(key[0], names, codes, models)
@@ -80,12 +88,19 @@ def _note_other_markets(table: Table, currencies: list[str]) -> None:
         table.note_rows(np.array(is_foreign), ReadingNote.OTHER_MARKET.note(column.heading))
 
 
+def _unknown_index(cell: str, kind: str | None, model: Underlyings, form: Form) -> CellError:
+    names_a_rate = any(topic == "rate" for topic, _ in statements_of(cell, model))
+    key, name = ("rates", model.own_rate)
+    if PRODUCTS[kind].is_on_index if kind else not names_a_rate:
+        key, name = ("index", model.own_index)
+    fix = f"if it is the model's, {form.advice_on_word(cell, str(name))}, or add it to {key}.aliases in the config"
+    return CellError(f"unknown index {cells.shown(cell)}; {fix}")
+
+
 def _model_of(kind: str, names: list[str], codes: list[str], models: Sequence[Underlyings]) -> int:
-    if broken := next(filter(cells.is_broken, (*names, *codes)), None):
-        raise CellError(cells.why_broken(broken))
     suitable = list(models)
     for cell in names:
-        suitable = _on_underlying(suitable, cell, "index" if PRODUCTS[kind].is_on_index else "rates")
+        suitable = _on_underlying(suitable, cell, PRODUCTS[kind].is_on_index)
     for cell in codes:
         suitable = _in_currency(suitable, cell)
     if len(suitable) > 1 and not (names or codes):
@@ -104,12 +119,11 @@ def _in_currency(models: list[Underlyings], cell: str) -> list[Underlyings]:
     return kept
 
 
-def _on_underlying(models: list[Underlyings], cell: str, config_key: str) -> list[Underlyings]:
+def _on_underlying(models: list[Underlyings], cell: str, is_on_index: bool) -> list[Underlyings]:
     names: list[tuple[Underlyings, Name]] = [(model, name) for model in models if (name := model.named(cell))]
     if not names:
-        fix = f"if it is the model's, add it to {config_key}.aliases in the config, or give its meaning in a mapping"
-        raise CellError(f"unknown index {cells.shown(cell)}; {fix}")
-    if config_key == "index" and names[0][1].kind == "rate":
+        raise CellError(f"none of the models that suit the trade's other columns has the index {cells.shown(cell)}")
+    if is_on_index and names[0][1].kind == "rate":
         raise CellError(f"the trade is on an inflation index, and {cell} is an interest rate")
     if not (kept := [model for model, name in names if model.has(name)]):
         theirs = (str(model.own_index if names[0][1].kind == "index" else model.own_rate) for model in models)

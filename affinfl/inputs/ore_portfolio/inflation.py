@@ -23,8 +23,12 @@ def zero_coupon_swap(fixed: Leg, cpi: Leg, clocks: Sequence[Clock]) -> Row:
     values.optional_word(fixed.terms, "Compounding", {"compounded": True}, True)
     if len(fixed.schedule.days) > 2:
         raise Refusal(fixed.schedule.element, "a zero-coupon leg must have one period; use <Rule>Zero</Rule>")
-    if values.optional_flag(fixed.terms, "SubtractNotional", True) != _only_flow(cpi).subtracts_notional:
-        cause = "its <SubtractInflationNotional> and the fixed leg's <SubtractNotional> differ"
+    flow = _only_flow(cpi)
+    if values.optional_flag(fixed.terms, "SubtractNotional", True) != flow.subtracts_notional:
+        element = "SubtractInflationNotionalAllCoupons" if flow.is_coupon else "SubtractInflationNotional"
+        cause = (
+            f"its <{element}> is {str(flow.subtracts_notional).lower()}, and the fixed leg's <SubtractNotional> is not"
+        )
         raise Refusal(cpi.terms, f"{cause}, so the trade is a swap plus a loan of its notional")
     strike = values.required_constant(fixed.terms, "Rates")
     row = Row.from_leg(fixed, cpi.terms.required("Index"), clocks, fixed.nearest_day_count)
@@ -66,8 +70,11 @@ def _only_flow(cpi: Leg) -> _IndexedFlow:
     from_final_flow = values.optional_flag(cpi.terms, "SubtractInflationNotional", False)
     from_coupons = values.optional_flag(cpi.terms, "SubtractInflationNotionalAllCoupons", False)
     if values.optional_flag(cpi.exchanges, "NotionalFinalExchange", False):
-        if coupons and (rate != 0 or from_coupons):
+        if coupons and rate != 0:
             raise Refusal(cpi.terms, "its <Rates> pay indexed coupons; affinfl prices a CPI leg with one final flow")
+        if coupons and from_coupons:
+            cause = "<SubtractInflationNotionalAllCoupons> is for coupons, and this leg has only its final exchange"
+            raise Refusal(cpi.terms, f"{cause}; write <SubtractInflationNotional> in its place")
         return _IndexedFlow(False, from_final_flow)
     if coupons != 1 or rate != 1 or cpi.day_count != "1/1":
         raise Refusal(cpi.element, "affinfl prices a CPI leg with one final flow, which needs <NotionalFinalExchange>")

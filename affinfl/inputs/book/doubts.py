@@ -1,0 +1,137 @@
+"""Doubts about a trade file's columns. Each gets its likeliest answer for now, so that one run finds the next too."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Sequence
+from itertools import product
+
+from affinfl.inputs.book import sides
+from affinfl.inputs.harmless import is_harmless
+from affinfl.inputs.mapping import IGNORED
+from affinfl.inputs.recognition import Draft, mostly, shape_under, written_numbers
+from affinfl.inputs.vocabulary import letters
+from affinfl.tables import terms
+from affinfl.tables.cells import has_value
+from affinfl.tables.headings import heading_words
+from affinfl.tables.sheet import Column
+
+_LARGEST_RATE_IN_BP = 1_000
+_PRODUCT_IN_TEXT = re.compile("(?i)swap|cap|floor|zc|yoy|linker|bond")
+_PARTY_WORDS = {"pays", "receives", "payer", "receiver", "buyer", "seller"}
+_OTHER_PARTYS_VIEW = re.compile(rf"(?i)\b({'|'.join(sorted(sides.OTHER_PARTY))})\W?s? (persp|view|point of view|side)")
+
+
+def _holds_terms(column: Column) -> bool:
+    return mostly(column, terms.is_spelled_term) or mostly(column, terms.looks_like_date)
+
+
+def _holds_rates(column: Column) -> bool:
+    return mostly(column, lambda cell: any(abs(size) < _LARGEST_RATE_IN_BP for size in written_numbers([cell])))
+
+
+def _holds_amounts(column: Column) -> bool:
+    return mostly(column, re.compile(r"\W*([A-Z]{3} ?)?\d").match) and not mostly(column, terms.looks_like_date)
+
+
+_COULD_HOLD: dict[str, Callable[[Column], bool]] = {
+    "maturity": _holds_terms,
+    "type": lambda column: not mostly(column, terms.looks_like_term),
+    "strike": _holds_rates,
+    "notional": _holds_amounts,
+    "id": lambda column: len(column.values) == len(column.cells),
+    "start": _holds_terms,
+}
+
+
+def doubt_missing_fields(draft: Draft) -> None:
+    """A file without a start is read as spot, which a column that we do not know may contradict."""
+    missing = shape_under(draft.form, draft.kind.shape).missing(set(draft.fields.values()))
+    missing += [] if "start" in draft.form.defaults else ["start"]
+    for is_hint_needed, name in product((True, False), filter(missing.__contains__, _COULD_HOLD)):
+        found = [column for column in draft.unclaimed() if column.values and _COULD_HOLD[name](column)]
+        found = [column for column in found if name == "id" or not is_harmless(column)]
+        if is_hint_needed:
+            found = [column for column in found if _hints_at(draft, column, name)]
+        if name == "type":
+            found.sort(key=lambda column: -sum(bool(_PRODUCT_IN_TEXT.search(cell)) for cell in column.cells))
+        if found and not draft.columns(name):
+            # Exports list a trade's dates in their order: dealt, start, maturity.
+            _offer(draft, name, found[::-1] if name in ("start", "maturity") and not is_hint_needed else found)
+
+
+def doubt_other_strikes(draft: Draft) -> None:
+    """An export may have its options' strikes in one column, and its swaps' rates in another."""
+    given = draft.columns("strike", "coupon", "cap", "floor")
+    if not given or "strike" in draft.form.defaults:
+        return
+    for column in draft.unclaimed():
+        if not is_harmless(column) and _hints_at(draft, column, "strike") and _holds_rates(column):
+            rows = zip(column.cells, *(other.cells for other in given), strict=True)
+            if any(has_value(cell) and not any(map(has_value, others)) for cell, *others in rows):
+                headings = [other.heading for other in (*draft.columns("strike"), column)]
+                fix = " and ".join(draft.form.advice_to_map("strike", heading) for heading in headings)
+                draft.doubt_column(column, f"this could be the strike where that is missing; if so, {fix}", "strike")
+
+
+def _hints_at(draft: Draft, column: Column, name: str) -> bool:
+    """Whether a word of the heading is, or begins, one of the field's own headings; or the cells speak of products."""
+    pairs = product(heading_words(column.heading), draft.kind.shape.synonyms[name].split())
+    is_hinted = any(key == word or (len(word) > 2 and word != "date" and key.startswith(word)) for word, key in pairs)
+    return is_hinted or (name == "type" and any(map(_PRODUCT_IN_TEXT.search, column.values)))
+
+
+def _offer(draft: Draft, name: str, columns: Sequence[Column]) -> None:
+    fix = draft.form.advice_to_map(name, columns[0].heading)
+    if others := ", ".join(column.heading for column in columns[1:6]):
+        fix += f", or else name one of {others}"
+    draft.doubt_column(columns[0], f"this could be the {name}; if so, {fix}", name)
+
+
+def doubt_sides(draft: Draft) -> None:
+    if "side" not in (*draft.form.defaults, *draft.form.columns):
+        _doubt_other_columns(draft)
+    _doubt_whose_side(draft)
+    _doubt_leg_named_twice(draft)
+
+
+def _doubt_other_columns(draft: Draft) -> None:
+    """A trade without a side is read as bought. Some systems book every swap so, and say elsewhere who pays."""
+    written = {draft.meaning(cell, column) for column in draft.columns("side") for cell in column.values}
+    found, has_side = [], bool(draft.columns("side"))
+    for column in (column for column in draft.unclaimed() if column.values and not is_harmless(column)):
+        words = set(heading_words(column.heading))
+        are_sides = mostly(column, lambda cell: sides.side_meaning(cell, ""))
+        are_sides = mostly(column, lambda cell: sides.side_meaning(cell, ""))
+        receives = are_sides and any(sides.side_meaning(cell, "") == "receive" for cell in column.values)
+        says_who_pays = words & _PARTY_WORDS or (words <= sides.HEADING_WORDS and words & sides.VERBS.keys())
+        if (written == {"buy"} and receives) or (not has_side and (are_sides or words & {"side", "direction"})):
+            found.append(column)
+        elif says_who_pays and not has_side:
+            draft.fields[column] = "party"
+    if found:
+        draft.guessed.update(draft.columns("side"))
+        draft.fields |= dict.fromkeys(draft.columns("side"), IGNORED)
+        if sides.OTHER_PARTY.intersection(heading_words(found[0].heading)):
+            draft.fields[found[0]] = "side"  # Whose side it is comes in doubt next.
+        else:
+            _offer(draft, "side", found)
+
+
+def _doubt_whose_side(draft: Draft) -> None:
+    """A side is ours, unless its heading or a title speaks of the other party's."""
+    titles = [title for title in draft.remarks(draft.sheet.titles) if _OTHER_PARTYS_VIEW.search(title)]
+    for column in draft.columns("side"):
+        words = set(heading_words(draft.heading(column)))
+        if words.isdisjoint(("ours", "theirs")) and (titles or words & sides.OTHER_PARTY):
+            theirs, ours = (draft.form.advice_to_map("side", f"{column.heading} ({who})") for who in ("theirs", "ours"))
+            draft.doubt_column(column, f"this may be the other party's side; if so, {theirs}; if not, {ours}", "side")
+
+
+def _doubt_leg_named_twice(draft: Draft) -> None:
+    """A side such as `Pay inflation` already allows for its leg, so a leg column would turn it round again."""
+    texts = [text for column in draft.columns("side") for text in (column.heading, *column.values)]
+    if any(re.search("|".join(sides.LEGS), text.lower()) for text in texts):
+        for column in (*draft.columns("leg"), *draft.columns("type")):
+            if any(letters(cell) in ("float", "floating") for cell in column.values) or draft.fields[column] == "leg":
+                draft.doubt_column(column, "this names a leg, and so does the side; keep one row for each trade")
