@@ -36,7 +36,8 @@ def _stale_premia() -> Iterator[tuple[object, ...]]:
         book = pd.concat([floor, unquoted_book(30).query("type.str.contains('_cap|_floor')")], ignore_index=True)
         base = fitted(config).model
         before, after = (affinfl.price(book, model).pv for model in (base, fitted(_moved_swaps(config, 2)).model))
-        deltas = affinfl.risk(book, base).query("measure == 'inflation_delta'").groupby("id").value.sum()
+        risk = affinfl.risk(book, base, hold="quotes")
+        deltas = risk.query("measure == 'inflation_delta'").groupby("id").value.sum()
         miss = abs((after - before).to_numpy() / (2 * deltas[book.id].to_numpy()) - 1)
         yield marks, f"{after[0] / before[0] - 1:+.1%}", f"{miss.max():.1%}"
 

@@ -218,7 +218,10 @@ class LevyPart:
         return variances
 
     def jump_streams(self) -> list[tuple[Array, Array]]:
-        """For jumps up and down: their variance and mean size under the tilt, or NaN. Axes: node, panel."""
+        """For jumps up and down: their variance and mean size under the tilt, or NaN. Axes: node, panel.
+
+        A tilt divides an exponential jump's mean size by 1 - size * tilt, and the stream's variance by its cube.
+        """
         _, up, down, up_size, down_size = self.driver.coefficients.of(self._piece)
         streams = []
         for variance, size in ((up, up_size), (down, -down_size)):

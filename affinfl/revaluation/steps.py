@@ -69,15 +69,16 @@ def _quoted(market: Market, inflation: bool) -> dict[str, float]:
 
 
 def _with_news(step: str, market: Market, new: Market, horizon: float) -> Market:
+    """The market with one step's quotes taken from `new`. The last case is the step `rate_vol`."""
     if step == "fixings":
         return replace(market, clock=new.clock)
     if step == "rates":
         return replace(market, curve=new.curve, projection=new.projection)
     if step == "inflation":
         return replace(market, swaps=new.swaps)
-    caps = tuple(quote for quote in options_of(new, inflation=False) if quote.end <= horizon + 1e-9)
-    quoting = market.quoting | {quote.family: new.quoting[quote.family] for quote in caps}
-    return replace(market, options=caps + options_of(market, inflation=True), quoting=quoting)
+    rate_options = tuple(quote for quote in options_of(new, inflation=False) if quote.end <= horizon + 1e-9)
+    quoting = market.quoting | {quote.family: new.quoting[quote.family] for quote in rate_options}
+    return replace(market, options=rate_options + options_of(market, inflation=True), quoting=quoting)
 
 
 def _rolled(before: Calibrated, after: Calibrated) -> Market:

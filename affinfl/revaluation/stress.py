@@ -51,9 +51,9 @@ class Stress:
                     with np.errstate(all="ignore"):
                         models[number], notes = self._model_in(scenario)
             except (InputError, np.linalg.LinAlgError):
-                cause = "no curve goes through the moved quotes"
+                cause = "no curve goes through the moved quotes; try a smaller shift"
             except ParameterError as error:
-                cause = f"the model cannot follow the moved quotes: {error}"
+                cause = f"the model cannot follow the moved quotes: {error}; try a smaller shift"
             outcomes.append(Outcome(None, cause, tuple(notes)))
         if models:
             for number, values in zip(models, value_book(self.plan, list(models.values())), strict=True):

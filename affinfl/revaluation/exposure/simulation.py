@@ -35,7 +35,7 @@ class Sums(NamedTuple):
     """The largest undiscounted exposures. Axes: date, netting set, rank."""
 
     def plus(self, other: Sums, kept: int) -> Sums:
-        sums = (mine + theirs for mine, theirs in zip(self[:-1], other[:-1], strict=True))
+        sums = (first + second for first, second in zip(self[:-1], other[:-1], strict=True))
         return Sums._make([*sums, _largest(np.concatenate([self.largest, other.largest], axis=2), kept)])
 
 

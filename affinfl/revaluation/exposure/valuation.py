@@ -36,7 +36,10 @@ INSTANT = 1e-7
 def discounted_values(
     positions: Positions, dynamics: Persistent, discount: LogCurve, moment: Moment, after: float, wanted: Array
 ) -> Array:
-    """Of the flows paid after `after`, times the deflator. Axes: netting set, path. Sets not `wanted` are zero."""
+    """Of the flows paid after `after`, times the deflator. Axes: netting set, path. Sets not `wanted` are zero.
+
+    Each LPI leg first gets a row after the sets'. That is multiplied by what the leg has accrued, and added to its set.
+    """
     legs = [leg for leg in positions.lpi_legs if wanted[leg.netting_set] and leg.years.pay > after + INSTANT]
     row_of_account = np.full(positions.account_count, -1)
     row_of_account[np.flatnonzero(wanted)] = np.flatnonzero(wanted)

@@ -11,6 +11,7 @@ from affinfl.affine.arrays import Array
 from affinfl.affine.threads import map_in_threads
 from affinfl.calibration.stages import Calibrated, quote_sets
 from affinfl.errors import warn
+from affinfl.market.quotes import NOMINAL_FAMILIES
 from affinfl.models.base import Mode, Model
 from affinfl.pricing.batches import Batch, Plan, Progress
 from affinfl.pricing.book import NO_PRICE, Columns, unpriceable
@@ -93,7 +94,7 @@ def _changes_in_value(plan: Plan, model: Model, moves: Sequence[Move], response:
 
     def by_revaluation(batch: Batch) -> tuple[Array, Array]:
         pricer, changes = batch.pricer(model), np.zeros((len(batch.trades), len(moves)))
-        unmoved, is_nominal = pricer.values(model), batch.family in ("cap", "swaption")
+        unmoved, is_nominal = pricer.values(model), batch.family in NOMINAL_FAMILIES
         for number, moved in curved.items():
             if moves[number].is_of_rates or not is_nominal:
                 values = pricer.values(moved)
