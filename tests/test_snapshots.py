@@ -1,5 +1,7 @@
 """Public snapshots and independent reference prices, read in place."""
 
+import functools
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -11,16 +13,25 @@ import affinfl
 from affinfl.inputs.config_reader import read_config
 from affinfl.inputs.market import read_market
 from affinfl.workflow.checking import check_inputs
-from benchmarks.common import copy_market, edited, trades_of
+from benchmarks.common import config_of, copy_market, trades_of
 
 pytestmark = needs_shared
 MARKETS, INPUTS = SHARED / "market", SHARED / "inputs"
 EUR_2025 = MARKETS / "eur-2025-02-10"
 
 
+@functools.cache
+def run_of(config):
+    return affinfl.calibrate(config, output=False, cold=True)
+
+
 def repriced_rmse(run, family):
     quotes = run.fit[run.fit.family == family].reset_index()
     return rmse(affinfl.price(trades_of(quotes), run.model).pv - quotes.adjusted_bp)
+
+
+def only(config, *keys):
+    return config | {"market": {key: config["market"][key] for key in keys}}
 
 
 def market(config):
@@ -46,24 +57,24 @@ def test_the_reference_prices(desk):
         ("eur-2016-joint/persistent.yaml", {"yoy": 2.5, "zc": 2.5, "cap": 1.2}),
     ],
 )
-def test_fits_pass_their_default_limits_and_targets(desk, config, targets):
-    run = desk.calibrate(MARKETS / config)
+def test_fits_pass_their_default_limits_and_targets(config, targets):
+    run = run_of(MARKETS / config)
     for family, target in targets.items():
         assert (run.summary["fits"]["cap"]["rmse"] if family == "cap" else repriced_rmse(run, family)) <= target
     swaps = pd.read_csv((MARKETS / config).parent / "zciis.csv").query(f"maturity <= {run.model.horizon}")
     assert abs(values(run.model, *[("zciis", None, *swap) for swap in swaps.to_numpy()])).max() < 1e-10
 
 
-def test_swaptions_fit_together_with_caps(desk):
-    entry = "  swaption_vols: {file: swaption_vols.csv, quote: normal}\n  zciis:"
-    config = edited(copy_market(EUR_2025, desk.path / "eur") / "persistent.yaml", "both.yaml", "  zciis:", entry)
-    fits = desk.calibrate(config).summary["fits"]
+def test_swaptions_fit_together_with_caps():
+    config = only(config_of(EUR_2025 / "persistent.yaml"), "curve", "projection_curve", "cap_vols")
+    config["market"]["swaption_vols"] = {"file": EUR_2025 / "swaption_vols.csv", "quote": "normal"}
+    fits = affinfl.calibrate(config).summary["fits"]
     assert fits["swaption"]["rmse"] <= 3 and fits["cap"]["rmse"] <= 2
 
 
 @pytest.mark.parametrize("snapshot", ["eur-2025-02-10", "gbp-2010-06-01"])
-def test_yoy_vols_from_a_zero_coupon_fit_are_smooth(desk, snapshot):
-    model = desk.calibrate(MARKETS / snapshot / "persistent.yaml").model
+def test_yoy_vols_from_a_zero_coupon_fit_are_smooth(snapshot):
+    model = run_of(MARKETS / snapshot / "persistent.yaml").model
     rows = [("yoy_caplet", t - 1, t, k) for t, k in model.curves()[["maturity", "forward_inflation"]].to_numpy()]
     prices = values(model, *rows[1:]) / model.curves().discount_factor[1:]
     assert abs(np.diff(np.log(prices))).max() < np.log(1.6)
@@ -71,10 +82,11 @@ def test_yoy_vols_from_a_zero_coupon_fit_are_smooth(desk, snapshot):
 
 def test_a_price_times_five_is_named_and_does_not_bend_the_fit(desk):
     folder = copy_market(EUR_2025, desk.path / "eur")
-    clean, quotes = desk.calibrate(folder / "persistent.yaml").fit, pd.read_csv(folder / "zc_capfloor.csv")
+    config = only(config_of(folder / "persistent.yaml"), "curve", "zciis", "zc_capfloor")
+    clean, quotes = affinfl.calibrate(config).fit, pd.read_csv(folder / "zc_capfloor.csv")
     for row in np.random.default_rng(1).choice(len(quotes), 4, replace=False):
         desk.write("eur/zc_capfloor.csv", quotes.assign(price_bp=quotes.price_bp * np.where(quotes.index == row, 5, 1)))
-        run = desk.calibrate(folder / "persistent.yaml")
+        run = affinfl.calibrate(config)
         assert {f["line"] for f in run.summary["findings"] if f["left_out"]} == {row + 2}
         others = (run.fit.family == "zc") & run.fit.used
         assert rmse((run.fit.model_bp - run.fit.market_bp)[others]) < 1.2 * rmse(
@@ -88,18 +100,18 @@ def test_a_wrong_column_that_misleads_the_checks_is_left_out_whole_and_alone(des
     quotes = pd.read_csv(folder / "zc_capfloor.csv")
     quotes.loc[quotes.strike == strike, "price_bp"] *= factor
     desk.write("gbp/zc_capfloor.csv", quotes)
-    fit = desk.calibrate(folder / "persistent.yaml").fit.query("family == 'zc'")
+    fit = desk.calibrate(folder / "persistent.yaml", output=False).fit.query("family == 'zc'")
     assert (fit.used == (fit.strike != strike)).all()
     assert rmse((fit.model_bp - fit.market_bp)[fit.used]) <= 8
 
 
-def test_each_listed_defect_of_the_dirty_market_is_found(desk):
+def test_each_listed_defect_of_the_dirty_market_is_found():
     config = MARKETS / "eur-2016-dirty/persistent.yaml"
     findings = check_inputs(read_config(config), None)["findings"]
     found = {(f["kind"], f["quote"]) for f in findings}
     assert {("calendar", "yoy 3Y 1% cap"), ("convex", "zc 15Y 2% floor")} <= found
     assert {"swaps", "average", "placeholder"} <= {kind for kind, _ in found}
-    fit = desk.calibrate(config).fit
+    fit = run_of(config).fit
     assert (~fit.used).any() and fit.note[~fit.used].str.len().all()
 
 
@@ -108,8 +120,8 @@ def test_nothing_is_condemned_in_the_clean_market(config):
     assert check_inputs(read_config(EUR_2025 / config), None)["left_out"] == 0
 
 
-def test_par_quotes_reprice_in_quantlib(desk):
-    curves = engine(desk.calibrate(EUR_2025 / "dated.yaml").model).curves
+def test_par_quotes_reprice_in_quantlib():
+    curves = engine(run_of(EUR_2025 / "dated.yaml").model).curves
     today = ql.Settings.instance().evaluationDate = ql.Date(10, 2, 2025)
     days = np.arange(0, 62 * 365)
     discount, projection = (
@@ -136,8 +148,8 @@ def test_par_quotes_reprice_in_quantlib(desk):
             assert par_rate(kind, tenor) == pytest.approx(rate, abs=1e-9), (kind, tenor)
 
 
-def test_the_desks_files_give_the_same_quotes_and_fit(desk):
-    typed, clean = (desk.calibrate(config) for config in (INPUTS / "desk/config.yaml", EUR_2025 / "persistent.yaml"))
+def test_the_desks_files_give_the_same_quotes_and_fit():
+    typed, clean = run_of(INPUTS / "desk/config.yaml"), run_of(EUR_2025 / "persistent.yaml")
     assert len(typed.fit) == len(clean.fit)
     np.testing.assert_allclose(typed.fit.market_bp, clean.fit.market_bp, 1e-5, 1e-6)
     np.testing.assert_allclose(typed.fit.model_bp, clean.fit.model_bp, 1e-4, 0.01)

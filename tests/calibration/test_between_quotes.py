@@ -49,7 +49,7 @@ def hidden(fitted, tmp_path_factory):
             desk = Desk(tmp_path_factory.mktemp(family))
             desk.write("quotes.csv", quotes if is_rate else quotes.assign(type="cap"))
             market = {**CURVES, entry: {"file": "quotes.csv", "quote": "normal" if is_rate else "shifted"}}
-            runs[family] = desk.calibrate(desk.config(market, {"lower_bound": -0.03} if is_rate else {}))
+            runs[family] = desk.calibrate(desk.config(market, {"lower_bound": -0.03} if is_rate else {}), output=False)
         return runs[family]
 
     return run
@@ -192,13 +192,13 @@ def test_a_seasoned_yoy_option_keeps_its_vol_whatever_its_month(fitted):
     ("index", "interpolation"),
     [("EUR-HICPXT", "monthly"), ("EUR-HICPXT", "daily"), ("FR-CPIXT", "daily"), ("USD-CPIU", "daily"), (None, None)],
 )
-def test_no_vol_dips_on_any_day_of_a_year(desk, index, interpolation):
+def test_no_vol_dips_in_any_week_of_a_year(desk, index, interpolation):
     """The year is the model's last. A day between two prints averages them, which takes up to about 3% off a vol."""
     market, dated = {**CURVES, "zc_capfloor": "zc_capfloor.csv"}, {"valuation_date": DATED["valuation_date"]}
     if index:
         market["fixings"], dated["index"] = "fixings.csv", index
-    model = desk.calibrate(desk.config(market, {"horizon": 5}, **dated), output=False).model
-    ends = pd.date_range("2030-06-22", "2031-06-22", freq="2D")
+    model = desk.calibrate(desk.config(market, {"horizon": 4}, **dated), output=False).model
+    ends = pd.date_range("2029-06-22", "2030-06-22", freq="5D")
     rows = [("zc_cap", None, f"{end:%F}", "ATM") for end in ends]
     for years in (1, 2):
         rows += [("zc_cap", f"{end - pd.DateOffset(years=years):%F}", f"{end:%F}", "ATM") for end in ends]

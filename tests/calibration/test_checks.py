@@ -8,6 +8,8 @@ from support.desk import rmse, values
 from affinfl.inputs.config_reader import read_config
 from affinfl.workflow.checking import check_inputs
 
+NO_CAPLETS = {"caplet_vols": None}
+
 
 def findings(config):
     return check_inputs(read_config(config), None)["findings"]
@@ -77,7 +79,7 @@ def test_yyiis_far_from_the_zciis(desk):
 )
 def test_one_wrong_quote_or_column_does_not_bend_the_fit(fitted, desk, where, factor):
     lines = spoil(desk, "zc_capfloor.csv", where, lambda p: factor * p)
-    fit = desk.calibrate(desk.example()).fit
+    fit = desk.calibrate(desk.example(market=NO_CAPLETS), output=False).fit
     wrong = fit.query(f"family == 'zc' and {where}")
     assert (~fit.used).sum() == len(lines)
     assert not wrong.used.any() and wrong.note.str.len().all() and wrong.model_bp.notna().all()
@@ -87,7 +89,9 @@ def test_one_wrong_quote_or_column_does_not_bend_the_fit(fitted, desk, where, fa
 def test_the_user_overrules_the_checks_either_way(desk):
     spoil(desk, "zc_capfloor.csv", "maturity == 4 and strike == 0.04", lambda p: 0 * p)
     entry = {"file": "zc_capfloor.csv", "include": {"maturity": "4Y", "strike": "4%"}, "exclude": [{"maturity": 2}]}
-    fit = desk.calibrate(desk.example(horizon=5, market={"zc_capfloor": entry})).fit.query("family == 'zc'")
+    fit = desk.calibrate(desk.example(horizon=5, market=NO_CAPLETS | {"zc_capfloor": entry})).fit.query(
+        "family == 'zc'"
+    )
     assert (fit.used == (fit.maturity != 2)).all()
 
 
@@ -105,13 +109,13 @@ def test_undiscounted_premia_are_noticed_and_can_be_read(fitted, desk):
     bonds = model.curves().set_index("maturity").discount_factor[both.maturity].to_numpy()
     desk.write("zc_capfloor.csv", both.assign(price_bp=spot / bonds))
     assert any("premium: forward" in f["message"] for f in findings(desk.example()))
-    config = desk.example(market={"zc_capfloor": {"file": "zc_capfloor.csv", "premium": "forward"}})
+    config = desk.example(market=NO_CAPLETS | {"zc_capfloor": {"file": "zc_capfloor.csv", "premium": "forward"}})
     assert findings(config) == []
     np.testing.assert_allclose(np.sort(desk.calibrate(config).fit.query("family == 'zc'").market_bp), np.sort(spot))
 
 
 def test_options_taken_at_another_time_are_fitted_at_their_parity_forward(desk):
-    market = {"yoy_capfloor": None}
+    market = NO_CAPLETS | {"yoy_capfloor": None}
     clean = desk.calibrate(desk.example(market=market)).summary["fits"]["zc"]["rmse"]
     spoil(desk, "zciis.csv", "maturity > 0", lambda rate: rate + 0.0007)
     on_swaps = market | {"zc_capfloor": {"file": "zc_capfloor.csv", "forward": "swaps"}}

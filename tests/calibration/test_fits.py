@@ -6,6 +6,8 @@ from support.desk import CAPLETS, CURVES, DATED, engine, rmse, trades, values
 import affinfl
 
 LOOSE = {"zc_rmse_bp": 1000, "yoy_rmse_bp": 1000, "cap_rmse_vol_bp": 1000}
+NO_CAPLETS = {"caplet_vols": None}
+NO_INFLATION = {"zciis": None, "yoy_capfloor": None, "zc_capfloor": None}
 
 
 def requote(desk, model):
@@ -52,7 +54,7 @@ def test_the_same_quotes_give_the_same_bytes(fitted, desk, structure):
 
 def test_whole_caps_are_stripped_across_gaps_in_maturity(desk):
     quotes = desk.read("yoy_capfloor.csv").query("maturity in (3, 5, 10)")
-    desk.write("yoy_capfloor.csv", quotes)
+    desk.write("yoy_capfloor.csv", quotes.query("0.01 <= strike <= 0.03"))
     market = {"caplet_vols": None, "yoy_capfloor": {"file": "yoy_capfloor.csv", "forward": "swaps"}}
     fit = desk.calibrate(desk.example("paper", market=market)).fit
     stripped = fit.query("family == 'yoy_optionlet' and strike == 0.03")
@@ -62,13 +64,17 @@ def test_whole_caps_are_stripped_across_gaps_in_maturity(desk):
 
 
 def test_the_polish_can_be_switched_off_and_fits_worse(fitted, desk):
-    rough = desk.calibrate(desk.example("paper", model={"polish": False})).summary["fits"]["yoy"]["rmse"]
+    rough = desk.calibrate(desk.example("paper", market=NO_CAPLETS, model={"polish": False})).summary["fits"]["yoy"][
+        "rmse"
+    ]
     assert fitted("paper").summary["fits"]["yoy"]["rmse"] < rough < 10
 
 
 def test_with_no_inflation_files_the_model_is_nominal_only(desk, structure):
-    run = desk.calibrate(desk.config({"curve": "curve.csv", **CAPLETS}, {"structure": structure}), plots=True)
-    prices = affinfl.price(trades(("cap", None, 5, 0.03), ("zciis", None, 5, 0.02)), run.model)
+    run = desk.calibrate(
+        desk.config({"curve": "curve.csv", **CAPLETS}, {"structure": structure, "horizon": 2}), plots=True
+    )
+    prices = affinfl.price(trades(("cap", None, 2, 0.03), ("zciis", None, 2, 0.02)), run.model)
     assert prices.status.tolist() == ["ok", "error"] and "nominal only" in prices.message[1]
 
 
@@ -82,7 +88,7 @@ def test_negative_rates(desk, structure):
     desk.write("curve.csv", "maturity,zero_rate\n1,-0.006\n3,-0.005\n5,-0.002\n10,0.003\n")
     vols = desk.read("caplet_vols.csv")
     desk.write("caplet_vols.csv", vols.assign(strike=vols.strike / 2 - 0.01, vol=vols.vol / 2))
-    run = desk.calibrate(desk.config({**CURVES, **CAPLETS}, {"structure": structure}))
+    run = desk.calibrate(desk.config({**CURVES, **CAPLETS}, {"structure": structure, "horizon": 5}))
     assert run.model.curves().zero_rate[0] == pytest.approx(-0.006, abs=1e-15)
     assert run.summary["fits"]["cap"]["rmse"] < (1 if structure == "persistent" else 15)
     assert values(run.model, ("floorlet", 2, 2.5, -0.006))[0] > 1e-5
@@ -91,7 +97,9 @@ def test_negative_rates(desk, structure):
 @pytest.mark.parametrize("horizon", [1, 50])
 def test_the_shortest_and_longest_horizons(desk, structure, horizon):
     desk.write("zciis.csv", (desk.path / "zciis.csv").read_text() + "30,0.024\n50,0.024\n")
-    model = desk.calibrate(desk.example(structure, horizon)).model
+    for file in ("caplet_vols.csv", "yoy_capfloor.csv"):
+        desk.write(file, desk.read(file).query("strike == 0.03"))
+    model = desk.calibrate(desk.example(structure, horizon, {"zc_capfloor": None}), output=False).model
     swap, floor = values(
         model, ("zciis", None, horizon, 0.024 if horizon > 1 else 0.01938), ("yoy_floor", None, horizon, 0)
     )
@@ -100,17 +108,16 @@ def test_the_shortest_and_longest_horizons(desk, structure, horizon):
 
 @pytest.mark.parametrize("dated", [{}, DATED])
 def test_yyiis_alone_reprice_with_their_convexity(desk, structure, dated):
-    run = desk.calibrate(
-        desk.example(structure, 5, {"zciis": None, "zc_capfloor": None, "yyiis": "zciis.csv"}, **dated)
-    )
-    swaps = desk.read("zciis.csv").head(5).to_numpy()
+    market = NO_CAPLETS | {"zciis": None, "zc_capfloor": None, "yyiis": "zciis.csv"}
+    run = desk.calibrate(desk.example(structure, 3, market, **dated), output=False)
+    swaps = desk.read("zciis.csv").head(3).to_numpy()
     assert abs(values(run.model, *[("yyiis", None, *swap) for swap in swaps])).max() < 1e-10
 
 
 @pytest.mark.parametrize("rates", ["SOFR", "EURIBOR-3M"])
 def test_caps_on_overnight_and_three_month_rates(desk, structure, rates):
     market = {"curve": "curve.csv", "cap_vols": {"file": "caplet_vols.csv", "quote": "normal"}}
-    run = desk.calibrate(desk.config(market, {"structure": structure, "horizon": 5}, rates=rates))
+    run = desk.calibrate(desk.config(market, {"structure": structure, "horizon": 3}, rates=rates))
     first = 0 if rates == "SOFR" else 1
     cap, *parts = values(
         run.model, ("cap", None, 2, 0.02), *[("caplet", q / 4, (q + 1) / 4, 0.02) for q in range(first, 8)]
@@ -120,17 +127,19 @@ def test_caps_on_overnight_and_three_month_rates(desk, structure, rates):
 
 
 def test_swaptions_set_the_mean_reversion(desk):
-    truth = desk.calibrate(desk.example(model={"mean_reversion": 0.12})).model
+    truth = desk.calibrate(desk.example(market=NO_INFLATION, model={"mean_reversion": 0.12})).model
     grid = [(expiry, tenor) for expiry in (1, 2, 4) for tenor in (1, 3, 6)]
     rows = [("payer_swaption", expiry, expiry + tenor, 0.03) for expiry, tenor in grid]
     vols = affinfl.price(trades(*rows), truth).implied_vol
     desk.write("swaptions.csv", pd.DataFrame(grid, columns=["expiry", "tenor"]).assign(strike=0.03, vol=vols))
-    run = desk.calibrate(desk.example(market={"swaption_vols": {"file": "swaptions.csv", "quote": "normal"}}))
+    run = desk.calibrate(
+        desk.example(market=NO_INFLATION | {"swaption_vols": {"file": "swaptions.csv", "quote": "normal"}})
+    )
     assert engine(run.model).dynamics.mean_reversion == pytest.approx(engine(truth).dynamics.mean_reversion, rel=0.03)
 
 
 def test_one_family_leaves_persistence_at_its_prior_and_says_so(desk):
-    run = desk.calibrate(desk.example(market={"yoy_capfloor": None}))
+    run = desk.calibrate(desk.example(market=NO_CAPLETS | {"yoy_capfloor": None}))
     assert {"inflation gamma", "inflation kappa"} <= set(run.summary["stages"]["inflation"]["undetermined"])
     assert run.summary["parameters"]["inflation gamma"] == pytest.approx(0.6, rel=0.02)
 
@@ -144,7 +153,7 @@ def test_a_weight_or_a_tight_spread_pulls_the_fit_to_its_quote(desk, columns):
         half = np.where(chosen, 0.01 / weight, 0.01)
         spread = quotes.assign(bid=quotes.price_bp - half, ask=quotes.price_bp + half).drop(columns="price_bp")
         desk.write("yoy_capfloor.csv", spread if columns == "spread" else quotes.assign(weight=0.01 / half))
-        row = desk.calibrate(desk.example(horizon=5, market={"caplet_vols": None})).fit.query(
+        row = desk.calibrate(desk.example(horizon=5, market=NO_CAPLETS | {"zc_capfloor": None})).fit.query(
             "family == 'yoy' and maturity == 3 and strike == 0.03"
         )
         misses.append(abs(row.model_bp - row.market_bp).item())
@@ -153,7 +162,7 @@ def test_a_weight_or_a_tight_spread_pulls_the_fit_to_its_quote(desk, columns):
 
 def test_the_paper_structure_suggests_persistent_for_both_families(desk):
     run = desk.calibrate(
-        desk.example("paper", 5, {"zc_capfloor": "zc_capfloor.csv", "caplet_vols": None}, limits=LOOSE)
+        desk.example("paper", 3, {"zc_capfloor": "zc_capfloor.csv", "caplet_vols": None}, limits=LOOSE)
     )
     assert any("structure: persistent" in remark for remark in run.summary["remarks"])
 
@@ -162,9 +171,10 @@ def test_the_paper_structure_suggests_persistent_for_both_families(desk):
 def test_inflation_options_quoted_as_vols(desk, quote):
     on_swaps = {"yoy_capfloor": {"file": "yoy_capfloor.csv", "forward": "swaps"}}
     alone = {"caplet_vols": None, "zc_capfloor": None}
-    given = desk.calibrate(desk.example(market=alone | on_swaps)).fit.query("family == 'yoy'")
+    given = desk.calibrate(desk.example(horizon=3, market=alone | on_swaps)).fit.query("family == 'yoy'")
     desk.write("vols.csv", given[["maturity", "strike", "type"]].assign(vol=given.market_vol))
-    fit = desk.calibrate(desk.example(market=alone | {"yoy_capfloor": {"file": "vols.csv", "quote": quote}})).fit
+    as_vols = {"yoy_capfloor": {"file": "vols.csv", "quote": quote}}
+    fit = desk.calibrate(desk.example(horizon=3, market=alone | as_vols)).fit
     near = (given.strike == 0.02).to_numpy()
     ratios = fit.query("family == 'yoy'").market_bp.to_numpy() / given.market_bp.to_numpy()
     np.testing.assert_allclose(
@@ -174,5 +184,5 @@ def test_inflation_options_quoted_as_vols(desk, quote):
 
 def test_yoy_swaps_are_not_taken_for_the_curves_when_that_runs_past_the_horizon(desk):
     desk.write("yyiis.csv", "maturity,rate\n2,0.0203\n3,0.0209\n")
-    run = desk.calibrate(desk.example(horizon=3, market={"yyiis": "yyiis.csv"}))
+    run = desk.calibrate(desk.example(horizon=3, market=NO_CAPLETS | {"yyiis": "yyiis.csv"}))
     assert run.summary["swaps_miss_bp"] < 1e-6

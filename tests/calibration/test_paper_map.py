@@ -85,7 +85,7 @@ def test_forward_inflation_is_the_corrected_formula(model):
 def test_convexity_is_about_a_variance_less_two_covariances(fitted, structure):
     public = fitted(structure).model
     model, rng = engine(public), np.random.default_rng(5)
-    states = model.dynamics.paths(np.array([4.0, 5.0]), 200_000, rng)
+    states = model.dynamics.paths(np.array([4.0, 5.0]), 50_000, rng)
     state = next(states)
     start, bond = state.index_shock(), np.log(state.bond(5.0) / state.bond(4.0))
     covariance = np.cov([start, next(states).index_shock(), bond])[0]

@@ -5,12 +5,16 @@ from datetime import date
 import numpy as np
 import pandas as pd
 import pytest
-from support.desk import CURVES, DATED, engine, table, trades, values
+from support.desk import CURVES, DATED, engine, trades, values
 
 import affinfl
+from affinfl.calibration.stages import calibrate
 from affinfl.errors import ContractError
+from affinfl.inputs.config_reader import read_config
+from affinfl.inputs.market import read_market
 from affinfl.market.clock import DatedClock
 from affinfl.market.conventions import INDICES, IndexConvention
+from affinfl.runs.model_file import StoredModel
 
 US_PRINTS = {"2024-09": 315.301, "2024-10": 315.664, "2025-09": 324.8, "2025-11": 324.122}
 
@@ -90,21 +94,27 @@ def test_a_print_that_was_not_yet_published_is_not_used(desk):
 @pytest.mark.parametrize("index", ["GBP-RPI", "USD-CPIU"])
 def test_swaps_reprice_on_every_day_of_a_month_with_holidays(desk, index):
     desk.write("curve.csv", "instrument,tenor,rate\ndeposit,6M,0.02\nfra,6Mx12M,0.021\nswap,5Y,0.025\nois,10Y,0.027\n")
-    for day in pd.date_range("2025-12-01", "2026-01-03").strftime("%F"):
-        model = curves_only(desk, {"seasonality": "seasonality.csv"}, valuation_date=day, index=index)
-        assert swap_misses_bp(desk, model).max() < 1e-3, day
+    desk.write("fixings.csv", desk.read("fixings.csv").query("'2025-08' <= month <= '2026-01'"))
+    market = {**CURVES, "fixings": "fixings.csv", "seasonality": "seasonality.csv"}
+    config, swaps = read_config(desk.config(market, {"structure": "persistent"}, index=index)), desk.read("zciis.csv")
+    book = trades(*[("zciis", None, *swap) for swap in swaps.to_numpy()])
+    for day in pd.date_range("2025-12-01", "2026-01-03").date:
+        calibrated = calibrate(read_market(config, day).market, config.settings).result
+        prices = affinfl.price(book, affinfl.Model(StoredModel(calibrated, accepted=True, max_age_days=0)))
+        assert 1e4 * abs(prices.par_rate - swaps.rate).to_numpy().max() < 1e-3, day
 
 
 @pytest.mark.parametrize("index", INDICES)
 def test_both_structures_fit_on_each_index_around_a_leap_day(desk, index, structure):
-    run = desk.calibrate(desk.example(structure, 3, index=index, valuation_date="2024-02-27"), output=False)
+    # Caplets go by the index's currency, and two indices share the euro.
+    market = {"zc_capfloor": None} | ({"caplet_vols": None} if index == "FR-CPIXT" else {})
+    run = desk.calibrate(desk.example(structure, 2, market, index=index, valuation_date="2024-02-27"), output=False)
     assert run.summary["swaps_miss_bp"] < 1e-3
 
 
-def test_the_fixed_leg_compounds_over_whole_contract_years(fitted, desk):
-    desk.write("trade.csv", trades(("zciis", None, 7, 0.02)))
-    run = desk.run("price", "trade.csv", "--model", fitted("persistent", dated=True).folder, "--explain", "T0")
-    assert table(run.stdout).strike[0] == pytest.approx(1.02**7 - 1, abs=1e-15)
+def test_the_fixed_leg_compounds_over_whole_contract_years(desk):
+    flows = affinfl.explain(trades(("zciis", None, 7, 0.02)), curves_only(desk), "T0")
+    assert flows.strike[0] == pytest.approx(1.02**7 - 1, abs=1e-15)
 
 
 def test_seasonal_factors_are_normalised_and_leave_whole_year_swaps_alone(desk):
@@ -160,7 +170,9 @@ def test_a_cap_and_a_floor_at_one_strike_are_both_kept_and_their_parity_checked(
     quotes = desk.read("zc_capfloor.csv")
     quotes.loc[(quotes.maturity == 5) & (quotes.strike == 0.02) & (quotes.type == "cap"), "price_bp"] += 25
     desk.write("zc_capfloor.csv", quotes)
-    fit = desk.calibrate(desk.example(horizon=5)).fit.query("family == 'zc' and maturity == 5 and strike == 0.02")
+    fit = desk.calibrate(desk.example(horizon=5, market={"caplet_vols": None, "yoy_capfloor": None})).fit.query(
+        "family == 'zc' and maturity == 5 and strike == 0.02"
+    )
     assert sorted(fit.type) == ["cap", "floor"] and fit.note.str.contains("parity").all()
 
 
