@@ -55,11 +55,12 @@ def test_prices_are_continuous_across_a_grid_date(fitted, structure, kind, grid_
 
 @pytest.mark.parametrize("interpolation", ["monthly", "daily"])
 def test_dated_prices_jump_only_with_the_reference_month(fitted, structure, interpolation):
-    starts = pd.date_range("2028-06-10", "2028-07-10")
-    rows = [("yoy_caplet", f"{day:%F}", f"2029{day:-%m-%d}", 0.02) for day in starts]
+    starts = pd.date_range("2028-06-10", "2029-06-10")
+    rows = [("yoy_caplet", f"{day:%F}", f"{day.year + 1}{day:-%m-%d}", 0.02) for day in starts]
     prices = values(fitted(structure, dated=True).model, *rows, interpolation=interpolation)
     steps = abs(np.diff(prices))[(starts.day[1:] != 1) | (interpolation == "daily")]
     assert steps.max() < (0.001 if interpolation == "monthly" else 0.01) * prices.mean()
+    assert abs(prices / np.linspace(prices[0], prices[-1], len(prices)) - 1).max() < 0.06
 
 
 @pytest.mark.parametrize(
