@@ -30,7 +30,7 @@ _KIND = FileKind(
             "spread": "spread cdsspread creditspread cds",
             "recovery": "recovery recoveryrate",
             "lgd": "lgd lossgivendefault",
-            "csa": "csa csatype csaflag hascsa collateral collateralised collateralized margined csadirection",
+            "csa": "csa csatype csaflag hascsa collateralised collateralized margined csadirection",
             "threshold": "threshold collateralthreshold csathreshold thresholdamount",
             "minimum_transfer": "minimumtransfer mta minimumtransferamount mintransfer mintransferamount",
             "mpor_days": "mpor mpordays marginperiod marginperiodofrisk marginperioddays margindays",
@@ -51,7 +51,7 @@ _KIND = FileKind(
             }
         )
     },
-    other_meanings=r"\b(one|1)[ -]way|unilateral|upfront|hazard|default probabilit",
+    other_meanings=r"\b(one|1)[ -]way|unilateral|no csa|upfront|hazard|default probabilit",
 )
 _COLLATERAL_WORDS = frozenset("csa collateral netting margin im vm clearing cleared ccp".split())
 """Harmless beside a trade, but not here."""
@@ -70,6 +70,7 @@ def read_credits(source: Source, by: Sequence[str], form: Form) -> dict[Key, Cre
     table = draft.table()
     if not len(table):
         raise table.error("the file holds no spreads")
+    agreements = _agreements(table)
     for warning in table.warnings:
         warn(f"{table.file}: {warning}")
     table.require_distinct_spellings([", ".join(key) for key in keys])
@@ -77,10 +78,9 @@ def read_credits(source: Source, by: Sequence[str], form: Form) -> dict[Key, Cre
     spreads, tenors = table.numbers("spread", "decimal"), table.terms("tenor")
     in_doubt = ~spreads.stated & (spreads.values > _HIGHEST_BARE_SPREAD)
     table.refuse_rows(in_doubt, "spread", "give its unit: 120bp or 1.2%, or head the column spread_bp")
-    terms = {"recovery": _recoveries(table)}
+    terms = {"recovery": _recoveries(table), "csa": agreements}
     terms |= {name: table.amounts(name)[0] for name in ("threshold", "minimum_transfer")}
     terms["mpor_days"] = np.array(table.parsed("mpor_days", _days), dtype=float)
-    _apply_agreements(table, terms)
     spread, recovery = np.where(in_doubt, np.nan, spreads.values), terms["recovery"]
     implausible = (spread != 0) & ((spread < _LOWEST_SPREAD) | (spread > _HIGHEST_SPREAD))
     table.refuse_rows(implausible, "spread", "a spread is 1 to 10,000 bp, or zero; check its unit")
@@ -111,21 +111,17 @@ def _recoveries(table: Table) -> Array:
     return np.where(np.isnan(given), implied, given)
 
 
-def _apply_agreements(table: Table, terms: dict[str, Array]) -> None:
-    """Without an agreement there is no collateral, whatever an export has put in its other columns."""
-    agreements = np.array(table.words("csa", ("two-way", "no", "one-way")))
-    fix = f"or {table.form.advice_to_ignore(table.heading('csa'))}"
-    table.refuse_rows(agreements == "one-way", "csa", f"only two-way collateral can be valued; write yes or no, {fix}")
-    lacks_threshold = (agreements == "two-way") & np.isnan(terms["threshold"])
-    table.refuse_rows(lacks_threshold, "csa", f"an agreement needs its threshold; give one, such as 0, {fix}")
-    for name in ("threshold", "minimum_transfer", "mpor_days"):
-        terms[name] = np.where(agreements == "no", np.nan, terms[name])
+def _agreements(table: Table) -> Array:
+    """1 for a two-way agreement and 0 for none. Any other word may be an agreement's name."""
+    fix = f"write yes or no, or {table.form.advice_to_ignore(table.heading('csa'))}"
+    table.refuse_rows(table.where("csa", "one-way".__eq__), "csa", f"only two-way collateral can be valued; {fix}")
+    for column in table.columns("csa"):
+        if unknown := [cell for cell in column.values if cell not in ("two-way", "no", "one-way")]:
+            table.warnings.append(f"{cells.shown(unknown[0])} in column {column.heading} is not known; {fix}")
+    return np.select([table.where("csa", "no".__eq__), table.where("csa", "two-way".__eq__)], [0, 1], np.nan)
 
 
 def _recognise_collateral(draft: Draft) -> None:
-    for column in draft.columns("csa"):
-        if not any(draft.meaning(cell, column) for cell in column.values):
-            draft.fields[column] = UNKNOWN  # These are the agreements' names, or the kinds of collateral.
     for column in draft.unclaimed():
         if _COLLATERAL_WORDS.intersection(heading_words(column.heading)):
             draft.fields[column] = UNKNOWN
@@ -167,6 +163,12 @@ def _credit(table: Table, rows: list[int], years: Array, spreads: Array, terms: 
                 table.refuse(row, name, f"line {table.lines[given[0]]} gives this set another")
     if "recovery" not in agreed:
         table.refuse(rows[0], "recovery", "the set has no recovery")
+    if agreed.get("csa") == 0:
+        # Without an agreement there is no collateral, whatever an export has put in its other columns.
+        agreed = {"recovery": agreed.get("recovery", 0.0)}
+    if agreed.get("csa") and "threshold" not in agreed:
+        fix = f"give one, such as 0, or {table.form.advice_to_ignore(table.heading('csa'))}"
+        table.refuse(rows[0], "csa", f"an agreement needs its threshold; {fix}")
     for name in ("mpor_days", "minimum_transfer"):
         if agreed.get(name) and "threshold" not in agreed:
             table.refuse(rows[0], name, "it has no effect without a threshold; give one, such as 0")

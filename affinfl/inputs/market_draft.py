@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import replace
 from datetime import date
 
@@ -28,7 +27,10 @@ _FIGURES = frozenset("chg change net 1d pct high low open prev close volume prem
 _START_WORDS = frozenset("start effective fwd forward settlement settle".split())
 _LONGEST_SPOT_LAG_DAYS = 7
 _FEWEST_MONTHS_IN_DOUBT = 24
-_PHRASE_NEEDED = {"premium": r"(forward|fwd|spot) (premi|price)|undiscounted|upfront", "compounding": "compound|zero"}
+_PHRASE_NEEDED = {
+    "premium": r"(forward|fwd|spot) (premi|price)|undiscounted|upfront",
+    "compounding": "compound|(annual|simple|continuous) zero",
+}
 """In a title, `forward` or `annual` alone may be said of anything."""
 _OTHER_MEANINGS = {
     "": r"forward[ -]start|\b(tenors?|maturit\w+|terms?) in (months|days|weeks)|\brows?: ?(swap|underlying|tenor)",
@@ -82,12 +84,9 @@ class MarketDraft(Draft):
             if column.values and not self._claim_units(column):
                 self._read_further_column(column)
         self._read_titles()
-        self._point_out_other_words()
+        self._point_out_months()
 
-    def _point_out_other_words(self) -> None:
-        for column in self.columns("type"):
-            if phrase := re.search(self.kind.other_meanings, cells.tidy(" ".join(column.values[:50]))):
-                self.warnings.append(f"the column {column.heading} says '{phrase[0]}', and is not read so")
+    def _point_out_months(self) -> None:
         for column in self.columns("maturity")[:1]:
             sizes = written_numbers(column.values)
             are_quarters = len(sizes) == len(column.values) > 2 and not any(size % 3 for size in sizes)
@@ -127,14 +126,16 @@ class MarketDraft(Draft):
 
     def _are_end_dates(self, column: Column) -> bool:
         """Beside tenors, a column headed Date holds their end dates if all differ and some are to come."""
-        days = [day for cell in column.values for day in _days(cell)]
+        days = [day for cell in column.values for day in terms.possible_dates(cell)]
         are_distinct = len(column.values) == sum(map(cells.has_value, column.cells)) > 1
         return are_distinct and bool(days) and (self.day is None or max(days) > self.day)
 
     def _read_heading(self, column: Column, name: str) -> None:
         for statement in statements_of(column.heading, self.underlyings):
-            if self._accepts(statement) or statement.topic == "side":
+            if self._accepts(statement):
                 self._adopt(statement)
+            elif statement.topic == "side":
+                self.unread |= {} if statement.value == name else {column: str(statement.value)}
             else:
                 fix = f"if it changes nothing, {self.form.advice_to_map(name, column.heading)}"
                 self.doubt(column, f"the heading {self._contradiction(statement)}; {fix}")
@@ -214,7 +215,7 @@ class MarketDraft(Draft):
             self._adopt(statement)
 
     def _is_spot_or_rate_tenor(self, cell: str) -> bool:
-        if days := _days(cell):
+        if days := terms.possible_dates(cell):
             return any(self.day and 0 <= (day - self.day).days <= _LONGEST_SPOT_LAG_DAYS for day in days)
         years = terms.tenor_years(cell) if terms.tenor_parts(cell) else 0 if cells.tidy(cell) in ("spot", "0") else 1e3
         is_rate_tenor = "product" not in self.topics and round(12 * years, 6) == self.underlyings.rates.months
@@ -235,7 +236,9 @@ class MarketDraft(Draft):
         # Titles often name a matrix's unit, but a percent sign in one may as well belong to the labels.
         if sheet.places and heading_unit(above) == "bp" and not re.search("strike|offset|atm|shift", above):
             self.units |= dict.fromkeys(self.columns(self.kind.shape.value), "bp")
-        days = [day for title in titles for text in _DATE.findall(cells.tidy(title)) for day in _days(text)]
+        days = [
+            day for title in titles for text in _DATE.findall(cells.tidy(title)) for day in terms.possible_dates(text)
+        ]
         if self.day and days and max(days) < self.day and not self.columns("date"):
             self.warnings.append(f"its title is dated {max(days)}, and the valuation date is {self.day}")
 
@@ -261,12 +264,3 @@ class MarketDraft(Draft):
                 if abs(stated - (shift or 0)) > 1e-9:
                     fix = f"{self.form.advice('quote', 'shifted')}, with shift: {stated:g}"
                     self.doubt_title(title, f"gives a shift that is not the config's; {fix}")
-
-
-def _days(text: str) -> list[date]:
-    """In both orders of day and month."""
-    days = []
-    for dayfirst in (True, False):
-        with suppress(cells.CellError):
-            days.append(terms.parse_date(text, dayfirst))
-    return [day for day in days if day]

@@ -36,7 +36,10 @@ _ALARMING_REMARKS = frozenset(
     "multiplier upfront forecast".split()
 )
 """In brackets after a heading, these make the column something other than its field. Other words are pointed out."""
-_PLAIN_REMARKS = frozenset("mid p a pa per annum annualised annualized of notional nsa base or and the".split())
+_PLAIN_REMARKS = frozenset(
+    "mid p a pa per annum annual annualised annualized compounded compounding of notional nsa unrevised base local ccy "
+    "absolute adjusted unadjusted ois or and the".split()
+)
 _LARGEST_MISPLACED_DECIMAL = {"percent": 0.09, "bp": 9.0}
 """Rates that are all below 0.09% are likelier to be decimals under a heading in %, or percentages under one in bp."""
 _DOT_FOR_THOUSANDS = re.compile(r"\D*[1-9]\d{0,2}\.\d00\D*")
@@ -166,6 +169,7 @@ class Draft:
             is_settled = is_spare or is_harmless(column) or self.is_picked_by(column)
             self.fields[column] = IGNORED if is_settled else UNKNOWN
         self._require_fields()
+        self._require_words()
         self._doubt_scale_in_title()
         for column, name in list(self.fields.items()):
             if name in (*self.kind.rates, *self.kind.terms, *self.kind.amounts, *self.kind.levels):
@@ -193,6 +197,11 @@ class Draft:
             if column.values:
                 fix = f"if it has no bearing, {self.form.advice_to_ignore(column.heading)}"
                 table.warnings.append(f"the column {column.heading} is not known, and is not used; {fix}")
+        for remark in self.columns("type", IGNORED):
+            phrase = re.search(self.kind.other_meanings, cells.tidy(" ".join(remark.values[:50])))
+            if phrase and not any(remark in self.headed(heading) for heading in self.form.ignore):
+                fix = f"if it has no bearing, {self.form.advice_to_ignore(remark.heading)}"
+                table.warnings.append(f"the column {remark.heading} says '{phrase[0]}', and is not read so; {fix}")
         for unread, words in self.unread.items():
             fix = f"if it changes nothing, {self.form.advice_to_map(self.fields[unread], unread.heading)}"
             table.warnings.append(f"'{words}' in the heading {unread.heading} is not known, and is not used; {fix}")
@@ -208,6 +217,15 @@ class Draft:
                 fix += f"; to give every row the same, pass --defaults {name}=VALUE"
             message = f"this column is missing; the header reads: {header}; {fix}"
             self.doubts.append(Problem(self.sheet.rows.file, message, self.sheet.header_line, name))
+
+    def _require_words(self) -> None:
+        """A slip in one of the user's words would leave the file's word with the meaning that they have overruled."""
+        for theirs, ours in self.form.words.items():
+            found = [c for c in self.columns(*self.kind.vocabularies) if letters(theirs) in map(letters, c.values)]
+            if not found:
+                self.warnings.append(f"no column of words holds '{theirs}', so its meaning has no effect")
+            elif not any(self.kind.vocabularies[self.fields[c]](ours, self.heading(c)) for c in found):
+                self.doubt(found[0], f"'{ours}', which is given for '{theirs}', is no {self.fields[found[0]]}")
 
     def _doubt_scale_in_title(self) -> None:
         # A remark with an amount in it, such as a total, gives only its own unit.
@@ -225,9 +243,12 @@ class Draft:
             return
         confirm, unit = self.form.advice_to_map(name, column.heading), headings.heading_unit(column.heading) or ""
         unread = self._unread_words(column, name)
-        phrase = re.search(self.kind.other_meanings, " ".join(headings.heading_words(column.heading)))
+        text = "" if name == "strike" else " ".join(headings.heading_words(column.heading))
+        phrase = re.search(self.kind.other_meanings, text)
         is_money = name in self.kind.amounts and name not in self.kind.rates
-        alarming = [word for word in unread if word in _ALARMING_REMARKS or (is_money and not word.isalpha())]
+        alarming = [
+            word for word in unread if word in _ALARMING_REMARKS or (is_money and re.search(r"\d\d|\d[a-z]", word))
+        ]
         if phrase or alarming:
             message = f"'{phrase[0] if phrase else alarming[0]}' in the heading may change its meaning"
             self.doubt_column(column, f"{message}; if it is the {name} all the same, {confirm}", name)

@@ -69,7 +69,8 @@ _KIND = FileKind(
         "unit": unit_word,
         "currency": lambda cell, heading: "none" if letters(cell) == "all" else currency_named(cell),
     },
-    other_meanings=r"relative(?! to| value)|proportional|multipli\w+|\blog\b|\blevels\b|std|standard dev|sigma",
+    other_meanings=r"relative(?! to| value)|proportional|multipli\w+|"
+    r"(?<!confidence )\blevels\b|\bin (std|standard dev|sigma)",
 )
 
 

@@ -21,7 +21,6 @@ _PHRASES = {
         "annual": "annual|annually|ann",
         "semiannual": "semiannual|semi annual|semiannually|semi annually|semi|sa",
         "quarterly": "quarterly",
-        "monthly": "monthly",
         "simple": "simple",
     },
     "premium": {"forward": "forward|fwd|undiscounted", "spot": "spot|upfront|discounted"},

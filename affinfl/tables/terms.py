@@ -93,6 +93,15 @@ def parse_date(cell: str, dayfirst: bool | None) -> date | None:
     return result
 
 
+def possible_dates(cell: str) -> list[date]:
+    """In both orders of day and month."""
+    days = []
+    for dayfirst in (True, False):
+        with suppress(CellError):
+            days.append(parse_date(cell, dayfirst))
+    return [day for day in days if day]
+
+
 def parse_term(cell: str, mark: str | None, dayfirst: bool | None) -> Term:
     """Years, a tenor or a date."""
     if _ISO_DATE.fullmatch(cell):

@@ -76,6 +76,7 @@ def outcome(read):
         (book("Book", "X", type="IL-ZC"), "error", "no product"),
         # Dates and subtitles
         (book("start,Trade Date", ",2022-03-15"), "error", '"start=Trade Date"'),
+        (book("Trade Date,Booking Date", "2026-06-19,2026-06-22"), "silent", ""),
         (book("Valuta", "15.03.2024"), "stop", "start=Valuta"),
         (book("Book", "X") + "Cancelled trades\nB,zciis,1,5Y,2%,X\n", "stop", "remove the rows beneath it"),
     ],
@@ -95,6 +96,8 @@ def test_a_book(desk, model, text, expected, cause):
         (book("Cpty Side", "Pay"), {"side": "Cpty Side (theirs)"}, -1),
         (book("Cpty Side", "Pay"), {"side": "Cpty Side (ours)"}, 1),
         (book("Side", "Client pays fixed"), {}, -1),
+        (book("Side", "Receive fixed from client"), {}, -1),
+        (book("Notional (leg 1)", "1", notional=None), {}, 1),
         (book("Side", "Pay HICPxT"), {}, -1),
         (book("Rate (%)", "0.02", strike=None), {"strike": "Rate (decimal)"}, 1),
         (book("Notional (x1000)", "5", notional=None), {}, 5000),
@@ -111,6 +114,14 @@ def test_a_settled_book_has_the_plain_ones_price(desk, model, text, columns, mul
 def test_naming_the_other_partys_column_does_not_settle_whose_side_it_is(desk, model):
     with pytest.raises(InputError, match="other party's side"):
         affinfl.price(desk.write("b.csv", book("Client Way", "Pay")), model, columns={"side": "Client Way"})
+
+
+def test_a_slip_in_a_users_word_is_pointed_out(desk, model):
+    file = desk.write("b.csv", book("Side", "B"))
+    with pytest.raises(InputError, match="'sel', which is given for 'B', is no side"):
+        affinfl.price(file, model, words={"B": "sel"})
+    with pytest.warns(affinfl.AffinflWarning, match="holds 'BB'"):
+        affinfl.price(file, model, words={"BB": "sell"})
 
 
 def test_two_columns_named_for_one_field_must_agree(desk, model):
@@ -136,6 +147,8 @@ def test_two_columns_named_for_one_field_must_agree(desk, model):
         ("cap_vols", "Maturity,Moneyness,Vol (bp)\n2Y,80%,80\n2Y,100%,85\n", "stop", "a rate a year"),
         ("yoy_capfloor", "Maturity,Strike,Type,Price" + PREMIA.replace("cap", "caplet"), "named", "'caplet'"),
         ("yoy_capfloor", "Maturity,Strike,Type,Premium (p.a.)" + PREMIA, "stop", "may change its meaning"),
+        ("yoy_capfloor", "Maturity,Strike (% p.a.),Type,Premium" + PREMIA, "silent", ""),
+        ("zciis", "Tenor,Rate (bid)" + RATES, "named", "'bid'"),
         ("zc_capfloor", "Maturity,Strike,Type,Price\n5Y,100%,floor,132\n", "stop", "at par"),
         ("fixings", "month,Value (SA)\n2026-04,120.5\n2026-05,120.6\n", "named", "'sa'"),
         ("fixings", "Previous month = 100\nmonth,value\n2026-04,100.5\n2026-05,99.9\n", "named", "month = 100"),
@@ -163,6 +176,7 @@ def credit(heading, cells):
 def test_credit_terms_under_other_names():
     assert not credit("recovery,CSA,threshold,mta", "40%,No,0,0").has_collateral
     assert credit("recovery,CSA,threshold", "40%,Two-way,5m").threshold == 5e6
+    assert credit("recovery,CSA,threshold,tenor", "40%,Yes,5m,1Y,100\n,Yes,,5Y").threshold == 5e6
     assert credit("LGD", "55%").recovery == pytest.approx(0.45)
 
 
@@ -173,6 +187,8 @@ def test_credit_terms_under_other_names():
         ("recovery,CSA", "40%,Yes", "stop", "needs its threshold"),
         ("recovery,LGD", "40%,45%", "stop", "add up to 100%"),
         ("recovery,threshold,Initial Margin", "40%,0,5m", "named", "Initial Margin"),
+        ("recovery,threshold,Collateral", "40%,0,0", "named", "Collateral"),
+        ("recovery,threshold,Comment", "40%,0,no CSA signed", "named", "'no csa'"),
         ("recovery,threshold,CSA", "40%,0,ISDA-17", "named", "CSA"),
         ("Amounts in millions\nrecovery,threshold", "40%,5", "stop", 'head it "threshold (millions)"'),
     ],

@@ -28,6 +28,8 @@ _IDS = (
 )
 _OTHER_NOTIONALS = "notionaleur notionalgbp notionalusd notionalm notionalmm notionalk notionalmio notionalmn"
 _OTHER_CURRENCIES = "settlementcurrency settlementccy paymentcurrency paymentccy payccy localcurrency localccy"
+_TRADE_DATES = "tradedate dealdate executiondate bookingdate"
+_OTHER_STARTS = "issuedate firstissuedate"
 _SYNONYMS = {
     "id": _IDS,
     "type": "type tradetype product producttype instrument instrumenttype dealtype optiontype subtype productsubtype "
@@ -36,7 +38,7 @@ _SYNONYMS = {
     "faceamount size currentnotional outstanding outstandingnotional remainingnotional currentface notionnel "
     f"nennwert {_OTHER_NOTIONALS} originalnotional",
     "start": "start startdate dateddate accrualstart accrualstartdate effective effectivedate from begin datedebut "
-    "startdatum issuedate firstissuedate",
+    f"startdatum {_OTHER_STARTS}",
     "maturity": "maturity maturitydate end enddate termination terminationdate to mat matdate redemptiondate echeance "
     "falligkeit enddatum",
     "expiry": "expiry expirydate expiration expirationdate optionexpiry",
@@ -55,7 +57,7 @@ _SYNONYMS = {
     "party": "buyer seller payer receiver fixedratepayer fixedpayer floatingratepayer inflationpayer",
     "payment_date": "paymentdate paydate nextpaymentdate nextpaydate finalpaymentdate",
     "settlement_date": "settlementdate settledate",
-    "trade_date": "tradedate dealdate executiondate bookingdate",
+    "trade_date": _TRADE_DATES,
     "base_month": "basemonth basedate referencemonth baseindexmonth baseindexdate",
     "multiplier": "multiplier leverage participation factor quantity qty lots share scale",
     "base_index": "baseindexvalue baseindexlevel basecpivalue baselevel initialcpi initialindexlevel startindex",
@@ -73,7 +75,7 @@ for _detail in _DETAILS:
 SHAPE = Shape(
     _SYNONYMS,
     [("id", "type", "notional", end, rate) for end in ("maturity", "tenor", "expiry") for rate in ("strike", "coupon")],
-    spares=f"{_IDS} {_OTHER_NOTIONALS} originalnotional issuedate firstissuedate localcurrency localccy".split(),
+    spares=f"{_IDS} {_OTHER_NOTIONALS} {_OTHER_STARTS} {_TRADE_DATES} originalnotional localcurrency localccy".split(),
     filler="trade deal transaction swap contract our code name method convention fixed leg".split(),
     kind="type",
 )

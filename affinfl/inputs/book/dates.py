@@ -82,13 +82,19 @@ def check_payment_dates(table: Table, starts: Terms, maturities: Terms, today: d
 
 def check_trade_dates(table: Table, starts: Terms, is_bond: Array, today: date | None) -> None:
     """A trade without a start begins spot, which one that was dealt long ago does not."""
-    lacks_start = np.array([start is None for start in starts], dtype=bool) & ~is_bond
-    if "trade_date" in table and today and lacks_start.any():
-        heading = table.heading("trade_date")
-        fix = f"if so, {table.form.advice_to_map('start', heading)}; if not, {table.form.advice_to_ignore(heading)}"
-        days = table.within("trade_date", lacks_start).dates("trade_date")
-        is_past = np.array([years_to(day, today) < -_ROLL_YEARS for day in days], dtype=bool)
-        table.refuse_rows(is_past, "trade_date", f"the trade has no start, and this could be it; {fix}")
+
+    def is_past(cell: str) -> bool:
+        days = terms.possible_dates(cell)
+        return bool(days) and all(
+            years_to(day, today) < -_ROLL_YEARS if today else "start" not in table for day in days
+        )
+
+    for column in table.columns("trade_date"):
+        lacks_start = np.array([start is None for start in starts], dtype=bool) & ~is_bond
+        fix = table.form.advice_to_map("start", column.heading)
+        fix += f"; if not, {table.form.advice_to_ignore(column.heading)}"
+        is_in_doubt = table.within("trade_date", lacks_start).where("trade_date", is_past)
+        table.refuse_rows(is_in_doubt, column, f"the trade has no start, and this could be it; if so, {fix}")
 
 
 def check_base_months(table: Table, starts: Terms, lags: Sequence[int | None], today: date | None) -> None:

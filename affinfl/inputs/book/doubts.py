@@ -104,8 +104,9 @@ def _doubt_other_columns(draft: Draft) -> None:
         are_sides = mostly(column, lambda cell: sides.side_meaning(cell, ""))
         are_sides = mostly(column, lambda cell: sides.side_meaning(cell, ""))
         receives = are_sides and any(sides.side_meaning(cell, "") == "receive" for cell in column.values)
+        is_headed_so = words & {"side", "direction"} and len(column.values) <= len(set(sides.VERBS.values()))
         says_who_pays = words & _PARTY_WORDS or (words <= sides.HEADING_WORDS and words & sides.VERBS.keys())
-        if (written == {"buy"} and receives) or (not has_side and (are_sides or words & {"side", "direction"})):
+        if (written == {"buy"} and receives) or (not has_side and (are_sides or is_headed_so)):
             found.append(column)
         elif says_who_pays and not has_side:
             draft.fields[column] = "party"

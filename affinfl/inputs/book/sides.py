@@ -30,6 +30,7 @@ LEGS = dict.fromkeys(("fixed", "fix", "fxd"), "fixed") | dict.fromkeys(
 )
 HEADING_WORDS = {*VERBS, *LEGS, *"leg our we is or rate type side direction flag indicator".split()}
 OTHER_PARTY = frozenset("counterparty counterpart cpty ctpy cpy cp client customer their theirs they".split())
+_AS_OBJECT = re.compile(rf"\b(to|from|vs|with) (the )?({'|'.join(sorted(OTHER_PARTY))})\b")
 _BESIDE_A_VERB = frozenset("we swap rate leg irs zciis zcis yyiis at".split())
 """Any other word beside a bare pay or receive may be what is paid, as in `Receive YoY`."""
 _LONG_VERBS, _ANY_LEG = "|".join(verb for verb in VERBS if len(verb) > 1), "|".join(LEGS)
@@ -41,7 +42,7 @@ _IN_PROSE = re.compile(
 
 def side_meaning(cell: str, heading: str, index_named: Callable[[str], object] = lambda cell: None) -> str | None:
     """Ours. The other party's is turned round, where the cell says so or the user has added `(theirs)`."""
-    words = heading_words(cell)
+    words = _AS_OBJECT.sub("", " ".join(heading_words(cell))).split()
     own_words = " ".join(word for word in words if word not in OTHER_PARTY)
     is_theirs = "theirs" in heading_words(heading)
     if len(words) > 1 and words[0] in OTHER_PARTY:

@@ -181,7 +181,7 @@ def read_types(table: Table) -> list[str | None]:
         word = "" if place is None else words[place]
         return _product(meanings, assets, sides, table.form.advice_on_word(word, "TYPE"))
 
-    types = table.judged("type", list(zip(*map(by_row, (*groups, written)), strict=True)), product)
+    types = table.judged("type", list(zip(*map(by_row, groups), by_row(written), strict=True)), product)
     _note_other_products(table, types)
     for column in groups[0]:
         is_unclear = table.where(column, lambda cell: cells.has_value(cell) and not _is_understood(cell))
