@@ -39,11 +39,11 @@ _GENERAL = frozenset(
 def is_harmless(column: Column) -> bool:
     """Every word of the heading must be known, so `Client Haircut` is not."""
     words = [word for word in heading_words(column.heading) if not word.isdigit()]
-    is_row_number = words in ([], ["column"], ["unnamed"], ["index"], ["row"], ["no"]) and _counts_rows(column)
+    is_row_number = words in ([], ["column"], ["unnamed"], ["index"], ["row"], ["no"]) and counts_rows(column)
     if is_row_number or heading_key(column.heading) in _HARMLESS:
         return True
     return not _HARMLESS.isdisjoint(words) and all(word in _HARMLESS or word in _GENERAL for word in words)
 
 
-def _counts_rows(column: Column) -> bool:
+def counts_rows(column: Column) -> bool:
     return len(column.values) == len(column.cells) and all(cell.strip().isdigit() for cell in column.values)

@@ -54,6 +54,17 @@ ADVICE = {
         "id=Geschäftsnr.|type=Geschäftsart|start=Valuta|maturity=Endfälligkeit|strike=Zinssatz",
         "Festzahler=pay|Festempfänger=receive|Nullkupon-Inflationsswap=zciis|YoY-Inflationsswap=yyiis|Zinsswap=irs",
     ),
+    "fund": (
+        [0, 1, 2],
+        "start=Inception|side=Fund Receives",
+        "Zero Coupon Inflation=zciis|Year on Year Inflation=yyiis|Par Interest Rate=irs",
+    ),
+    "nested_names": (
+        [0, 1, 3],
+        "strike=product.fixedLeg.rate|strike=product.option.strike|notional=product.notional.amount|"
+        "start=product.schedule.firstDate|maturity=product.schedule.lastDate|side=product.direction",
+        "COMMITTED=live",
+    ),
     "clearing_house": ([0, 2], "strike=Fixed Rate (%)", ""),
     "tracker": (
         [0, 1, 3, 4],

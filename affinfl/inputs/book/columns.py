@@ -98,7 +98,7 @@ def trade_kind(models: Sequence[Underlyings], is_in_our_words: bool = False) -> 
     def index_meaning(cell: str, heading: str) -> str | None:
         """A name says what the trade is on. Only in a book in our own words may it merely choose the model."""
         name = next(filter(None, (model.named(cell) for model in models)), None)
-        if name is None and ("ticker" in heading.lower() or letters(cell) == "inflation"):
+        if name is None and ("ticker" in heading.lower() or letters(cell) in ("inflation", "fixed")):
             return "none"
         if name is None or (is_in_our_words and any(cell == model.index.name for model in models)):
             return index_named(cell)

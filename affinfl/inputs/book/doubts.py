@@ -4,10 +4,13 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Sequence
+from datetime import date
+from functools import partial
 from itertools import product
+from typing import Any
 
 from affinfl.inputs.book import sides
-from affinfl.inputs.harmless import is_harmless
+from affinfl.inputs.harmless import counts_rows, is_harmless
 from affinfl.inputs.mapping import IGNORED
 from affinfl.inputs.recognition import Draft, mostly, shape_under, written_numbers
 from affinfl.inputs.vocabulary import letters
@@ -27,11 +30,12 @@ def _holds_terms(column: Column) -> bool:
 
 
 def _holds_rates(column: Column) -> bool:
-    return mostly(column, lambda cell: any(abs(size) < _LARGEST_RATE_IN_BP for size in written_numbers([cell])))
+    are_small = mostly(column, lambda cell: any(abs(size) < _LARGEST_RATE_IN_BP for size in written_numbers([cell])))
+    return are_small and not (counts_rows(column) and column.values[1:])
 
 
 def _holds_amounts(column: Column) -> bool:
-    return mostly(column, re.compile(r"\W*([A-Z]{3} ?)?\d").match) and not mostly(column, terms.looks_like_date)
+    return mostly(column, re.compile(r"\W*([A-Z]{3} ?)?\d").match) and not (mostly(column, terms.looks_like_date))
 
 
 _COULD_HOLD: dict[str, Callable[[Column], bool]] = {
@@ -44,6 +48,19 @@ _COULD_HOLD: dict[str, Callable[[Column], bool]] = {
 }
 
 
+def _latest_day(column: Column) -> date:
+    return max((day for cell in column.values[:100] for day in terms.possible_dates(cell)), default=date.min)
+
+
+_MERIT: dict[str, Callable[[Column], Any]] = {
+    "type": lambda column: sum(bool(_PRODUCT_IN_TEXT.search(cell)) for cell in column.cells),
+    "notional": lambda column: min(map(len, column.values)),
+    "maturity": _latest_day,
+    "start": _latest_day,
+}
+"""What makes one column likelier than another. The maturity is chosen first, and a trade starts after it is dealt."""
+
+
 def doubt_missing_fields(draft: Draft) -> None:
     """A file without a start is read as spot, which a column that we do not know may contradict."""
     missing = shape_under(draft.form, draft.kind.shape).missing(set(draft.fields.values()))
@@ -53,11 +70,8 @@ def doubt_missing_fields(draft: Draft) -> None:
         found = [column for column in found if name == "id" or not is_harmless(column)]
         if is_hint_needed:
             found = [column for column in found if _hints_at(draft, column, name)]
-        if name == "type":
-            found.sort(key=lambda column: -sum(bool(_PRODUCT_IN_TEXT.search(cell)) for cell in column.cells))
         if found and not draft.columns(name):
-            # Exports list a trade's dates in their order: dealt, start, maturity.
-            _offer(draft, name, found[::-1] if name in ("start", "maturity") and not is_hint_needed else found)
+            _offer(draft, name, sorted(found, key=_MERIT[name], reverse=True) if name in _MERIT else found)
 
 
 def doubt_other_strikes(draft: Draft) -> None:
@@ -101,12 +115,12 @@ def _doubt_other_columns(draft: Draft) -> None:
     found, has_side = [], bool(draft.columns("side"))
     for column in (column for column in draft.unclaimed() if column.values and not is_harmless(column)):
         words = set(heading_words(column.heading))
-        are_sides = mostly(column, lambda cell: sides.side_meaning(cell, ""))
-        are_sides = mostly(column, lambda cell: sides.side_meaning(cell, ""))
-        receives = are_sides and any(sides.side_meaning(cell, "") == "receive" for cell in column.values)
-        is_headed_so = words & {"side", "direction"} and len(column.values) <= len(set(sides.VERBS.values()))
         says_who_pays = words & _PARTY_WORDS or (words <= sides.HEADING_WORDS and words & sides.VERBS.keys())
-        if (written == {"buy"} and receives) or (not has_side and (are_sides or is_headed_so)):
+        side_of = partial(sides.side_meaning, heading=column.heading if says_who_pays else "")
+        are_sides = mostly(column, side_of)
+        is_headed_so = words & {"side", "direction"} and len(column.values) <= len(set(sides.VERBS.values()))
+        contradicts = written == {"buy"} and are_sides and "receive" in map(side_of, column.values)
+        if contradicts or (not has_side and (are_sides or is_headed_so)):
             found.append(column)
         elif says_who_pays and not has_side:
             draft.fields[column] = "party"

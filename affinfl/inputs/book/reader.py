@@ -77,6 +77,8 @@ def read_trades(source: Source, form: Form, models: Sequence[Model]) -> Blotter:
     if doubts:
         if unknown := [column.heading for column in table.columns(UNKNOWN) if column.values]:
             fix = f"if they have no bearing, {table.form.advice_to_ignore(*unknown)}"
+            if "side" not in table:
+                fix += f"; if one is the side, {table.form.advice_to_map('side', 'HEADING')}"
             doubts.append(Problem(table.file, f"columns that are not known, and would not be used; {fix}"))
         raise InputError(*doubts, *_first_of_each_cause(trial_refusals(table, doubts)))
     return blotter

@@ -115,7 +115,7 @@ def _sign(name: str | None, leg: str | None, written: Sequence[str]) -> int:
 def read_sizes(table: Table, types: Sequence[str | None], notionals: Array) -> Array:
     """The notionals, negative for a trade that is sold or that receives fixed."""
     legs = table.words("leg", ("fixed", "floating"))
-    if {"fixed", "floating"} <= set(legs):
+    if any(len(column.values) > 1 for column in table.columns("leg")):
         fix = f"to price each swap once, {table.form.advice_to_pick(table.heading('leg'), _fixed_leg_word(table))}"
         table.refuse_rows(table.filled("leg"), "leg", f"the file has a row for each leg, and a row is a trade; {fix}")
     for column in table.columns("side"):
@@ -145,7 +145,7 @@ def _require_known_sides(table: Table, column: Column) -> None:
 
 def _fixed_leg_word(table: Table) -> str:
     words = (pair for column in table.mapping.columns for pair in column.words or ())
-    return next((word for word, meaning in words if meaning == "fixed"), "Fixed")
+    return next((word for word, meaning in words if meaning == "fixed"), "FIXED_LEG")
 
 
 def _check_text(table: Table, types: Sequence[str | None], sizes: Array, is_by_default: Array) -> None:
