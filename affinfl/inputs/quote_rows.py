@@ -28,6 +28,8 @@ LARGEST_RATE = 0.25
 LARGEST_STATED_RATE = 0.75
 """Beyond this, a strike is a share of the notional or of the forward, and no rate a year."""
 UNUSUAL_RATE = 0.09
+_MOST_OVER_STATED = 5
+"""A bare number so many times the largest rate that has its unit is likelier to have lost that unit."""
 _STEEPEST_RISE = 0.06
 """No curve has risen by this much from its short end to its long one; 0.02 to 0.24 are percentages."""
 _LOWEST_CURVE_RATE = -0.07
@@ -53,6 +55,8 @@ def read_rates(table: Table, name: str) -> Array:
     if 3 * implausible.sum() >= (abs(values) > 0).sum():
         # Among percentages, 0.125 is an eighth of one percent too.
         implausible |= (abs(values) > UNUSUAL_RATE) & ~stated
+    if (values[stated] > 0).sum() > 1:
+        implausible |= ~stated & (abs(values) > _MOST_OVER_STATED * np.nanmax(values[stated]))
     refuse_as_unitless(table, name, values, stated, implausible)
     return np.where(implausible, np.nan, values)
 

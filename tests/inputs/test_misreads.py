@@ -137,6 +137,7 @@ def test_two_columns_named_for_one_field_must_agree(desk, model):
         ("curve", "Tenor,Zero Rate (fwd)" + RATES, "named", "'fwd'"),
         ("curve", "Zero rates, ACT/360\nTenor,Zero Rate" + RATES, "named", "ACT/360"),
         ("curve", "Tenor,Zero Rate (%)\n1Y,0.021\n10Y,0.026\n", "stop", "(decimal)"),
+        ("curve", "Tenor,Zero Rate\n1Y,0.05\n5Y,0.24%\n10Y,0.6%\n", "stop", "would be 5%"),
         ("zciis", "Tenor,Rate (cumulative)" + RATES, "stop", "'cumulative'"),
         ("zciis", "Tenor,Rate (continuous)" + RATES, "stop", "where annual is expected"),
         ("zciis", "Tenor,Rate\n12,1.9%\n24,2%\n60,2.1%\n", "named", "Tenor (months)"),
