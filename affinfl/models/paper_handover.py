@@ -3,7 +3,7 @@
 A year's factor is the sum of 12 independent pieces, each with a twelfth of its drift, variance and jump rate. All the
 years' pieces stand in one row, and the log index holds 12 neighbours. As piece j comes in, piece j - 12 goes out:
 
-    weight of piece j = sin(pi / 2 * min(p - j, j + 13 - p)),    with the minimum kept between 0 and 1,
+    weight of piece j = sin(pi / 2 * w^2 (3 - 2 w)),    w = min(p - j, j + 13 - p), kept between 0 and 1,
 
 where the progress p is the number of pieces that have come in. At a year's end the index holds that year's factor
 whole, as in the paper. At any time its squared weights add up to 12, so its variance does not dip. Prints a month
@@ -85,7 +85,9 @@ class Handover:
         """Axes of `t` and of the result: piece, time."""
         since_entry = self._progress_at(t) - piece[:, None]
         part_in = np.clip(np.minimum(since_entry, self.pieces_per_year + 1 - since_entry), 0, 1)
-        weight: Array = np.sin(np.pi / 2 * part_in) if self.weights == "sine" else part_in
+        # The cubic is flat at both ends, so that a price has no kink where one step ends and the next begins.
+        eased = part_in**2 * (3 - 2 * part_in)
+        weight: Array = np.sin(np.pi / 2 * eased) if self.weights == "sine" else part_in
         return weight
 
     def runs(self, times: Array) -> Runs:
