@@ -1,8 +1,8 @@
 """What a book is worth, and what it pays.
 
 `trades` is a DataFrame or a path. `form` says how to read it, as the commands' options do: `sheet`, `dayfirst`,
-`decimal`, `encoding`, `columns`, `ignore`, `defaults`, `where` and `mapping`. A bad trade is no exception: every result
-lists the failed trades' ids and causes in `attrs["failed"]`.
+`decimal`, `encoding`, `columns`, `ignore`, `words`, `defaults`, `where` and `mapping`. A bad trade is no exception:
+every result lists the failed trades' ids and causes in `attrs["failed"]`.
 """
 
 from __future__ import annotations

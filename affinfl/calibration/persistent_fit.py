@@ -13,7 +13,7 @@ from affinfl.affine.levy import DRIVER_PARAMETERS, Driver
 from affinfl.affine.processes import ramp
 from affinfl.calibration.guides import Guide
 from affinfl.calibration.objective import Objective, Prior, smooth_prior
-from affinfl.calibration.settings import TREND_JUMP_SPREAD, Settings
+from affinfl.calibration.settings import Settings
 from affinfl.market.clock import Clock
 from affinfl.market.curves import Curves
 from affinfl.models.base import Dynamics, Mode, Model
@@ -48,10 +48,16 @@ _NEAR_THE_MONEY_VEGA = 0.3
 _NOISE_CEILING_BP = 2.0
 _TREND_SPREAD = 0.035
 """Firm, since history shows the trend. Otherwise the fit would move it far, for a tiny gain."""
+_TREND_FALL_SPREAD = 0.3
+"""Else a fit hides the trend in falls that come once in millennia, which no simulation sees."""
 _WEAK_TREND = 0.3
 """The second start's trend, as a share of the config's."""
 _LOWERED_TREND = 0.85
 """A fitted trend below this share of the config's is remarked on."""
+
+
+def largest_trend_up_size(horizon: float) -> float:
+    return min(0.015, _LARGEST_TREND_JUMP / horizon)
 
 
 @dataclass(frozen=True)
@@ -91,9 +97,9 @@ class PersistentFit:
             "trend_up_weight": _Belief(1.0, 1.5, _LEAST_WEIGHT, _MOST_WEIGHT),
             "trend_down_weight": _Belief(1.0, 1.5, _LEAST_WEIGHT, _MOST_WEIGHT),
             "trend_up_size": _Belief(
-                0.005, settings.trend_up_size_spread, _LEAST_SIZE, min(0.015, _LARGEST_TREND_JUMP / self.horizon)
+                settings.trend_up_size, settings.trend_up_size_spread, _LEAST_SIZE, largest_trend_up_size(self.horizon)
             ),
-            "trend_down_size": _Belief(0.005, TREND_JUMP_SPREAD, _LEAST_SIZE, 0.05),
+            "trend_down_size": _Belief(0.005, _TREND_FALL_SPREAD, _LEAST_SIZE, 0.05),
         }
         fixed = {
             name: beliefs[name]._replace(lowest=beliefs[name].centre, highest=beliefs[name].centre)
@@ -104,7 +110,8 @@ class PersistentFit:
     def initial(self, clock: Clock, curves: Curves, sets: Mapping[str, Sequence[QuoteSet]]) -> Dynamics:
         settings, beliefs = self.settings, self._constant_beliefs(set())
         rates, inflation = (self._driver(stage, sets[stage]) for stage in ("nominal", "inflation"))
-        trend = Driver(np.array([self.horizon]), np.array([[beliefs[name].centre for name in TREND_PARAMETERS]]))
+        starts = [min(beliefs[name].centre, beliefs[name].highest) for name in TREND_PARAMETERS]
+        trend = Driver(np.array([self.horizon]), np.array([starts]))
         has_trend = settings.trend_vol > 0 and curves.index is not None
         return Persistent(
             settings.mean_reversion,

@@ -6,11 +6,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 STRUCTURES = ("paper", "persistent")
-FIXABLE = ("mean_reversion", "gamma", "kappa", "trend_vol")
+FIXABLE = ("mean_reversion", "gamma", "kappa", "trend_vol", "trend_up_size")
 LONGEST_HORIZON = 50
-TREND_JUMP_SPREAD = 0.3
-"""Of the log size of the trend's jumps. With a looser prior a fit has a second minimum, no closer to the quotes, which
-hides the trend in jumps that come once in centuries."""
 
 
 @dataclass(frozen=True)
@@ -33,8 +30,10 @@ class Settings:
     gamma: float = 0.6
     kappa: float = 0.3
     trend_vol: float = 0.003
-    trend_up_size_spread: float = TREND_JUMP_SPREAD
-    """That of its prior. No config key sets it; a stored run keeps the one that it was fitted with."""
+    trend_up_size: float = 0.01
+    """The mean size of the trend's upward jumps."""
+    trend_up_size_spread: float = 0.3
+    """Of its prior; no config key sets it. Under a looser one a fit has two minima, with small and with large jumps."""
     fixed: Sequence[str] = ()
     """Parameters that stay at the values above."""
 

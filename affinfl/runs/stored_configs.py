@@ -11,7 +11,7 @@ from typing import Any
 
 from affinfl.inputs.config import Config
 from affinfl.inputs.config_reader import read_config
-from affinfl.runs.migration import FORMAT_2_TREND_UP_SIZE_SPREAD
+from affinfl.runs.migration import FORMAT_2_TREND_PRIOR
 
 
 def open_config(source: str | os.PathLike[str] | Mapping[str, Any]) -> Config:
@@ -33,7 +33,7 @@ def _as_format_2(config: Config, model: dict[str, Any]) -> Config:
     The paper structure had no filled years, ties or monthly handover. Its fit had several minima, so it starts from
     the run's result.
     """
-    config = replace(config, settings=replace(config.settings, trend_up_size_spread=FORMAT_2_TREND_UP_SIZE_SPREAD))
+    config = replace(config, settings=replace(config.settings, **FORMAT_2_TREND_PRIOR))
     if config.settings.structure == "paper":
         settings, start = replace(config.settings, ties_years=False), config.path.parent / "model.json"
         with suppress(ValueError, LookupError, TypeError):
