@@ -144,6 +144,12 @@ class Dynamics(Protocol):
     def validate(self) -> None:
         """Raises ParameterError if these parameters give no model on today's curves."""
 
+    def index_vol_is_low(self, times: Array) -> Array:
+        """Whether the index at each time has much less volatility than at the quoted dates around it."""
+
+    def rate_vol_is_low(self, start: Array, end: Array) -> Array:
+        """Whether each period's rate has much less volatility than the quoted periods around it."""
+
     def remarks(self) -> list[str]:
         """What a user should know about how the structure met today's curves."""
 

@@ -29,6 +29,8 @@ from affinfl.notes import Kind
 from affinfl.notes.valuation import ValuationNote
 
 Values = Mapping[str, Array]
+_LEAST_INDEX_VARIANCE, _LEAST_RATE_VARIANCE = 0.95, 0.85
+"""Shares of the yearly factors' variance. With less, a YoY or a caplet vol is low by about 4% or more."""
 _VARIANCE_PROBE = 1e-3
 """In units of one over a factor's standard deviation: where its characteristic function is read for its variance."""
 
@@ -201,6 +203,18 @@ class Paper:
                     rows += [Parameter(kind, f"{year}Y", name, value) for year, value in by_year]
             rows += [Parameter(kind, f"{k / 2:g}Y", "loading", u) for k, u in enumerate(group.grid_loadings(), 1)]
         return rows
+
+    def index_vol_is_low(self, times: Array) -> Array:
+        is_low: Array = (times > 0) & (self.handover.variance_kept(times) < _LEAST_INDEX_VARIANCE)
+        return is_low
+
+    def rate_vol_is_low(self, start: Array, end: Array) -> Array:
+        """A nominal factor drives the rates up to the middle of the next year, and the next factor those after."""
+        middles = np.append(self.grid.bonds[3::2], np.inf)
+        next_middle = middles[np.searchsorted(middles, start)]
+        first_share = np.minimum((next_middle - start) / np.where(end > start, end - start, 1), 1)
+        is_low: Array = (end > start) & (first_share**2 + (1 - first_share) ** 2 < _LEAST_RATE_VARIANCE)
+        return is_low
 
     def remarks(self) -> list[str]:
         remarks = []

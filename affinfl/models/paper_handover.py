@@ -90,6 +90,12 @@ class Handover:
         weight: Array = np.sin(np.pi / 2 * eased) if self.weights == "sine" else part_in
         return weight
 
+    def variance_kept(self, times: Array) -> Array:
+        """The sum of the squared weights at each time, as a share of a whole factor's."""
+        weights = self.weight(np.arange(self.piece_count), times[None, :])
+        kept: Array = (weights**2).sum(axis=0) / self.pieces_per_year
+        return kept
+
     def runs(self, times: Array) -> Runs:
         """Cuts the row wherever a weight or the year changes. Axes of `times`: law, observation."""
         size, progress = self.pieces_per_year, self._progress_at(times)

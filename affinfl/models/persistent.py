@@ -294,5 +294,11 @@ class Persistent:
     def validate(self) -> None:
         """Any parameters suit any curves."""
 
+    def index_vol_is_low(self, times: Array) -> Array:
+        return np.zeros(len(times), dtype=bool)
+
+    def rate_vol_is_low(self, start: Array, end: Array) -> Array:
+        return np.zeros(len(start), dtype=bool)
+
     def remarks(self) -> list[str]:
         return []

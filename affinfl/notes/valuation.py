@@ -21,6 +21,14 @@ class ValuationNote(Kind):
     PAPER_WEAK_CORRELATION = (
         _UNFITTED + "the paper structure's forward rates are weakly correlated, which prices these low"
     )
+    RATE_BETWEEN_FACTORS = (
+        "a period lies across two years' factors of the paper structure, which makes its vol too low, by up to 30%; "
+        "use structure: persistent"
+    )
+    INDEX_BETWEEN_FACTORS = (
+        "this paper model comes from version 0.1 or 0.2, and its vol on the trade's dates is too low, by up to 50%; "
+        "calibrate again from your own config"
+    )
     CONVEXITY_UNFITTED = _UNFITTED + "its convexity depends on them"
     PAST_THE_QUOTES = "not pinned down: the fitted {subject} quotes end at {0:g} years"
     FAR_STRIKE = "not pinned down: the fitted {subject} quotes have strikes of {0:.2%} to {1:.2%}"

@@ -14,6 +14,7 @@ from affinfl.notes import Kind, Note
 from affinfl.notes.valuation import ValuationNote
 from affinfl.pricing.batches import Plan
 from affinfl.pricing.contracts import Book
+from affinfl.pricing.low_vol_notes import low_vol_notes
 from affinfl.pricing.products import PRODUCTS
 from affinfl.pricing.products.indexed import collar_of
 from affinfl.pricing.schedules import IndexRatio
@@ -53,6 +54,7 @@ def notes_of(plan: Plan, model: Model | None = None) -> TradeNotes:
     curve_end = min(model.curves.discount.times[-1], model.curves.projection.times[-1])
     masks = [
         *_unfitted_notes(shapes, strikes, model),
+        *low_vol_notes(plan, model.dynamics),
         (ValuationNote.PAST_THE_CURVE.note("", curve_end), shapes.end > curve_end + _SAME_MATURITY_YEARS),
     ]
     return [

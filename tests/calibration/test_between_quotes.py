@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from support.desk import CURVES, DATED, Desk, engine, trades, values
+from support.desk import CURVES, DATED, ROOT, Desk, engine, trades, values
 
 import affinfl
 from affinfl.calibration.smiles import Smile, vols_between
@@ -221,6 +221,26 @@ def test_paths_have_the_law_of_a_daily_ratio(fitted):
     assert abs(np.exp(z.T * ratio).mean(axis=1) - np.exp(law.cumulant(z)[0])).max() < 4 / np.sqrt(count)
     # What is known at the start explains none of the rest.
     assert abs(np.corrcoef(expected, np.exp(ratio) / expected)[0, 1]) < 4 / np.sqrt(count)
+
+
+@pytest.mark.parametrize("dated", [False, True])
+def test_a_caplet_whose_vol_dips_says_so(fitted, structure, dated):
+    starts = 4 + np.arange(13) / 12
+    rows = [("caplet", start, start + 0.5, 0.03) for start in starts]
+    prices = affinfl.price(trades(*rows, ("cap", None, 10, 0.03)), fitted(structure, dated).model)
+    found, noted = prices.implied_vol.to_numpy(float)[:-1], prices.message.str.contains("two years' factors").tolist()
+    is_low = found < 0.97 * np.interp(starts, starts[::6], found[::6])
+    assert noted == [*is_low, False] and is_low.sum() == (5 if structure == "paper" else 0)
+
+
+def test_an_index_option_whose_vol_dips_in_a_stored_model_says_so(fitted):
+    (file,) = ROOT.glob("tests/stored/v1-paper/runs/*/model.json")
+    book = trades(*[(kind, None, end, 0.02) for kind in ("zc_cap", "zciis") for end in (1, 1.25, 1.75)])
+    old, new = (
+        affinfl.price(book, model) for model in (affinfl.load_model(file, max_age_days=10**6), fitted("paper").model)
+    )
+    assert old.message.str.contains("too low, by up to").tolist() == [False, True, False, False, False, False]
+    assert not new.message.str.contains("too low, by up to").any()
 
 
 def test_the_lower_bound_follows_the_curves_without_a_jump(desk):
