@@ -43,7 +43,8 @@ def pv(model, book=BOOK):
 def test_each_measure_is_the_slope_of_recalibrations(market):
     risk = affinfl.risk(BOOK, market.model).pivot_table("value", "id", "measure", "sum", 0.0)
     for curve, measure in MEASURES.items():
-        slope = (pv(market.recalibrated(**{curve: 0.1})) - pv(market.recalibrated(**{curve: -0.1}))) / 0.2
+        # A whole bp: a new `paper` fit draws its common factor afresh, which moves the LPI swap by about 0.001 bp.
+        slope = (pv(market.recalibrated(**{curve: 1.0})) - pv(market.recalibrated(**{curve: -1.0}))) / 2
         # In bp of notional for each bp. The second bound is for the sums that all but cancel.
         np.testing.assert_allclose(risk[measure], slope, 0.05, 0.005, err_msg=measure)
 
