@@ -34,8 +34,8 @@ class Config:
     cold: bool
     model_line: int | None
     keep_runs: int | None = None
-    repeats_format_1: bool = False
-    """Whether it is the config stored in a run of that format, which keeps that format's defaults."""
+    one_index_spline: bool = False
+    """As in `Market`. Only the config stored in a run of format 1 has it."""
     rates_have_real_dates: bool = False
     """Whether it names its floating rate, whose calendar and day counts then apply even without an index."""
     warnings: tuple[str, ...] = ()

@@ -155,7 +155,7 @@ class _Reader:
             raise InputError(*self.problems)
         discount, projection = self.curves["curve"], self.curves.get("projection_curve")
         market = Market(clock, discount, projection, tuple(self.swaps), tuple(self.options), self.quoting)
-        market = replace(market, one_index_spline=self.config.repeats_format_1)
+        market = replace(market, one_index_spline=self.config.one_index_spline)
         mappings = {key: table.mapping.plain() for key, table in self.tables.items() if key in self.sources}
         return Inputs(market, self.sources, self.readings, self.warnings, frozenset(self.daily), mappings)
 

@@ -8,6 +8,7 @@ import platform
 import re
 from collections.abc import Mapping
 from contextlib import suppress
+from functools import cache
 from importlib import metadata
 from pathlib import PurePath
 from typing import Any
@@ -40,6 +41,7 @@ def input_records(sources: Mapping[str, Source]) -> dict[str, dict[str, str]]:
     }
 
 
+@cache
 def package_versions() -> dict[str, str]:
     versions = {"affinfl": VERSION, "python": platform.python_version()}
     for name in ("numpy", "scipy", "QuantLib", "pandas", "matplotlib", "click", "PyYAML", "openpyxl"):

@@ -52,4 +52,4 @@ def _as_format_1(config: Config) -> Config:
         for key, entry in config.entries.items()
     }
     settings, rates = replace(config.settings, trend_vol=0.0, values=values), replace(config.rates, fixed_frequency=1)
-    return replace(config, settings=settings, rates=rates, entries=entries, repeats_format_1=True)
+    return replace(config, settings=settings, rates=rates, entries=entries, one_index_spline=True)

@@ -153,7 +153,7 @@ def _summary(
             "config_hash": config_hash(config),
             "inputs": input_records(job.inputs.sources),
             "mappings": job.inputs.mappings,
-            "versions": package_versions(),
+            "versions": dict(package_versions()),
             "created": datetime.now(UTC).isoformat(timespec="seconds"),
         }
     )

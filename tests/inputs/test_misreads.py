@@ -50,6 +50,7 @@ def outcome(read):
         (book("Rate (%),Cap", "2,0.05", strike=None), "silent", ""),
         (book("Spread", "0.05"), "error", "would be 5%"),
         (book("Spread", "0.0025"), "silent", ""),
+        (book("Gearing,Spread", "-1,0.05", strike="0.02"), "silent", ""),
         (book("Gearing", "150"), "error", '"gearing=Gearing (%)"'),
         (book("Rate (%)", "0.021", strike=None), "stop", '"strike=Rate (decimal)"'),
         (book("Strike (bp)", "2.1", strike=None), "stop", '"strike=Strike (percent)"'),
@@ -68,7 +69,8 @@ def outcome(read):
         (book("Side", "Do not pay"), "error", "unknown side"),
         (book("Buy/Sell,Leg 1 Way", "Buy,Receive"), "stop", '"side=Leg 1 Way"'),
         # Products
-        (book("index", "EUR-HICPXT", type="cap"), "error", "yoy_cap or zc_cap"),
+        (book("index", "EUR-HICPXT", type="cap"), "named", "priced on the interest rate"),
+        (book("index", "EUR-HICPXT", type="Cap"), "error", "yoy_cap or zc_cap"),
         (book("index", "EUR-HICPXT", type="Floor"), "error", "yoy_floor or zc_floor"),
         (book("Asset Class", "Inflation", type="Cap"), "named", "another product"),
         (book("Description", "ZC swap 5y"), "named", "another product"),

@@ -134,14 +134,14 @@ def test_what_the_first_release_read_is_read(priced):
     prices = priced(case, "rows.csv", own_market=True)
     assert prices.pv[:3].tolist() == pytest.approx([47_846] * 3, abs=1)
     assert prices.pv["RATE-CAP"] == pytest.approx(144_603.27, abs=0.01)
-    # The first release gave 57,636, with a standard error of 9. Since then a fit has a trend, which adds to the floor's
-    # worth, and the paths are others. Without the trend, only the paths differ.
-    config = yaml.safe_load((CASES / case / "config.yaml").read_text())
-    config["model"]["trend_vol"] = 0
-    with contextlib.chdir(CASES / case):
-        without_trend = affinfl.price("rows.csv", affinfl.calibrate(config, output=False).model).iloc[-1]
-    assert without_trend.pv == pytest.approx(57_636, abs=3 * np.hypot(9, without_trend.std_error))
-    assert prices.pv["LPI-0-10"] == pytest.approx(59_422, abs=3 * np.hypot(19, prices.std_error["LPI-0-10"]))
+    assert prices.status["LPI-0-10"] == "ok"
+    # No option is fitted, so the LPI swap rests on the defaults. Under each release's, only the paths differ.
+    for defaults, pv, error in (({"trend_vol": 0}, 57_636, 9), ({"trend_up_size": 0.005}, 59_422, 19)):
+        config = yaml.safe_load((CASES / case / "config.yaml").read_text())
+        config["model"] |= defaults
+        with contextlib.chdir(CASES / case):
+            lpi = affinfl.price("rows.csv", affinfl.calibrate(config, output=False).model).iloc[-1]
+        assert lpi.pv == pytest.approx(pv, abs=3 * np.hypot(error, lpi.std_error))
     assert priced(case, "column.csv", own_market=True).pv["A"] == prices.pv["NAME"]
     assert "model.polish: it has no effect" in inputs(case, "paper-key.yaml").warnings[0]
     assert "no quote matches" in inputs("exclude-absent-quote").warnings[0]

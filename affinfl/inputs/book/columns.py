@@ -131,9 +131,8 @@ def recognise_trades(draft: Draft, models: Sequence[Underlyings]) -> FileMapping
     for column in draft.columns("index"):
         if all(cell.strip().isdigit() for cell in column.cells):
             draft.fields[column] = IGNORED  # pandas calls its row numbers `index`.
-    # Beside `zciis` or `yoy_cap`, `cap` is our name of the rate product. A desk's `Cap` may be on inflation.
-    names = {cell for column in draft.columns("type") for cell in column.values}
-    if any(PRODUCTS[name].is_on_index for name in names & PRODUCTS.keys()) and all(map(str.islower, names)):
+    # `cap` is our name of the rate product. A desk's `Cap` may be on inflation.
+    if all(cell.islower() for column in draft.columns("type") for cell in column.values):
         draft.kind = trade_kind(models, is_in_our_words=True)
     _claim(draft, _field_by_heading)
     legs.recognise_legs(draft)

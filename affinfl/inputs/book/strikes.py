@@ -38,7 +38,8 @@ def read_trade_rates(table: Table, name: str, usual: Array | float = UNUSUAL_RAT
         unusual |= bare & (abs(values) >= _SMALLEST_AMONG_PERCENTAGES)
     elif 2 * unusual.sum() < bare.sum() and not has_percentages and name != "coupon":
         unusual &= abs(values) > _LARGEST_AMONG_DECIMALS
-    if name == "spread":
+    # Beside strikes in decimals, a large spread is that of an inverse floater.
+    if name == "spread" and _has_strikes_in_percent(table):
         unusual |= bare & (abs(values) > _LARGEST_BARE_SPREAD)
     # An export that states a unit in one heading is likely to write its other rates in that unit too.
     if any(column.unit in ("percent", "bp") for column in table.mapping.columns if column.field in _RATE_FIELDS):
@@ -46,6 +47,11 @@ def read_trade_rates(table: Table, name: str, usual: Array | float = UNUSUAL_RAT
     implausible = unusual | (abs(values) > (1 if name == "cap" else LARGEST_STATED_RATE)) | (values <= -0.5)
     refuse_as_unitless(table, name, values, stated, implausible)
     return np.where(implausible, np.nan, values)
+
+
+def _has_strikes_in_percent(table: Table) -> bool:
+    places = [column.position for column in table.mapping.columns if column.field == "strike" and column.position >= 0]
+    return any("%" in cell for place in places for cell in table.sheet.columns[place].values)
 
 
 def stands_for_strike(product: Product) -> str | None:
