@@ -53,6 +53,7 @@ def basket_time_values(inverter: Inverter, baskets: Baskets, amounts: Array) -> 
     points = np.column_stack([np.ones(len(powers)), powers]) + 1j * _COMPLEX_STEP
     with np.errstate(all="ignore"):
         cumulant, cumulant_gradient = baskets.family(np.arange(len(powers))).cumulant_and_gradient(points)
+    # `tilted_mean` is K'(p), the mean of Y under a term's measure; `norm_gradient` is the gradient of K(p).
     # The inverter works with Y - K(1), so each term's mean and its gradient are taken relative to that.
     at_one = cumulant[:, :1].real
     scaled = amounts * np.exp(powers * at_one - cumulant[:, 1:].real)
@@ -63,6 +64,7 @@ def basket_time_values(inverter: Inverter, baskets: Baskets, amounts: Array) -> 
     at_level = amounts * unit_at_level
 
     def payoff(transforms: Transforms) -> BasketValues:
+        """The integral above on these contours. `digitals` are each term's chances of exercise, less 1 on the left."""
         contours = transforms.contours
         row, z = contours.row, contours.nodes[contours.row]
         base = np.exp(transforms.cumulant[row] - level[:, None] * z) * contours.weights[row]

@@ -78,16 +78,20 @@ class Contours:
 
 
 def lay_contours(laws: Laws, count: int, law: Array, log_strike: Array, accuracy: Accuracy, effort: int) -> Contours:
-    """Contours for options on exp(Y) / E[exp(Y)]. Each unit of `effort` halves the step."""
+    """Contours for options on exp(Y) / E[exp(Y)]. Each unit of `effort` halves the step.
+
+    There are `count` laws. `law` and `log_strike` have an element for each option.
+    """
     depth = accuracy.depth + _DEPTH_AN_EFFORT * effort
     width, reach, drift = _survey(laws, count, depth)
     gap = log_strike - drift[law]
     # There is a contour for each law and side that has an option.
     groups, row = np.unique(2 * law + (gap >= 0), return_inverse=True)
-    owner, right = groups // 2, groups % 2 == 1
+    owner, right = groups // 2, groups % 2 == 1  # By contour: its law, and whether it bends to the right.
     side = np.where(right, 1.0, -1.0)
     distance = np.minimum(APEX_WIDTHS / width[owner], _room(laws, count)[owner, groups % 2] / 2)
-    apex, scale = right + side * distance, SCALE_OVER_APEX * distance
+    nearest_pole = np.where(right, 1.0, 0.0)
+    apex, scale = nearest_pole + side * distance, SCALE_OVER_APEX * distance
 
     # Along the bend, a strike's own factor exp(-z gap) may end the integrand before the law does.
     nearest = np.full(len(groups), np.inf)
@@ -100,7 +104,10 @@ def lay_contours(laws: Laws, count: int, law: Array, log_strike: Array, accuracy
 
 
 def sinh_contours(apex: Array, side: Array, scale: Array, radius: Array, largest_step: float) -> tuple[Array, Array]:
-    """Nodes and weights of the formula above, each with the axes contour, node."""
+    """Nodes and weights of the formula above, each with the axes contour, node.
+
+    `scale` is its b, and `side` its sign. Each contour is the upper half, from y = 0 to about `radius` from its apex.
+    """
     span = np.arcsinh(radius / scale)
     intervals = 2 * int(np.ceil(np.max(span, initial=1.0, where=np.isfinite(span)) / largest_step / 2))
     step = np.maximum(span, 1.0)[:, None] / intervals
@@ -127,6 +134,7 @@ def _survey(laws: Laws, count: int, depth: float) -> tuple[Array, Array, Array]:
     mean alone diverges in the second case, and by the bound alone overflows close to the first.
     """
     probe = laws.cumulant(np.broadcast_to(np.append(1j * _RADII, 1.0), (count, len(_RADII) + 1)))
+    # -ln |E[exp(i r Y)]| at each probed radius r. For a normal law it is (width * r) ** 2 / 2. Axes: law, radius.
     decay = np.maximum.accumulate(np.maximum(-probe[:, :-1].real, 1e-300), axis=1)
     width = np.maximum(np.sqrt(2 * decay[:, 0]), NO_WIDTH)
     # The payoff's factor 1 / z ** 2 supplies some of the depth. The reach lies between two probes, on a log scale.

@@ -90,9 +90,9 @@ def log1p_ratio(x: Num) -> Num:
 
 
 def _complex_log1p(x: Array) -> Array:
-    # NumPy's complex log1p loses digits near zero, and its complex log is slow.
+    """log(1 + x). NumPy's complex log1p loses digits near zero, and its complex log is slow."""
     real, imag = x.real, x.imag
-    excess = real * (2 + real) + imag * imag
+    excess = real * (2 + real) + imag * imag  # |1 + x| ** 2 - 1
     result = np.empty_like(x)
     near_minus_one = excess < -0.9
     if near_minus_one.any():

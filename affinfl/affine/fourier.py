@@ -105,6 +105,7 @@ class Inverter:
             return result
 
     def _transform(self, family: LawFamily, contours: Contours) -> Transforms:
+        """The laws' cumulants on these contours, less z K(1), so that exp(Y) has the mean 1."""
         laws, nodes = family(self._laws[contours.law]), contours.nodes
         ones = np.ones(len(nodes))
         valid = np.asarray(laws.finite(np.column_stack([contours.guard, ones])).all(axis=1))
@@ -131,7 +132,11 @@ def parameter_slopes(transforms: Transforms, terms: Array) -> Array:
 
 
 def vanilla_values(transforms: Transforms, log_strike: Array) -> OptionValues:
-    """The formula above, on contours whose cumulants are at hand."""
+    """The formula above, on contours whose cumulants are at hand. `log_strike` has an element for each option.
+
+    The integral is a call on a right contour and a put on a left one. Less its intrinsic value, it is the time value.
+    An option fails if its error estimate is too large, or its time value is clearly negative.
+    """
     contours, count = transforms.contours, len(log_strike)
     row, nodes = contours.row, contours.nodes
     kernel = contours.weights / (nodes * (nodes - 1))
@@ -154,4 +159,5 @@ def vanilla_values(transforms: Transforms, log_strike: Array) -> OptionValues:
     tolerance = contours.tolerance[row]
     passed = transforms.valid[row] & (error <= tolerance) & (time_value >= -tolerance)
     is_in_the_money = contours.right[row] == (log_strike < 0)
-    return OptionValues(np.maximum(time_value, 0), ~passed, slope - side * is_in_the_money, gradient)
+    intrinsic_slope = np.where(is_in_the_money, side, 0.0)
+    return OptionValues(np.maximum(time_value, 0), ~passed, slope - intrinsic_slope, gradient)

@@ -95,6 +95,7 @@ class FactorPart:
         return sum_by(self.law, plain(terms), len(z))
 
     def finite(self, x: Array) -> Array:
+        """Whether u stays inside the process's domain at every step of `cumulant`, for every term. Axes: law, x."""
         process, u, points = self.process.map(plain), plain(self.tilt), x[self.law]
         outside = np.zeros(points.shape, dtype=bool)
         for step, weight in self._backward_steps():

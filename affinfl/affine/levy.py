@@ -128,7 +128,11 @@ class LevyPart:
         return self.driver.piece(self.panels.middle)
 
     def cumulant(self, z: Array, gradient: Array | None) -> Array:
-        """int k(tilt + slope z) - k(tilt) ds. Axes: law, z."""
+        """int k(tilt + slope z) - k(tilt) ds. Axes: law, z. Its derivatives are added to `gradient`, if it is given.
+
+        k(tilt) is the same integrand at z = 0, so that point is put first and taken from the others. `sums` has the
+        axes term, panel, z: see `_integrate` for the terms.
+        """
         law = self.panels.law
         if gradient is None and z.shape[1] == 1:
             return sum_by(law, self._exponent_less_origin(z[law, 0]), len(z))[:, None]
@@ -175,6 +179,7 @@ class LevyPart:
         weights = self.panels.weights[:, rows, None]
         u = self.slope[:, rows, None] * z
         u += self.tilt[:, rows, None]
+        # A `pole` is 1 / gap, and one division serves both. `rate` is the bracket of the exponent above.
         up_gap, down_gap = 1 - up_size * u, 1 + down_size * u
         inverse = np.reciprocal(up_gap * down_gap)
         up_pole, down_pole = down_gap * inverse, up_gap * inverse
@@ -213,7 +218,7 @@ class LevyPart:
         gradient[law, first_column + DRIVER_SIZE * piece + np.arange(DRIVER_SIZE)[:, None]] += sums
 
     def diffusion_variances(self) -> Array:
-        """By panel."""
+        """By panel: the variance that the Brownian motion gives int slope dL."""
         variances: Array = self.driver.coefficients.diffusion[self._piece] * self._weighted_squared_slope.sum(axis=0)
         return variances
 

@@ -141,18 +141,21 @@ class JumpCir(Cir):
     beta: Num
 
     def phi(self, t: Num, u: Num) -> Num:
+        """The CIR's phi, plus the jumps' term speed beta / gap * ln(1 + gap * odds)."""
         span = ramp(self.speed, t)
         odds = span * u / (self.alpha - u)
         gap = self.speed - 2 * self.eta * self.eta * self.alpha
         return super().phi(t, u) + (self.speed * self.beta) * odds * log1p_ratio(gap * odds)
 
     def domain(self, t: Num) -> tuple[Num, Num]:
+        """The CIR's, but u must also stay below the jumps' pole, psi_s(u) < alpha, for all s up to t."""
         span = ramp(self.speed, t)
         growth = np.maximum(1 - self.speed * span + self._scale(span) * self.alpha, 1)
         jumps = np.where(self.speed * self.beta * t > 0, self.alpha / growth, np.inf)
         return -np.inf, np.minimum(super().domain(t)[1], jumps)
 
     def variance(self, t: Num) -> Num:
+        """The CIR's, plus the jumps' rate times the integral of the second moment of what one jump has become."""
         span = ramp(self.speed, t)
         moments = 2 * ramp(2 * self.speed, t) / self.alpha**2 + self._scale(span) * span / self.alpha
         return super().variance(t) + self.speed * self.beta * moments
@@ -176,6 +179,10 @@ class JumpOu(Process):
     beta_down: Num
 
     def phi(self, t: Num, u: Num) -> Num:
+        """The terms of the Brownian motion and of the mean theta, plus beta ln(1 + up) and beta ln(1 + down).
+
+        `pull` is 1 - exp(-speed t).
+        """
         span = ramp(self.speed, t)
         pull = self.speed * span
         pulled = pull * u

@@ -37,7 +37,10 @@ class SharedContour(NamedTuple):
     terms: Array
 
     def on_grid(self, rows: Array, strikes: Array) -> OptionValues:
-        """Each of these rows' laws at each of the strikes. Axes: law, strike."""
+        """Each of these rows' laws at each of the strikes. Axes: law, strike.
+
+        One product gives three sums: the formula's, its derivative in x, and an alternating one for the error estimate.
+        """
         terms, by_strike = self.terms[rows], np.exp(-np.outer(self.nodes, strikes))
         sums = _real_product(terms, np.hstack([by_strike, -self.nodes[:, None] * by_strike, _alternate(by_strike)]))
         total, slope, alternating = np.split(sums, 3, axis=1)
@@ -45,7 +48,10 @@ class SharedContour(NamedTuple):
         return self._values(rows[:, None], strikes, total, slope, error)
 
     def at(self, rows: Array, strikes: Array) -> OptionValues:
-        """Option i is on the law of `rows[i]`, at `strikes[i]`."""
+        """Option i is on the law of `rows[i]`, at `strikes[i]`. Its sum is a Taylor series from the nearest centre.
+
+        A series is built once for each pair of centre and law that some option needs; `place` is each option's pair.
+        """
         scale = _EVEN_CENTRES * _SPACING_TIMES_RADIUS / abs(self.nodes[-1])
         nearest = np.rint(_EVEN_CENTRES * np.arcsinh(strikes / scale)).astype(int)
         lowest = nearest.min()

@@ -82,7 +82,10 @@ class Spectra:
 
     @staticmethod
     def of(laws: Laws, count: int, accuracy: Accuracy) -> Spectra | None:
-        """None for laws that are not of Levy drivers."""
+        """The first `count` laws in the form above; None for laws that are not of Levy drivers.
+
+        The width is that of `Laws.widths`: its square is -2 Re K(i).
+        """
         parts = [part for part in laws.parts if isinstance(part, LevyPart)]
         if len(parts) < len(laws.parts):
             return None
@@ -162,7 +165,11 @@ class Spectra:
             yield SharedContour(laws, widths, self.accuracy.allowed_error(widths), z, terms)
 
     def _cumulants(self, laws: Array, z: Array) -> Array:
-        """Of Y - ln E[exp(Y)], in units of each law's width. Axes: law, node."""
+        """K(z) of the formula above, for Y - ln E[exp(Y)] in units of each law's width. Axes: law, node.
+
+        `series` has z ** power / (1 - centre z) ** (power + 1), with a row for each power and bin. It is viewed as
+        pairs of real numbers, so that the real `moments` multiply it in half the work.
+        """
         pole = 1 / (1 - self.centres[:, None] * z)
         series = np.concatenate(list(accumulate([pole, *[pole * z] * (_TERMS - 1)], np.multiply))).view(float)
         if self.mixture is None:
@@ -177,7 +184,10 @@ class Spectra:
 
 
 def _binned(streams: list[_Streams], count: int) -> tuple[Array, Array]:
-    """The moments and the centres of `Spectra`."""
+    """The `moments` and the `centres` of `Spectra`: each stream of jumps goes to the bin nearest its size.
+
+    Bins are evenly spaced in arcsinh(size / _EVEN_BELOW), and only those that hold a stream are kept.
+    """
     law = np.concatenate([np.broadcast_to(stream.law, stream.size.shape).ravel() for stream in streams])
     moment = np.concatenate([stream.variance.ravel() for stream in streams])
     size = np.concatenate([stream.size.ravel() for stream in streams])

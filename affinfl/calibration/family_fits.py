@@ -46,6 +46,7 @@ def family_fits(rows: list[FitRow]) -> list[FamilyFit]:
 
 
 def _family_fit(family: str, rows: list[FitRow]) -> FamilyFit:
+    """The summary of one family's rows of fit.csv."""
     used, counted = [row for row in rows if row.quote.used], counted_rows(rows)
     wings = [row for row in used if row.wing]
     worst = max(counted, key=lambda row: abs(row.error_bp), default=None)

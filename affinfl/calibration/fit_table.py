@@ -129,6 +129,7 @@ class Comparison(NamedTuple):
 
 
 def compare(quotes: QuoteSet, model: Model) -> Comparison:
+    """The model's price and vol for each quote, and its error: in price for inflation, in normal vol for rates."""
     values = quotes.values(model)
     strips, intrinsic = quotes.model_strips(model)
     pv, adjusted = np.where(values.failed, np.nan, values.pv), quotes.adjusted(model)[0]

@@ -47,7 +47,10 @@ SWAP_TOLERANCE = 1e-7
 
 
 def limits_in_force(limits: Limits, structure: str, market: Market) -> dict[str, float]:
-    """A user who raises an RMSE limit is not then stopped by the default for the worst quote."""
+    """The config's limits, with the structure's defaults for the rest.
+
+    Some defaults follow what is given: a user who raises an RMSE limit is not then stopped by that on the worst quote.
+    """
     given = {key: value for key, value in asdict(limits).items() if value is not None}
     chosen: dict[str, float] = asdict(_DEFAULTS[structure]) | given
     if "parity_gap_bp" not in given and any(quoting.parity_is_asked for quoting in market.quoting.values()):
@@ -78,6 +81,7 @@ def _share_unused(quotes: list[OptionQuote]) -> float:
 
 
 def _wanted(calibration: Calibration) -> list[OptionQuote]:
+    """The quotes that the user has not excluded, of the families that the structure is fitted to."""
     result = calibration.result
     method = method_of(result.settings, result.model.horizon)
     quotes = (*result.market.options, *calibration.checked.unpriceable)

@@ -39,6 +39,7 @@ class _Optionlets(NamedTuple):
 
 
 def is_marked_to(quote: OptionQuote) -> bool:
+    """Whether the smile adjustment is to give this quote back."""
     return quote.used and not quote.is_minimum and quote.family in MARKED_FAMILIES
 
 
@@ -59,7 +60,11 @@ def layout_for(options: Sequence[QuoteSet], swaps: SwapSet | None, model: Model)
 
 
 def parameters_like(marks: Marks, layout: MarkLayout) -> Array:
-    """A guess for this layout: each map as the other marks have the one nearest in expiry, if any is near."""
+    """Starting parameters for `layout`, from earlier `marks`.
+
+    Each map takes the log slopes of an earlier map of about its expiry, spread evenly over its own stretches. A map
+    with no such match starts as the identity.
+    """
     old, parameters = marks.layout, np.zeros(layout.parameter_count)
     chains = [(layout.short_spans, old.short_spans, 0, 0)]
     chains.append((layout.long_spans, old.long_spans, len(layout.short_spans), len(old.short_spans)))
@@ -77,7 +82,7 @@ def parameters_like(marks: Marks, layout: MarkLayout) -> Array:
 
 
 def _optionlets(quotes: QuoteSet, model: Model) -> Array:
-    """The rows of `_Optionlets`."""
+    """The four fields of `_Optionlets`, as rows, for the quotes that the marks are to give back."""
     flows, periods = quotes.flows, quotes.flows.periods
     is_wanted = np.array([is_marked_to(quote) for quote in quotes.quotes])
     wanted = flows.in_strips & (flows.strike > 0) & is_wanted[flows.trade]
@@ -93,7 +98,7 @@ def _optionlets(quotes: QuoteSet, model: Model) -> Array:
 
 
 def _maps(optionlets: _Optionlets) -> tuple[Array, list[Array]]:
-    """Spans and knots. A map's knots suit the middle one of its periods."""
+    """The span and the knots of a map for each quoted maturity. Its knots suit the middle one of its periods."""
     spans, knots = _spans(optionlets.last_expiry, optionlets.expiry), []
     for first, last in spans:
         added = optionlets.select((optionlets.last_expiry == last) & (optionlets.expiry >= first))
@@ -103,6 +108,7 @@ def _maps(optionlets: _Optionlets) -> tuple[Array, list[Array]]:
 
 
 def _last_of_trade(trade: Array, expiry: Array) -> Array:
+    """For each flow, the last expiry among the flows of its trade."""
     last = np.zeros(trade.max(initial=0) + 1)
     np.maximum.at(last, trade, expiry)
     by_flow: Array = last[trade]
@@ -119,6 +125,7 @@ def _spans(last_expiry: Array, expiry: Array) -> Array:
 
 
 def _knots(strikes: Array) -> Array:
+    """Rising knots at the strikes and midway between them, without those that would be too close to the one before."""
     distinct = np.unique(strikes)
     if len(distinct) > _MOST_STRIKES:
         distinct = np.quantile(distinct, np.linspace(0, 1, _MOST_STRIKES))

@@ -15,6 +15,7 @@ import numpy as np
 from affinfl.affine.arrays import Array
 
 _TOLERANCE, _MOST_STEPS = 1e-8, 100
+"""It stops when a step promises to lower the cost by less than the tolerance."""
 _SHRINK = 0.4
 """After a poor step, the radius is this share of its length."""
 _FIRST_RADIUS, _LARGEST_RADIUS, _SMALLEST_RADIUS = 0.7, 1.5, 1e-6

@@ -92,6 +92,7 @@ def with_marks(market: Market, model: Model, start: Mapping[str, Marks] | None =
 
 
 def _fit(underlying: str, market: Market, model: Model, guess: Marks | None) -> Marks | None:
+    """The marks on one underlying; None if it has no quotes to give back. `guess` is a second starting point."""
     targets = MarkTargets.of(underlying, market, model, Mode(marks=True))
     if targets is None:
         return None
@@ -130,7 +131,10 @@ def penalty_matrix(layout: MarkLayout) -> Array:
 
 
 def _solve(targets: MarkTargets, model: Model, layout: MarkLayout, starts: list[Array], free: Array) -> Marks:
-    """From the best of the starts. The parameters that are not `free` stay as the first start has them."""
+    """The marks of least cost, from the best of the starts.
+
+    The parameters that are not `free` stay as the first start has them.
+    """
     penalty = penalty_matrix(layout)[np.ix_(free, free)]
 
     def marks_at(x: Array) -> Marks:

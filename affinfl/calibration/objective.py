@@ -46,6 +46,7 @@ class Prior:
     """Errors beyond this are taken for the model's own limits, rather than for noise."""
 
     def pulled_to(self, anchor: Array | None) -> Prior:
+        """With a weak pull of each log parameter towards `anchor`, the previous run's; unchanged without one."""
         if anchor is None:
             return self
         matrix = np.vstack([self.matrix, np.eye(len(anchor)) / _WARM_SPREAD])
@@ -78,14 +79,20 @@ class Objective:
         return replace(self.model, dynamics=self.model.dynamics.with_vector(self.stage, x))
 
     def __call__(self, x: Array) -> Point | None:
+        """The cost above at the log parameters x; None if some quote has no price there.
+
+        The errors are scaled by the root of `weight`, so that jacobian' residuals is the cost's gradient, as the solver
+        needs.
+        """
         self.tick()
         with np.errstate(all="ignore"):
             errors = self.errors(self.model_at(x))
         if errors.failed:
             return None
-        square, ceiling = errors.values @ errors.values / self._quote_count, self.prior.ceiling_bp**2
+        mean_square, ceiling_squared = errors.values @ errors.values / self._quote_count, self.prior.ceiling_bp**2
         penalty = self.prior.matrix @ x - self.prior.centre
-        misfit = square / ceiling + np.log((square + _FLOOR_BP**2) / (square + ceiling / 4))
+        log_term = np.log((mean_square + _FLOOR_BP**2) / (mean_square + ceiling_squared / 4))
+        misfit = mean_square / ceiling_squared + log_term
         scale = np.sqrt(self.weight(errors.values))
         residuals = np.append(scale * errors.values, penalty)
         cost = (self._quote_count * misfit + penalty @ penalty) / 2
@@ -108,11 +115,12 @@ class Objective:
         return Errors(values, jacobian, any(part.failed for part in parts) or not is_finite)
 
     def weight(self, errors: Array) -> float:
-        """The errors' part in the cost's gradient is this times J'e."""
-        square, ceiling = errors @ errors / self._quote_count, self.prior.ceiling_bp**2
-        return float(1 / ceiling + 1 / (square + _FLOOR_BP**2) - 1 / (square + ceiling / 4))
+        """The derivative in m of the cost's bracket. The errors' part in the cost's gradient is this times J'e."""
+        mean_square, ceiling_squared = errors @ errors / self._quote_count, self.prior.ceiling_bp**2
+        return float(1 / ceiling_squared + 1 / (mean_square + _FLOOR_BP**2) - 1 / (mean_square + ceiling_squared / 4))
 
     def solve(self, tolerance: float, most: int, free: Array | None = None) -> Solution:
+        """Minimise from the model's parameters, in at most `most` steps. Those outside the mask `free` do not move."""
         start = np.clip(self.model.dynamics.vector(self.stage), self.prior.lower, self.prior.upper)
         lower, upper = (
             bound if free is None else np.where(free, bound, start) for bound in (self.prior.lower, self.prior.upper)

@@ -87,6 +87,7 @@ def calibrate_without_outliers(
 
 
 def _fitted(calibration: Calibration, family: str) -> _Fitted:
+    """One family's quotes, used or not, beside the prices of this calibration's model."""
     market, model = calibration.result.market, calibration.result.model
     members = [quote for quote in market.options if quote.family == family]
     quotes = QuoteSet(members, market.quoting[family], market.clock, model.curves, Mode(rough=True))
@@ -106,7 +107,11 @@ def _columns(quotes: list[OptionQuote]) -> list[Suspect]:
 
 
 def _candidates(calibration: Calibration, family: str) -> list[_Candidate]:
-    """Ranked: columns that the checks left out most of; then what bends the fit most; then any other column."""
+    """The suspects of one family that are worth a trial: single premia, and whole columns of one strike.
+
+    Their ranks put first the columns that the checks left out most of; then what bends the fit most; then other
+    columns.
+    """
     market, findings = calibration.result.market, calibration.checked.findings
     quotes = [quote for quote in market.options if quote.family == family]
     if not quotes or market.quoting[family].vol:
@@ -164,7 +169,11 @@ def _gains_without(calibration: Calibration, family: str, suspects: list[Suspect
 
 
 def _verdict(first: _Fitted, trial: _Fitted, suspect: Suspect) -> Note | None:
-    """Why the suspect is left out; None if it is not."""
+    """Why the suspect is left out; None if it is not. `first` was fitted with it, and `trial` without it.
+
+    The trial must price it far from its quote. The others must also fit clearly better, or more of them pass the
+    checks.
+    """
     rows, in_both = trial.among(suspect), trial.used & first.used
     before, after = first.rmse(in_both), trial.rmse(trial.used)
     others_fit_better = trial.rmse(in_both) < _BETTER * before

@@ -45,7 +45,9 @@ _ZERO_COUPON_VOL_STEP = 0.05
 _LARGEST_RATE_FALL, _LARGEST_TREND_JUMP = 0.6, 0.45
 """A mean jump times the horizon. At 1, the longest bond or index has no mean, and its options need more than that."""
 _NEAR_THE_MONEY_VEGA = 0.3
+"""Quotes with this share of the at-the-money vega set the starting vol."""
 _NOISE_CEILING_BP = 2.0
+"""The `ceiling` of `objective.py`."""
 _TREND_SPREAD = 0.035
 """Firm, since history shows the trend. Otherwise the fit would move it far, for a tiny gain."""
 _TREND_FALL_SPREAD = 0.3
@@ -57,6 +59,7 @@ _LOWERED_TREND = 0.85
 
 
 def largest_trend_up_size(horizon: float) -> float:
+    """The bound on the mean size of the trend's upward jumps: 1.5%, and less for a long horizon."""
     return min(0.015, _LARGEST_TREND_JUMP / horizon)
 
 
@@ -67,7 +70,10 @@ class PersistentFit:
     fits_jointly: bool = True
 
     def _driver_beliefs(self, stage: str) -> dict[str, _Belief]:
-        """Larger jumps would leave the longest bonds, or the index, without the moments that prices need."""
+        """The prior and the bounds of each parameter of a piece of this stage's driver.
+
+        Larger jumps would leave the longest bonds, or the index, without the moments that prices need.
+        """
         nominal = stage == "nominal"
         return {
             "vol": _Belief(0.008 if nominal else 0.007, 2.0, _LEAST_VOL, 0.2, step=0.3 if nominal else 0.15),
@@ -108,6 +114,7 @@ class PersistentFit:
         return beliefs | fixed
 
     def initial(self, clock: Clock, curves: Curves, sets: Mapping[str, Sequence[QuoteSet]]) -> Dynamics:
+        """The config's constants, and drivers at about the quoted vols. A model without an index curve has no trend."""
         settings, beliefs = self.settings, self._constant_beliefs(set())
         rates, inflation = (self._driver(stage, sets[stage]) for stage in ("nominal", "inflation"))
         starts = [min(beliefs[name].centre, beliefs[name].highest) for name in TREND_PARAMETERS]
@@ -144,7 +151,10 @@ class PersistentFit:
         return Driver(np.array(sorted(ends) or [self.horizon]), np.tile(row, (max(len(ends), 1), 1)))
 
     def _amplification(self, quotes: QuoteSet) -> Array:
-        """Roughly, each quote's normal vol per unit of the driver's vol."""
+        """Roughly, each quote's normal vol per unit of the driver's vol: the size of its kernel over its life.
+
+        It only serves for a starting value.
+        """
         t, gamma, kappa = np.maximum(quotes.expiries, 0.5), self.settings.gamma, self.settings.kappa
         if quotes.family == "zc":
             result: Array = (1 + gamma * ramp(kappa, t / 2)) * (1 + quotes.forward) ** quotes.maturities
@@ -156,6 +166,7 @@ class PersistentFit:
         return result
 
     def prior(self, dynamics: Dynamics, stage: str, families: set[str]) -> Prior:
+        """Each log parameter is held near its belief's centre, and near its value in the driver's next piece."""
         assert isinstance(dynamics, Persistent)
         constants, by_piece = self._constant_beliefs(families), self._driver_beliefs(stage)
         ends = dynamics.driver(stage).ends

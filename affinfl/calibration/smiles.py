@@ -53,7 +53,10 @@ class Smile(NamedTuple):
 
 
 def smiles_of(quotes: QuoteSet) -> list[Smile]:
-    """By rising maturity. Where a cap and a floor share a strike, their vols are averaged by precision."""
+    """A `Smile` for each maturity, rising. The vols of a cap and a floor at one strike are averaged by precision.
+
+    A premium's `reliability` falls from 1 to 0 as its time value sinks into the noise of its price.
+    """
     vols, precision, reliability = np.nan_to_num(quotes.vol), np.ones(len(quotes.quotes)), np.ones(len(quotes.quotes))
     if quotes.quoting.vol is None:
         noise = _PREMIUM_NOISE + _RELATIVE_PREMIUM_NOISE * abs(quotes.price)
@@ -74,7 +77,10 @@ def smiles_of(quotes: QuoteSet) -> list[Smile]:
 
 
 def vols_between(smiles: list[Smile], maturity: float, strikes: Array) -> Array:
-    """At a maturity between two of the smiles'."""
+    """The vols at these strikes, for a maturity between two of the smiles': the cubic above.
+
+    That is the straight line between the two, plus a `bend` that gives it its slopes at both ends.
+    """
     times = np.array([smile.maturity for smile in smiles])
     right = int(np.searchsorted(times, maturity))
     near = slice(max(right - 2, 0), right + 2)
@@ -101,7 +107,10 @@ def vols_beyond(smiles: list[Smile], maturity: float) -> Array:
 
 
 def _slopes(times: Array, vols: Array) -> Array:
-    """Axes of `vols` and of the result: maturity, strike. At either end the curve has no curvature."""
+    """Van Albada's slopes in maturity. Axes of `vols` and of the result: maturity, strike.
+
+    At either end the curve has no curvature.
+    """
     secants = np.diff(vols, axis=0) / np.diff(times)[:, None]
     if len(secants) == 1:
         return np.vstack([secants, secants])

@@ -60,7 +60,10 @@ def free_parameters(x: Array, gradient: Array, lower: Array, upper: Array) -> Ar
 def minimise(
     evaluate: Callable[[Array], Point | None], start: Array, lower: Array, upper: Array, tolerance: float, most: int
 ) -> Solution:
-    """`evaluate` gives None where there is no price. It stops when a full step would gain under `tolerance`."""
+    """The x of least cost between the bounds, in at most `most` steps. `evaluate` gives None where there is no price.
+
+    It stops when a full step would gain under `tolerance`. `learnt` is the S above, and `gauss` is J'J.
+    """
     point = evaluate(np.clip(start, lower, upper))
     if point is None:
         raise ParameterError(

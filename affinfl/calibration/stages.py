@@ -192,6 +192,7 @@ def calibrate(
 def _starting_model(
     market: Market, curves: Curves, horizon: float, method: Method, sets: Mapping[str, Sequence[QuoteSet]]
 ) -> Model:
+    """The model before any fit. It also records which quotes will be fitted, for the notes on trades."""
     last_maturities: dict[str, float] = {}
     strike_ranges: dict[str, tuple[float, float]] = {}
     for quotes in (*sets["nominal"], *sets["inflation"]):

@@ -65,6 +65,7 @@ def _most_suspect(breaches: list[_Breach], surprises: Array) -> int:
 
 
 def _breaches(quotes: QuoteSet, among: Array) -> Iterator[_Breach]:
+    """Each static arbitrage between the quotes in the mask `among`."""
     yield from _breaches_in_strike(quotes, among)
     if quotes.family == "yoy":
         yield from _falls_with_maturity(quotes, among, quotes.price, QuoteNote.FALLS_WITH_MATURITY)
@@ -73,6 +74,7 @@ def _breaches(quotes: QuoteSet, among: Array) -> Iterator[_Breach]:
 
 
 def _breaches_in_strike(quotes: QuoteSet, among: Array) -> Iterator[_Breach]:
+    """Neighbours whose prices are in the wrong order, and quotes above the straight line between their neighbours."""
     price, margin = quotes.price.tolist(), slack(quotes.price).tolist()
     # A zero-coupon option is convex in its strike on the index, and not in the yearly rate.
     level = ((1 + quotes.strikes) ** quotes.maturities if quotes.family == "zc" else quotes.strikes).tolist()
@@ -90,6 +92,7 @@ def _breaches_in_strike(quotes: QuoteSet, among: Array) -> Iterator[_Breach]:
 
 
 def _falls_with_maturity(quotes: QuoteSet, among: Array, values: Array, kind: QuoteNote) -> Iterator[_Breach]:
+    """Quotes whose `values` are below those of the maturity before at the same strike, by more than noise."""
     has_fixed_strike = np.array([quote.strike is not None for quote in quotes.quotes])
     lowest_allowed = values - slack(values)
     for chain in chains_in_maturity(quotes, among & has_fixed_strike):

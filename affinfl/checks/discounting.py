@@ -33,7 +33,7 @@ def _swaps_of_pairs(quotes: QuoteSet) -> tuple[Array, Array, Array]:
 
 
 def wrong_premium_setting(quotes: QuoteSet) -> Note | None:
-    """Whether the other value of `premium` would explain the pairs."""
+    """A note if the other value of `premium` (discounted or not) would explain the cap-floor pairs far better."""
     caps, quoted, on_curves = _swaps_of_pairs(quotes)
     discount = quotes.last_discount[caps]
     read_otherwise = quoted / discount if quotes.quoting.undiscounted else quoted * discount
@@ -48,7 +48,11 @@ def wrong_premium_setting(quotes: QuoteSet) -> Note | None:
 
 
 def other_discount_curve(quotes: QuoteSet) -> Note | None:
-    """Whether one spread over the discount curve would explain the pairs."""
+    """A note if one spread over the discount curve would explain the cap-floor pairs far better.
+
+    A step is the change in a pair's swap value from one strike to the next. Its quoted size over its size on the curve
+    is exp(-spread * time of payment), so each step gives a reading of the spread.
+    """
     caps, quoted, on_curves = _swaps_of_pairs(quotes)
     quoted_steps, curve_steps = np.diff(quoted), np.diff(on_curves)
     is_step = (np.diff(quotes.maturities[caps]) == 0) & (quoted_steps * curve_steps > 0)

@@ -43,7 +43,10 @@ class Checked:
 
 
 def check_market(market: Market, curves: Curves, horizon: float, wrong: Mapping[str, Note]) -> Checked:
-    """`wrong` has the names of quotes that are to be left out in any case, each with the reason."""
+    """Run all the checks, in order: each compares only the quotes that the earlier ones have left in.
+
+    `wrong` has the names of quotes that are to be left out in any case, each with the reason.
+    """
     inside = [quote for quote in market.options if quote.end <= horizon + 1e-9]
     inside = [_left_out(quote, wrong[quote.name]) if quote.name in wrong else quote for quote in inside]
     options, unpriceable = _split_off_unpriceable(inside, market, curves, horizon)
@@ -78,6 +81,7 @@ def _left_out(quote: OptionQuote, reason: Note) -> OptionQuote:
 def _split_off_unpriceable(
     quotes: list[OptionQuote], market: Market, curves: Curves, horizon: float
 ) -> tuple[list[OptionQuote], list[OptionQuote]]:
+    """The quotes whose contracts the model can price; and the others, left out with the cause."""
     contracts = [contract_of(quote, market.clock) for quote in quotes]
     places = {contract: place for place, contract in enumerate(dict.fromkeys(contracts))}
     layout = Layout(list(places), market.clock)
@@ -94,6 +98,7 @@ def _split_off_unpriceable(
 
 
 def _families(options: list[OptionQuote], market: Market, curves: Curves) -> list[Verdicts]:
+    """Empty verdicts for each family that has quotes. It raises if a family cannot be read as the config says."""
     families = []
     for family, quoting in market.quoting.items():
         if members := [quote for quote in options if quote.family == family]:
@@ -112,6 +117,7 @@ def _require_parity(quotes: QuoteSet) -> None:
 
 
 def _require_convention(quotes: QuoteSet) -> None:
+    """Raise if a lognormal vol is quoted for a forward or strike that is not above minus the shift."""
     wanted = np.array([quote.forced is not False for quote in quotes.quotes])
     message = (
         "a forward rate is zero or negative, or below minus the shift, which a lognormal vol cannot describe; "
@@ -123,7 +129,7 @@ def _require_convention(quotes: QuoteSet) -> None:
 
 
 def _check_values(verdicts: Verdicts) -> Array:
-    """Placeholders and filled-in prices. Gives which quotes are at the broker's minimum."""
+    """Leave out placeholders and filled-in prices. Gives which quotes are at the broker's minimum price."""
     quotes = verdicts.quotes
     values = np.array([quote.value for quote in quotes.quotes])
     for row in np.flatnonzero(values <= _PLACEHOLDER).tolist():
@@ -140,6 +146,7 @@ def _check_values(verdicts: Verdicts) -> Array:
 
 
 def _check_averages(verdicts: Verdicts, values: Array) -> None:
+    """A premium that is exactly the mean of its two neighbours in strike was filled in, and is no real quote."""
     quotes = verdicts.quotes
     for chain in chains_in_strike(quotes, values > _PLACEHOLDER):
         for left, middle, right in zip(chain, chain[1:], chain[2:], strict=False):
@@ -155,6 +162,7 @@ def _check_averages(verdicts: Verdicts, values: Array) -> None:
 
 
 def _check_intrinsic(verdicts: Verdicts) -> None:
+    """Leave out the premia that no vol gives: those clearly below intrinsic value, and those that are too dear."""
     quotes = verdicts.quotes
     if quotes.quoting.vol is not None:
         return
@@ -172,7 +180,10 @@ def _check_intrinsic(verdicts: Verdicts) -> None:
 
 
 def _without_broken_pairs(verdicts: Verdicts, market: Market) -> QuoteSet:
-    """A pair with a wrong quote implies a wrong forward, on which its maturity's sound quotes would look wrong too."""
+    """The quotes, with their forwards implied again without the cap-floor pairs that have a wrong quote in them.
+
+    Such a pair implies a wrong forward, on which its maturity's sound quotes would look wrong too.
+    """
     quotes = verdicts.quotes
     broken = {row for pair in quotes.parities for row in (pair.cap, pair.floor) if not verdicts.sound[row]}
     if quotes.gaps is None or not broken:
@@ -185,6 +196,7 @@ def _without_broken_pairs(verdicts: Verdicts, market: Market) -> QuoteSet:
 
 
 def _with_verdicts(verdicts: Verdicts, is_minimum: Array) -> list[OptionQuote]:
+    """The family's quotes, each with its notes and with whether it is to be fitted. The user's word comes first."""
     checked = []
     for row, quote in enumerate(verdicts.quotes.quotes):
         notes = verdicts.notes[row]

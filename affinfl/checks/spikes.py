@@ -23,7 +23,10 @@ _ODD_LOG_VOL_OF_A_PREMIUM = 0.05
 
 
 def check_spikes(verdicts: Verdicts, quotes: QuoteSet, exempt: Array) -> None:
-    """`quotes` are those of the verdicts, at the forwards that they are to be judged at."""
+    """Leave out the quotes whose vol or premium is far from their neighbours'. Those in `exempt` are not judged.
+
+    `quotes` are those of the verdicts, at the forwards that they are to be judged at.
+    """
     judged = verdicts.sound & ~exempt
     is_odd, expected_vol = _against_the_surface(quotes, judged)
     for row, vol in _against_one_line(quotes, judged & ~is_odd).items():

@@ -27,6 +27,7 @@ _TINY = 1e-150
 _LARGEST_D = 40.0
 """Beyond it the density and the tail are zero in double precision."""
 _HIGHEST_LOG_VOL = 6.0
+"""A vol of about 400, or 40,000%. A price that needs more has no implied vol."""
 _MOST_STEPS = 80
 """Enough for bisection alone to exhaust double precision."""
 _LAST_STEP, _LAST_MISS = 3e-5, 1e-2
@@ -73,6 +74,7 @@ class Strips:
 
     @staticmethod
     def join(count: int, parts: list[Strips]) -> Strips:
+        """The optionlets of all the parts, whose `owner`s must already be places among the `count` options."""
         names = [field.name for field in fields(Strips)][1:]
         empty = [np.zeros(0, dtype=int)]
         return Strips(count, *(np.concatenate([getattr(p, name) for p in parts] + empty) for name in names))
@@ -81,6 +83,7 @@ class Strips:
         return Strips(self.count, *(getattr(self, field.name)[keep] for field in fields(self)[1:]))
 
     def total(self, values: Array) -> Array:
+        """By option: the sum over its optionlets of annuity * value."""
         return np.bincount(self.owner, self.annuity * values, self.count).astype(float)
 
     def intrinsic(self) -> Array:
@@ -179,7 +182,10 @@ def _density(d: Array) -> Array:
 
 
 def _tail(d: Array) -> Array:
-    """The normal law's upper tail. SciPy has it, but importing that takes longer than all of a large book's tails."""
+    """The normal law's upper tail. SciPy has it, but importing that takes longer than all of a large book's tails.
+
+    Many tails are found as the density times Mills' ratio, which is a Taylor series from the nearest node of a grid.
+    """
     if len(d) < _SERIES_FROM:
         twice: Array = np.fromiter(map(math.erfc, (d / math.sqrt(2)).tolist()), float, len(d))
         return twice / 2

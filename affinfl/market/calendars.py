@@ -66,6 +66,7 @@ def add_business_days(days: Days, count: ArrayLike, calendar: str) -> Days:
 
 
 def _offset(days: Days, count: ArrayLike, calendar: str, roll: Any) -> Days:
+    """Each day rolled to a business day by NumPy's `roll`, and then moved by `count` business days."""
     dates = (np.asarray(days, dtype=int) - _NUMPY_ORIGIN).astype("M8[D]")
     moved = np.busday_offset(dates, np.asarray(count, dtype=int), roll, busdaycal=_business_days(calendar))
     ordinals = moved.astype(int) + _NUMPY_ORIGIN

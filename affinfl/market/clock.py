@@ -72,13 +72,16 @@ class Clock(ABC):
         return self.on_date(term.toordinal()) if isinstance(term, date) else self.from_spot(term, convention)
 
     @abstractmethod
-    def on_date(self, ordinal: Days) -> Days: ...
+    def on_date(self, ordinal: Days) -> Days:
+        """The day of the clock for a date, given as `date.toordinal()`."""
 
     @abstractmethod
-    def from_spot(self, years: Days, convention: Convention) -> Days: ...
+    def from_spot(self, years: Days, convention: Convention) -> Days:
+        """The day so many years after the spot date, before any roll."""
 
     @abstractmethod
-    def after(self, day: Days, years: Days | float) -> Days: ...
+    def after(self, day: Days, years: Days | float) -> Days:
+        """The day so many years after another, before any roll."""
 
     @abstractmethod
     def months(self, start: Array, end: Array) -> Array:
@@ -92,7 +95,8 @@ class Clock(ABC):
     def label(self, day: Day) -> str: ...
 
     @abstractmethod
-    def reference(self, day: Day, convention: IndexConvention) -> Reference: ...
+    def reference(self, day: Day, convention: IndexConvention) -> Reference:
+        """The index level that a contract observes for this day, given its lag and interpolation."""
 
     @abstractmethod
     def last_print(self) -> tuple[float, float]:
@@ -130,6 +134,7 @@ class GridClock(Clock):
     """The paper's idealised time: exact year fractions, no lag, and an index that is 1 today."""
 
     def on_date(self, ordinal: Days) -> Days:
+        """Years from the valuation date: twelfths for a date that is whole months away, and else days over 365."""
         if self.valuation_date is None:
             raise ContractError("the model has no valuation date; give a tenor, or set valuation_date in the config")
         today = self.valuation_date.toordinal()
@@ -177,6 +182,7 @@ class DatedClock(Clock):
 
     @cached_property
     def _levels(self) -> Mapping[int, float]:
+        """The prints by month. Without any, the base month of a standard swap has the level 1."""
         base_month, _ = reference_months(_date(self.day(0.0, self.index)), self.index)[0]
         return self.prints or {base_month: 1.0}
 
@@ -196,6 +202,7 @@ class DatedClock(Clock):
         return _in_kind(years, self.after(np.asarray(spot), np.asarray(years)))
 
     def after(self, day: Days, years: Days | float) -> Days:
+        """By calendar months where the years are whole months, and else by years of 365 days."""
         months = 12 * np.asarray(years)
         by_months = calendars.add_months(day, np.rint(months))
         return _in_kind(day, np.where(_is_whole(months), by_months, day + np.rint(365 * years)))
@@ -226,6 +233,10 @@ class DatedClock(Clock):
         return shares
 
     def reference(self, day: Day, convention: IndexConvention) -> Reference:
+        """Each month behind it is a published print, a fallback for a print that never came, or a forecast.
+
+        It raises if the fixings end so early that a month which must be out by now is missing.
+        """
         if convention.frequency == "continuous":
             return _idealised_reference(self.time(day))
         known, uses_fallback, labels = 0.0, False, []
@@ -289,6 +300,7 @@ def _is_whole(months: Array) -> Array:
 
 
 def _whole_months(start: Any, end: Any, slack_days: int) -> Array:
+    """The months from start to end if they are whole to within `slack_days`, and else 0."""
     months = np.rint((end - start) * 12 / 365.25).astype(int)
     return np.where(abs(end - calendars.add_months(start, months)) <= slack_days, months, 0)
 

@@ -60,6 +60,8 @@ def months_between_prints(index: IndexConvention) -> int:
 def reference_months(day: date, index: IndexConvention) -> list[tuple[int, float]]:
     """The months behind a day's reference index, with their weights. None has a weight of zero."""
     step, lagged = months_between_prints(index), month_of(day) - index.lag
+    # For a monthly index these are the lagged month and the day's month. For a quarterly one they are the last month
+    # of the lagged quarter, and the first month of the day's quarter.
     month = lagged + step - 1 - lagged % step
     opening = month_of(day) - month_of(day) % step
     elapsed = (day - first_day(opening)) / (first_day(opening + step) - first_day(opening))

@@ -21,6 +21,7 @@ from affinfl.market.quotes import CurveQuote, CurveQuotes
 _NODE_STEP = 1e-7
 """In a node's log discount factor, for the slopes of the par rates."""
 _SOLVED, _MOST_STEPS = 1e-14, 60
+"""For Newton's method: a miss in a par rate that is only rounding, and when to give up."""
 _EXTENSION_DAYS = np.arange(0, 40_000, 400)
 """QuantLib's copy of a discount curve gets nodes on these days, past its own, to reach any quote."""
 _EVALUATION_DATE = threading.RLock()
@@ -83,6 +84,7 @@ class QuotedCurve:
         return np.array([new.rate - old.rate for new, old in zip(source.quotes, self._source.quotes, strict=True)])
 
     def _bootstrap(self) -> LogCurve:
+        """QuantLib finds a node for each quote. They are copied into a `LogCurve`, which has the same spline."""
         ql, today, actual = quantlib(), self._today, ql_day_count("ACT/365F")
         handle = ql.YieldTermStructureHandle()
         discount = self._discount
@@ -116,10 +118,9 @@ class QuotedCurve:
                 helper = _helper(quote, self._rates, ql.YieldTermStructureHandle())
                 if quote.instrument in ("swap", "ois"):
                     for leg, fixed in ((helper.swap().leg(0), True), (helper.swap().leg(1), False)):
-                        coupons = map(ql.as_coupon, leg)
-                        rows += [
-                            (i, c.accrualStartDate(), c.accrualEndDate(), c.accrualPeriod() * fixed) for c in coupons
-                        ]
+                        for coupon in map(ql.as_coupon, leg):
+                            accrual = coupon.accrualPeriod() if fixed else 0.0
+                            rows.append((i, coupon.accrualStartDate(), coupon.accrualEndDate(), accrual))
                 else:
                     dates = helper.earliestDate(), helper.maturityDate()
                     rows += [(i, *dates, 0.0), (i, *dates, ql_day_count(self._rates.day_count).yearFraction(*dates))]
@@ -129,7 +130,7 @@ class QuotedCurve:
         """By quote: the floating leg's value over the fixed leg's annuity."""
         quote, start, end, accrual = self._periods.T
         bonds, owner = (discount or curve)(end), quote.astype(int)
-        floating = (curve(start) / curve(end) - 1) * (accrual == 0)
+        floating = np.where(accrual == 0, curve(start) / curve(end) - 1, 0.0)
         return np.bincount(owner, bonds * floating) / np.bincount(owner, bonds * accrual)
 
     @cached_property

@@ -127,7 +127,8 @@ class Dynamics(Protocol):
     def vector(self, stage: str) -> Array:
         """The logs of the parameters that a stage fits."""
 
-    def with_vector(self, stage: str, vector: Array) -> Self: ...
+    def with_vector(self, stage: str, vector: Array) -> Self:
+        """The same model with this `vector` for the stage."""
 
     def vector_from(self, other: Dynamics, stage: str) -> Array:
         """The parameters of another model of this structure and horizon, in this one's layout."""

@@ -23,9 +23,9 @@ import numpy as np
 from affinfl.affine.arrays import Array
 
 _LONGEST_SHORT_YEARS, _SHORTEST_LONG_YEARS = 1.02, 1.5
-"""A YoY period's prints are at most the first apart. At any usual lag, a 2-year swap has over the second to come."""
+"""A YoY period is at most 1.02 years long. At any usual lag, a 2-year swap has over 1.5 years still to come."""
 _SPOT_START_YEARS, _FORWARD_START_YEARS = 0.2, 0.5
-"""A spot swap's base is observed by the first, and the start of its second year after the second."""
+"""A spot swap's base is observed within 0.2 years. The start of its second year is observed after 0.5 years."""
 _SAME_SPAN = 1e-9
 """An expiry this close to a map's span, as a share of the way to the next, lies in it."""
 
@@ -53,6 +53,7 @@ def span_weights(spans: Array, expiry: Array) -> Array:
 
 
 def long_share(start: Array, expiry: Array) -> Array:
+    """`long` in the formula above, for periods whose random part runs from `start` to `expiry`."""
     share: Array = np.interp(expiry - start, [_LONGEST_SHORT_YEARS, _SHORTEST_LONG_YEARS], [0.0, 1.0])
     return share
 
@@ -93,7 +94,10 @@ class MarkLayout:
         return np.concatenate([np.zeros(0), *self.knots])
 
     def map_weights(self, start: Array, expiry: Array) -> Array:
-        """Axes: period, map. What a row lacks of 1 goes to the identity."""
+        """How much each period takes of each map's log slopes. Axes: period, map.
+
+        Where a period's weights add up to less than 1, the rest goes to the identity, whose log slope is zero.
+        """
         long = long_share(start, expiry)
         if not len(self.short_spans):
             # With zero-coupon quotes alone, the first year too is theirs.

@@ -114,6 +114,7 @@ class Persistent:
         return self.rates if stage == "nominal" else self.inflation
 
     def _columns(self, mode: Mode) -> _Columns:
+        """Where the parameters of the mode's stages lie in a gradient. They are in the order of `vector`."""
         first, total = mode.columns(self)
         columns = _Columns(total)
         if "nominal" in first:
@@ -222,7 +223,10 @@ class Persistent:
         return Laws([LevyPart(self.rates, panels, -bond, bottom - top, columns.rates, changes)], columns.total)
 
     def forward_exposures(self, t: float, rates: Array, indices: Array) -> Array:
-        """The columns are the shocks at each time s before t: first those of L, then of Z without L, then of M."""
+        """The columns are the shocks at each time s before t: first those of L, then of Z without L, then of M.
+
+        An exposure is kernel * vol * sqrt(quadrature weight), so the product of two rows is a covariance.
+        """
         cuts = with_knots(t - LEVEL_CUTS_OVER_SPEED[None], self.inflation, self.rates)
         panels = WHOLE.panels(cuts, np.array([t]), Mode())
         s, root_weight = panels.times.ravel(), np.sqrt(panels.weights.ravel())
@@ -260,6 +264,7 @@ class Persistent:
         return logs
 
     def with_vector(self, stage: str, vector: Array) -> Self:
+        """The inverse of `vector`: the first entries are the logs of `constants`, and the rest those of the driver."""
         names, values = list(self.constants(stage)), np.exp(vector)
         constants = dict(zip(names, values.tolist(), strict=False))
         driver = Driver(self.driver(stage).ends, values[len(names) :].reshape(-1, DRIVER_SIZE))

@@ -76,6 +76,7 @@ class PersistentState:
     trend: Ramped
 
     def bond(self, maturity: float) -> Array:
+        """exp(shock to the log bond), over its mean."""
         drift = self.model.bond_drift(np.array([self.t]), np.array([maturity]))
         result: Array = np.exp(-self.rates.ahead(maturity - self.t) - drift)
         return result

@@ -28,7 +28,7 @@ def inflation_years(model: Model) -> int:
 
 
 def _single_periods(model: Model, trade_type: str, ends: Iterable[float]) -> list[Contract]:
-    """Of the type zc_cap, yoy_caplet or caplet."""
+    """A contract of one period for each end, in years. `trade_type` is zc_cap, yoy_caplet or caplet."""
     if trade_type == "zc_cap":
         return [Contract(trade_type, None, float(end)) for end in ends]
     length = 1.0 if trade_type == "yoy_caplet" else model.clock.rates.months / 12
@@ -66,7 +66,10 @@ def term_structure(model: Model) -> dict[str, Array]:
 
 
 def _inflation_terms(model: Model, years: Array) -> dict[str, Array]:
-    """From a zero-coupon swap to each year, and a YoY swap of that year alone. Each has one flow."""
+    """The inflation columns of `term_structure`.
+
+    They come from a zero-coupon swap to each year, and a YoY swap of that year alone. Each has one flow.
+    """
     contracts = [Contract("zciis", None, t) for t in years.tolist()]
     contracts += [Contract("yyiis", t - 1, t) for t in years.tolist()]
     zero_coupon, year_on_year = slice(len(years)), slice(len(years), None)

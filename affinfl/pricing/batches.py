@@ -68,7 +68,7 @@ class Plan:
             self.book = replace(book, strike=strikes, from_the_money=None)
 
     def by_trade(self, by_contract: Array, default: object = 0) -> Array:
-        """The default is for trades whose rows could not be read."""
+        """From an element for each contract to one for each trade. A trade that could not be read gets the default."""
         values: Array = np.append(by_contract, np.array(default, dtype=by_contract.dtype))[self.book.contract]
         return values
 
@@ -79,7 +79,7 @@ class Plan:
         families: list[str] | None = None,
         among: Array | bool = True,
     ) -> Iterator[Batch]:
-        """Of the trades that have flows left. `among` is a mask over the book."""
+        """The trades that have flows left, in batches of one kind. `among` is a mask over the book."""
         done, wanted = 0, self.by_trade(self.layout.has_flows) & among
         for kind, section in self.layout.sections.items():
             trades = np.flatnonzero(wanted & (self.by_trade(section.count) > 0))
@@ -90,7 +90,10 @@ class Plan:
                     yield self._batch(part, kind, section, mode)
 
     def _cut(self, trades: Array, kind: Kind, section: Section, mode: Mode) -> list[Array]:
-        """The trades of each batch. Those that end at the same time of year share periods, so they go together."""
+        """The trades of each batch. Those that end at the same time of year share periods, so they go together.
+
+        A trade loads a batch by its flows, and by the periods that no earlier trade has. A batch ends at a load of 1.
+        """
         contracts = self.book.contract[trades]
         order = np.lexsort((contracts, self.layout.time_of_year[contracts]))
         trades, contracts = trades[order], contracts[order]
@@ -109,6 +112,7 @@ class Plan:
         return np.split(trades, run_starts(np.floor(np.cumsum(load) - load))[1:])
 
     def _batch(self, trades: Array, kind: Kind, section: Section, mode: Mode) -> Batch:
+        """These trades, with the pricer of their kind."""
         contracts, strikes = self.book.contract[trades], self.book.strike[trades]
         table = section.table(contracts)
         if kind.is_path_dependent:

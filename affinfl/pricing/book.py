@@ -58,6 +58,7 @@ def _unit_values(values: Values) -> Array:
 
 
 def _in_currency(unit_values: Array, book: Book, known_errors: dict[int, str]) -> BookValues:
+    """From values per unit of notional. A value that is not finite becomes an error, unless it has a known one."""
     pv = unit_values * book.size + 0.0  # Adding zero turns -0.0 into 0.0.
     errors = dict.fromkeys(np.flatnonzero(~np.isfinite(pv)).tolist(), "its value overflows")
     errors |= dict.fromkeys(np.flatnonzero(~np.isfinite(unit_values)).tolist(), NO_PRICE) | known_errors
@@ -115,6 +116,7 @@ class _Priced(NamedTuple):
 
 
 def _price_batch(batch: Batch, model: Model) -> _Priced:
+    """All that `price` shows of a batch. Only LPI swaps, which use Monte Carlo, have standard errors."""
     quotation = batch.pricer(model).quotation(model)
     errors = batch.laid_out.on(model).standard_errors if isinstance(batch.laid_out, LpiSwaps) else np.nan
     vol, causes = _implied_vols(batch, quotation, model)

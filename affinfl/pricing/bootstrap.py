@@ -91,6 +91,7 @@ class IndexBootstrap:
 
 
 def swap_table(clock: Clock, swaps: Sequence[SwapQuote]) -> FlowTable:
+    """The flows of these quoted swaps, a trade for each. One that cannot be laid out is an error in its file."""
     layout = Layout([Contract(swap.family, None, swap.maturity) for swap in swaps], clock)
     if layout.refusals:
         number, cause = min(layout.refusals.items())

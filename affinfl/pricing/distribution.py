@@ -94,13 +94,14 @@ def distribution(model: Model, below: float, above: float, rough: bool = False) 
 
 
 def _table(horizons: list[_Horizon], ratios: _Ratios, below: float, above: float, rough: bool) -> Columns:
+    """The rows of these horizons, from options on a grid of strikes about each forward."""
     nodes, weights = _nodes_in_widths()
     width = np.minimum(ratios.width, _WIDEST_LOG_STRIKE / _PANEL_EDGES[-1])
     strikes = ratios.forward * np.exp(width * nodes)
     # The user's two rates are priced with the grid, as its last two columns.
     thresholds = np.array([1 + below, 1 + above]) ** ratios.length
     time_values, chances = ratios.at(np.hstack([strikes, thresholds]))
-    weighted = time_values[:, :-2] * strikes * width * weights
+    weighted = time_values[:, :-2] * strikes * width * weights  # V(K) dK, since dK = K width d(node)
     quantiles = _quantiles(ratios, strikes, chances[:, :-2], rough)
     return {
         "kind": np.array([horizon.kind for horizon in horizons], dtype=object),

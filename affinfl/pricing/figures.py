@@ -26,7 +26,10 @@ class Figures:
         self.errors: dict[int, str] = {}
 
     def add(self, trades: Array, flow_pv: Array) -> None:
-        """`flow_pv` has the value of each flow of these trades, per unit of notional."""
+        """Work out the figures of those of these trades whose product has any.
+
+        `flow_pv` has the value of each flow of these trades, per unit of notional.
+        """
         book, layout = self._plan.book, self._plan.layout
         for product, group in self._groups:
             is_member = np.isin(book.contract[trades], group)

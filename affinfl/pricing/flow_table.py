@@ -51,6 +51,7 @@ class DistinctOptions(NamedTuple):
 
     @staticmethod
     def of(flows: Array, period: Array, strike: Array) -> DistinctOptions:
+        """Groups these flows by period and strike. `period` and `strike` have an element for every flow."""
         period, strike = period[flows], strike[flows]
         # One key sorts far quicker than two. At worst its rounding parts two equal options, and both are priced.
         order = np.argsort(period + strike / (1 + strike))

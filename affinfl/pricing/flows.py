@@ -105,6 +105,7 @@ class Flows:
     def _option_values(
         self, model: Model, marks: Marks | None, log_strike: Array
     ) -> tuple[OptionValues, Curvature | None]:
+        """Time values of the distinct options. With marks, also their second derivatives in the marks' parameters."""
         if marks is None:
             return self._inversion.values(log_strike), None
         if self._marked is None or self._marked.layout is not marks.layout:
@@ -112,6 +113,7 @@ class Flows:
         return self._marked.values(marks, log_strike)
 
     def flow_values(self, model: Model) -> FlowValues:
+        """The formula above, for each flow. A flow fails if its forward has exploded, or its integral has failed."""
         marks = model.marks.get(self.periods.underlying)
         sign, options = self.table.sign, self._options
         adjustment, log_forward_gradient = self._log_adjustments(model, marks)
@@ -120,7 +122,8 @@ class Flows:
         by_period = naive * np.exp(np.where(broken, 0.0, adjustment))
         forward, failed = by_period[self.period], broken[self.period]
         # The intrinsic value comes first: delta is 1 for a swap's flow, and the sign for an option in the money.
-        delta = np.where(sign == 0, 1.0, sign * ((sign > 0) == (forward > self.strike)))
+        is_in_the_money = (sign > 0) == (forward > self.strike)
+        delta = np.where(sign == 0, 1.0, np.where(is_in_the_money, sign, 0.0))
         payoff = delta * (forward - self.strike)
         gradient, curvature = np.zeros((0, log_forward_gradient.shape[1])), None
         if len(options.flows):
@@ -138,6 +141,7 @@ class Flows:
         return self.totals(self.flow_values(model))
 
     def quotation(self, model: Model) -> Quotation:
+        """A trade has one flat vol only if all its open options are at its own strike."""
         flows = self.flow_values(model)
         has_one_vol = self.total(self.is_open_option & ~self.in_strips) == 0
         flow_pv = self.table.amount * flows.discount * flows.payoff
@@ -241,7 +245,8 @@ class Flows:
         forward = self.periods.naive_forward(curves)[self.period] if forward is None else forward
         weight = self.weights(curves)
         sign, live = self.table.sign, self.in_strips
-        fixed = self.total(weight * np.maximum(sign * (forward - self.strike), 0) * ~self.is_open_option)
+        intrinsic = np.maximum(sign * (forward - self.strike), 0)
+        fixed = self.total(np.where(self.is_open_option, 0.0, weight * intrinsic))
         # Rates are quoted a year; inflation vols are those of the index ratio itself.
         unit = self.table.accrual[live] if isinstance(self.periods, RatePeriods) else 1.0
         rate, strike = (forward[live] - 1) / unit, (self.strike[live] - 1) / unit

@@ -37,6 +37,7 @@ class _LawsOfDynamics:
 
     @cached_property
     def spectra(self) -> Spectra | None:
+        """The laws in the form that the fast route needs; None where that route is not to be used, or cannot be."""
         if not self._may_share:
             return None
         anchors = self._periods.anchors(self._dynamics, self._rows)
@@ -64,6 +65,7 @@ class Inversion:
         self._inverter = Inverter(self.law, mode.accuracy)
 
     def use(self, dynamics: Dynamics) -> None:
+        """Price with these parameters from now on. The fast route needs many options, and gives no gradients."""
         is_many = len(self.period_of_law) >= FAST_FROM_LAWS or len(self.law) >= FAST_FROM_OPTIONS
         may_share = is_many and not self._mode.stages
         self._laws = _LawsOfDynamics(self._periods, self.period_of_law, dynamics, self._mode, may_share)

@@ -98,7 +98,7 @@ class Layout:
         return [np.array(numbers) for numbers in groups.values()]
 
     def terms(self, numbers: Array) -> Terms:
-        """Of some contracts of one group."""
+        """The terms of these contracts, which must all be of one of the `groups`."""
         contracts = [self.contracts[number] for number in numbers.tolist()]
         return Terms(contracts, PRODUCTS[contracts[0].type].rules(self.clock), self.setting)
 
@@ -155,6 +155,7 @@ class Layout:
                 )
 
     def _refuse(self, numbers: Array | list[int], cause: str) -> None:
+        """Refuse these contracts, unless they are refused already or have nothing left to pay."""
         for number in map(int, numbers):
             if self.has_flows[number]:
                 self.has_flows[number], self.refusals[number] = False, cause

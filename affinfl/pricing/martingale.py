@@ -11,7 +11,7 @@ _LARGEST_SCORE, _USUAL_CHECKS = 4.0, 20
 
 
 def fails(score: float, paths: int, checks: int = _USUAL_CHECKS) -> bool:
-    """`score` is in standard errors, and is the worst of so many `checks`."""
+    """Whether a mean is too far off. `score` is in standard errors, and is the worst of so many `checks`."""
     limit = _LARGEST_SCORE + 0.5 * math.log10(max(checks / _USUAL_CHECKS, 1))
     return paths >= FEWEST_PATHS and abs(score) >= limit
 

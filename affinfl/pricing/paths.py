@@ -40,10 +40,10 @@ class Moment(NamedTuple):
 
 def loadings_by_time(times: Array, weights: Array) -> tuple[Array, Array]:
     """The distinct times that have a weight, and each ratio's weight on each of them. Axes: ratio, time."""
-    counts = weights != 0
-    distinct, place = np.unique(times[counts], return_inverse=True)
+    has_weight = weights != 0
+    distinct, place = np.unique(times[has_weight], return_inverse=True)
     loadings = np.zeros((len(times), len(distinct)))
-    np.add.at(loadings, (np.nonzero(counts)[0], place), weights[counts])
+    np.add.at(loadings, (np.nonzero(has_weight)[0], place), weights[has_weight])
     return distinct, loadings
 
 

@@ -29,6 +29,7 @@ def payments_of(plan: Plan, progress: Progress = no_progress) -> tuple[Payments,
 
 
 def _payments(batch: Batch, plan: Plan) -> Payments:
+    """A batch's payments in currency, with each trade's place in the book."""
     payments = batch.pricer(plan.model).payments(plan.model)
     trade, known = batch.trades[payments.trade], payments.known
     if isinstance(batch.laid_out, LpiSwaps):

@@ -56,6 +56,7 @@ class RatePeriods:
         return dynamics.rate_laws(self.fixing[rows], self.start[rows], self.end[rows], self.overnight, mode, pay=pay)
 
     def first_siblings(self, rows: Array) -> Array:
+        """See `IndexPeriods.first_siblings`. Periods of a rate are not grouped, so each is its own."""
         return np.arange(len(rows))
 
     def anchors(self, dynamics: Dynamics, rows: Array) -> Anchors | None:
@@ -117,7 +118,10 @@ class IndexPeriods:
         return periods
 
     def _lay_out(self, pay: Array, power: Array, references: list[Array]) -> None:
-        """`references` holds the fields of `Reference`, as arrays."""
+        """Work out when each ratio's prints are observed, and their weights in its shock.
+
+        `references` holds the fields of `Reference`, as arrays. A print that should be out by today carries no shock.
+        """
         self.pay, self.power, self._references = pay, power, references
         self._known, self._observed, times, weights, seasons = references
         self._print_times, print_place = np.unique(times, return_inverse=True)
@@ -125,7 +129,7 @@ class IndexPeriods:
         self._amounts = weights * seasons
         # A daily index is a weighted sum of two prints. Its shock is the same sum of theirs.
         self.shock_times = np.clip(times, 0, np.maximum(self.pay, 0)[:, None, None])
-        self.shock_weights = weights * (self.shock_times > 0)
+        self.shock_weights = np.where(self.shock_times > 0, weights, 0.0)
         if not self.shock_weights[..., 1].any():
             self.shock_times, self.shock_weights = self.shock_times[..., :1], self.shock_weights[..., :1]
         self.expiry = self._expiries()
@@ -180,6 +184,7 @@ class IndexPeriods:
         return siblings
 
     def anchors(self, dynamics: Dynamics, rows: Array) -> Anchors | None:
+        """A few laws between which these rows' laws are interpolated; None if that is not possible or no quicker."""
         is_worth_it = dynamics.is_smooth_in_payment and len(rows) > FEWEST_FOR_ANCHORS
         return Anchors.of(self.first_siblings(rows), self.pay[rows]) if is_worth_it else None
 

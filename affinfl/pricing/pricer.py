@@ -52,7 +52,8 @@ class Pricer(Protocol):
 
     table: FlowTable
 
-    def with_strikes(self, strikes: Array) -> Pricer: ...
+    def with_strikes(self, strikes: Array) -> Pricer:
+        """The same trades, struck at these."""
 
     def values(self, model: Model) -> Values: ...
 

@@ -108,7 +108,7 @@ class QuoteSet(QuoteValues):
         return QuoteSet(quotes, self.quoting, self._clock, self.curves, mode or self.mode) if quotes else None
 
     def _priced(self, model: Model) -> _Priced:
-        """On this set's curves. The last result is kept, since several methods ask about one model in turn."""
+        """The model's prices on this set's curves. The last are kept, since several methods ask about one model."""
         inputs = self._pricer, model.dynamics, self.curves, model.marks.get(self.underlying)
         if self._last_priced is None or not all(map(is_, inputs, self._last_priced.inputs)):
             model = replace(model, curves=self.curves)
@@ -152,6 +152,7 @@ class QuoteSet(QuoteValues):
         return gaps
 
     def errors(self, model: Model) -> Errors:
+        """The weighted errors of the formulae above, with their Jacobian."""
         values = self.values(model)
         if self.inflation:
             price, price_gradient = self.adjusted(model)

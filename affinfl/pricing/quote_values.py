@@ -130,6 +130,7 @@ class QuoteValues:
         ]
 
     def _cap_floor_pairs(self) -> list[tuple[int, int]]:
+        """The rows of each cap and its floor of the same maturity and strike, among the real quotes that are in use."""
         rows = {
             (quote.maturity, quote.column, quote.type): row
             for row, quote in enumerate(self.quotes)
@@ -154,7 +155,7 @@ class QuoteValues:
         return np.where(flows.is_open_option, moved, naive)
 
     def premia(self, curves: Curves, vol: Array) -> Array:
-        """In their quoted form, at these vols, on other curves with the same gaps."""
+        """The premia, discounted or not as they are quoted, at these vols and on these curves, with the same gaps."""
         return self._premia(curves, vol, self.gaps)
 
     @cached_property
@@ -171,6 +172,7 @@ class QuoteValues:
         return [quote._replace(value=value) for quote, value in zip(self.quotes, premia.tolist(), strict=True)]
 
     def _premia(self, curves: Curves, vol: Array, gaps: Array | None) -> Array:
+        """As `premia`, with these gaps. A vol of NaN gives the intrinsic value."""
         forwards = None if gaps is None else self._forwards_with_gaps(curves, gaps)
         strips, already_fixed = self.flows.strips(curves, forwards)
         price: Array = already_fixed + strips.intrinsic() + strips.time_value(np.nan_to_num(vol), self.convention)[0]

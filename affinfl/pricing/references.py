@@ -21,6 +21,7 @@ class References:
         self._by_day: dict[IndexConvention, dict[Day, int]] = {}
 
     def place(self, reference: Reference) -> int:
+        """The reference's place in `listed`, to which it is added if it is new."""
         if reference not in self._places:
             self._places[reference] = len(self.listed)
             self.listed.append(reference)
@@ -50,6 +51,7 @@ class References:
         return firsts
 
     def _look_up(self, day: Day, index: IndexConvention) -> int:
+        """The place of one day's reference index. If the fixings cannot give it, the cause goes to `missing`."""
         try:
             return self.place(self._clock.reference(day, index))
         except ContractError as error:

@@ -38,7 +38,11 @@ class Swaptions:
         self._last_baskets: tuple[Dynamics, Baskets] | None = None
 
     def _lay_out_bonds(self) -> None:
-        """`times` has the axes swaption, bond. A shorter row repeats its last time, with no amount."""
+        """Each swaption's distinct dates, at which a flow starts or is paid, as the zero bonds of its basket.
+
+        `times` has the axes swaption, bond. A shorter row repeats its last time, with no amount. `_bond_at_start` and
+        `_bond_at_end` give each flow's two bonds, as places in the flattened `times`.
+        """
         period = self.table.period
         trade = np.tile(self.table.trade, 2)
         time = np.concatenate([self._periods.start[period], self._periods.pay[period]])
@@ -72,10 +76,11 @@ class Swaptions:
         return rates
 
     def strips(self, curves: Curves) -> tuple[Strips, Array]:
+        """Each live swaption as one optionlet on its swap rate; and by trade, the value of one that has expired."""
         floating, annuity = (leg.sum(axis=1) for leg in self._legs(curves))
         every = np.arange(self.count)
         strips = Strips(self.count, every, annuity, floating / annuity, self._strikes, self.expiry, self.sign)
-        return strips.select(self._live), strips.intrinsic() * (self.expiry <= 0)
+        return strips.select(self._live), np.where(self.expiry <= 0, strips.intrinsic(), 0.0)
 
     def receiver_values(self, curves: Curves) -> Array:
         """Today's value of each bond's part of the receiver's swap. Axes: swaption, bond."""
@@ -95,7 +100,7 @@ class Swaptions:
         swap = -self.sign * receiver.sum(axis=1)
         pv, failed = np.maximum(swap, 0), np.zeros(self.count, dtype=bool)
         gradient = np.zeros((self.count, self._mode.columns(model.dynamics)[1]))
-        by_bond = np.outer(-self.sign * (swap > 0), np.ones(receiver.shape[1]))
+        by_bond = np.outer(np.where(swap > 0, -self.sign, 0.0), np.ones(receiver.shape[1]))
         if len(live):
             discount = model.curves.discount(self.expiry[live])
             amounts = receiver[live] / discount[:, None]
@@ -105,7 +110,9 @@ class Swaptions:
             values = basket_time_values(self._inverter, self._last_baskets[1], amounts)
             pv[live] += discount * values.time_value
             failed[live], gradient[live] = values.failed, discount[:, None] * values.gradient
-            by_bond[live] = values.exercise_chances - (self.sign[live, None] > 0)
+            # The chances are the receiver's slopes. A payer is the receiver less the swap.
+            is_payer = self.sign[live, None] > 0
+            by_bond[live] = np.where(is_payer, values.exercise_chances - 1, values.exercise_chances)
         changes = np.zeros((self.count, len(moved)))
         for column, curves in enumerate(moved):
             changes[:, column] = (by_bond * (self.receiver_values(curves) - receiver)).sum(axis=1)

@@ -73,6 +73,7 @@ class Terms:
         return self.rules
 
     def has(self, detail: str) -> Array:
+        """Which contracts have a value in this optional column."""
         given = np.zeros(len(self.every), dtype=bool)
         given[list(self._details.get(detail, ()))] = True
         return given
@@ -103,7 +104,10 @@ class Terms:
         return is_date, values
 
     def _read_dates(self) -> None:
-        """`start` and `end` are unadjusted. Years count from spot, but a maturity in years from a dated start."""
+        """Set each contract's `start` and `end`, as days of the clock before any roll.
+
+        Years count from spot, but a maturity in years counts from a start that is a date.
+        """
         clock, spot = self.clock, self.clock.day(0.0, self.rules)
         self.start_is_date, start = self.dates([contract.start for contract in self.contracts])
         self.end_is_date, end = self.dates([contract.maturity for contract in self.contracts])
@@ -153,11 +157,11 @@ class Terms:
             count += is_short
 
     def adjusted(self, spans: Spans) -> Spans:
-        """With starts and ends on business days, as interest on a floating rate accrues."""
+        """The spans with their starts and ends on business days, as interest on a floating rate accrues."""
         return spans.but(start=self.clock.adjust(spans.start, self.rules), end=self.clock.adjust(spans.end, self.rules))
 
     def unpaid(self, spans: Spans) -> Spans:
-        """With their payment days, `payment_lag` business days after their ends; and without those that are paid."""
+        """The spans that are not yet paid, with their payment days: `payment_lag` business days after their ends."""
         lag = self.business_days("payment_lag")[spans.contract]
         payment = self.clock.adjust(spans.end, self.rules)
         if lag.any():
@@ -165,6 +169,7 @@ class Terms:
         return spans.but(payment=payment)[self.clock.time(payment) > self.setting.since]
 
     def business_days(self, detail: str, default: int = 0) -> Array:
+        """An optional column that counts business days. On the paper's grid, which has none, it must be 0."""
         days = self.detail(detail, default)
         if not isinstance(self.clock, DatedClock):
             self.refuse(days != 0, f"{detail} counts business days, which need index and valuation_date in the config")

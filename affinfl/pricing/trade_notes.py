@@ -49,6 +49,7 @@ class _Shapes(NamedTuple):
 
 
 def notes_of(plan: Plan, model: Model | None = None) -> TradeNotes:
+    """The notes on a book: from its contracts' terms, from the quotes that the model lacks, and from its reader."""
     model, shapes = model or plan.model, _shapes(plan)
     strikes = _strikes_on_the_plain_rate(plan.book)
     curve_end = min(model.curves.discount.times[-1], model.curves.projection.times[-1])
@@ -66,6 +67,7 @@ def notes_of(plan: Plan, model: Model | None = None) -> TradeNotes:
 
 
 def message_column(notes: TradeNotes, count: int) -> Array:
+    """By trade: its notes, joined by semicolons."""
     column = np.full(count, "", dtype=object)
     for note, trades in notes:
         column[trades] = np.where(column[trades] == "", "", column[trades] + "; ") + str(note)
@@ -73,7 +75,7 @@ def message_column(notes: TradeNotes, count: int) -> Array:
 
 
 def warn_of(notes: TradeNotes, book: Book) -> None:
-    """For a result with no `message` column. Many notes of one kind are shown once, with a count."""
+    """Give the notes as warnings, for a result with no `message` column. Many of one kind are cut to a count."""
     by_kind: dict[Kind, TradeNotes] = {}
     for note, trades in notes:
         by_kind.setdefault(note.kind, []).append((note, trades))
@@ -97,6 +99,7 @@ def unfitted(family: str, model: Model) -> Note:
 
 
 def _shapes(plan: Plan) -> _Shapes:
+    """The `_Shapes` of the book's trades. They are found for each contract, a group of one product at a time."""
     layout, count = plan.layout, len(plan.book.contracts)
     family = np.full(count, "", dtype="U8")
     is_option, has_options, has_convexity = np.zeros((3, count), dtype=bool)
@@ -119,8 +122,8 @@ def _shapes(plan: Plan) -> _Shapes:
             has_convexity[numbers] = observed[start] > _SHORT_YEARS
         elif product.family == "swaption":
             reach[numbers] = flows.ratio.fixing[first]
-    columns = family, is_option, has_options, has_convexity, reach * layout.has_flows, layout.end * layout.has_flows
-    return _Shapes(*map(plan.by_trade, columns))
+    reach, end = np.where(layout.has_flows, reach, 0.0), np.where(layout.has_flows, layout.end, 0.0)
+    return _Shapes(*map(plan.by_trade, (family, is_option, has_options, has_convexity, reach, end)))
 
 
 def _strikes_on_the_plain_rate(book: Book) -> Array:
@@ -143,6 +146,7 @@ def by_note(notes: Mapping[int, tuple[Note, ...]], book: Book) -> TradeNotes:
 
 
 def _grouped(pairs: Iterator[tuple[Note, int]]) -> TradeNotes:
+    """From pairs of a note and a place to each note with all its places."""
     places: dict[Note, list[int]] = {}
     for note, place in pairs:
         places.setdefault(note, []).append(place)
@@ -167,7 +171,10 @@ def _unfitted_notes(shapes: _Shapes, strikes: Array, model: Model) -> Iterator[t
 
 
 def _left_out_notes(shapes: _Shapes, strikes: Array, model: Model) -> TradeNotes:
-    """A trade's note names the nearest such quote, and counts the others."""
+    """Notes on the trades that a left-out quote would have pinned down: those between its fitted neighbours.
+
+    A trade's note names the nearest such quote, and counts the others.
+    """
     nearest, count = np.zeros((2, len(strikes)), dtype=int)
     least_distance = np.full(len(strikes), np.inf)
     for number, quote in enumerate(model.left_out):

@@ -70,7 +70,7 @@ class Alternative(NamedTuple):
 
 
 def trials_for(model: Model) -> list[Alternative]:
-    """Not yet fitted. The slow ones, which move the fit to the rates options, come first."""
+    """An unfitted alternative for each value to try. The slow ones, which refit the rates options, come first."""
     return [
         Alternative(setting, present, value, Outcome.COUNTS)
         for setting, present, values in _settings_to_try(model)
@@ -87,7 +87,11 @@ def fitted_alternative(trial: Alternative, calibrated: Calibrated) -> Alternativ
 
 
 def _as_far_as_quotes_allow(trial: Alternative, calibrated: Calibrated) -> Alternative:
-    """A squared error grows about as the square of the step, which tells how far to shorten it."""
+    """Refit with the trial's value. While some family's error passes its limit, shorten the step and refit.
+
+    A family's `excess` is the growth of its squared error over the growth that is allowed. That goes about as the
+    square of the step, which tells how far to shorten it.
+    """
     keeps_rates, value = trial.setting in _INFLATION_SETTINGS, trial.value
     stages = ["inflation"] if keeps_rates else STAGES
     base_errors = _fit_errors(calibrated, stages)
@@ -115,6 +119,7 @@ def _as_far_as_quotes_allow(trial: Alternative, calibrated: Calibrated) -> Alter
 
 
 def _marked_like(calibrated: Calibrated, model: Model, keeps_rates: bool) -> Model:
+    """The refitted model, with a smile adjustment if the calibrated one has it. Unmoved rates keep theirs."""
     marks = calibrated.model.marks
     if not marks:
         return model
@@ -155,7 +160,7 @@ def _either_side(value: float, factor: float) -> tuple[float, float]:
 
 
 def _with_setting(calibrated: Calibrated, setting: str, value: float) -> Calibrated:
-    """Not yet fitted. The setting has this value, and a fit will leave it there."""
+    """The calibration before its refit, with the setting at this value and held there."""
     settings, model = calibrated.settings, calibrated.model
     dynamics: Dynamics
     if isinstance(model.dynamics, Paper):
@@ -175,6 +180,7 @@ def _with_setting(calibrated: Calibrated, setting: str, value: float) -> Calibra
 
 
 def _paper_with(paper: Paper, setting: str, value: float) -> Paper:
+    """The paper structure with one setting at this value, where a fit will leave it."""
     if setting == "lower_bound":
         return replace(paper, lower_bound=value, lowest_strike=None)
     if setting == "inflation_loading":
@@ -185,6 +191,7 @@ def _paper_with(paper: Paper, setting: str, value: float) -> Paper:
 
 
 def _trend_with_vol(model: Model, trend: Driver | None, settings: Settings) -> Driver | None:
+    """The trend, scaled to the settings' `trend_vol`. A model without one gets the trend that a fit starts from."""
     if trend is not None:
         return trend.scaled(settings.trend_vol / trend.vols[0])
     fresh = PersistentFit(settings, model.horizon).initial(model.clock, model.curves, dict.fromkeys(STAGES, ()))

@@ -74,6 +74,7 @@ def at_same_vols(market: Market, before: Model) -> tuple[Market, list[Note]]:
 
 
 def _at_vol(quote: OptionQuote, vol: float) -> OptionQuote:
+    """The quote at this vol, with its bid-ask spread in proportion. Without a vol it is not fitted."""
     if not vol > 0:
         return quote._replace(value=0.0, used=False)
     return quote._replace(value=vol, spread=quote.spread and quote.spread * vol / quote.value)

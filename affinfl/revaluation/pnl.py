@@ -24,9 +24,14 @@ AMOUNTS = ("pv_from", "pv_to", "cash", *STEPS)
 
 
 def explain_pnl(book: Book, before: Calibrated, after: Calibrated, progress: Progress) -> Columns:
+    """The table of `pnl`, by trade. The book is valued on each model of `steps.py` in turn.
+
+    A step's part is the change that it makes in the value plus the cash paid since the first day.
+    """
     elapsed, projection = elapsed_years(before.model.clock, after.model.clock), before.model.curves.projection
 
     def past_rate(start: float, end: float) -> float:
+        """A rate that fixes between the two days is taken at the first day's forward."""
         return float(projection(start + elapsed) / projection(end + elapsed)) - 1
 
     first = Plan(book, before.model, past_rate=past_rate)
@@ -58,8 +63,9 @@ def explain_pnl(book: Book, before: Calibrated, after: Calibrated, progress: Pro
 def _value(plan: Plan) -> tuple[Array, Array, dict[int, str]]:
     """By trade: the value of what is still to come, and the cash paid since the first day."""
     (payments, errors), count = payments_of(plan), len(plan.book)
-    pv = np.bincount(payments.trade, payments.pv * ~payments.is_paid, count).astype(float)
-    return pv, np.bincount(payments.trade, payments.amount * payments.is_paid, count).astype(float), errors
+    pv = np.bincount(payments.trade, np.where(payments.is_paid, 0.0, payments.pv), count)
+    cash = np.bincount(payments.trade, np.where(payments.is_paid, payments.amount, 0.0), count)
+    return pv.astype(float), cash.astype(float), errors
 
 
 def _struck_on_first_day(plan: Plan) -> Book:

@@ -59,7 +59,7 @@ def marked_again(calibrated: Calibrated) -> Calibrated:
 
 
 def _as_chosen(market: Market) -> Market:
-    """With only the quotes that were fitted, and those beyond the checks' reach."""
+    """The market with only the quotes that were fitted. The options are forced in, so that no check drops one."""
     options = tuple(quote._replace(forced=True) for quote in market.options if quote.used)
     return replace(market, options=options, swaps=tuple(swap for swap in market.swaps if swap.used))
 
@@ -73,7 +73,10 @@ def _same_rates(one: Market, other: Market) -> bool:
 
 
 def _fit(target: Calibrated, stages: tuple[str, ...], has_new_settings: bool) -> tuple[Model, tuple[Note, ...]]:
-    """`target` has the new market and settings, and still the old model."""
+    """Refit these stages from the old parameters. Gives the model, and a note for each stage that did not converge.
+
+    `target` has the new market and settings, and still the old model.
+    """
     market, builder = target.market, CurveBuilder(target.market, target.model.horizon, target.model.curves)
     model, convexity = builder.follow(market, target.model.unmarked())
     if has_new_settings:

@@ -29,7 +29,10 @@ def elapsed_years(before: Clock, after: Clock) -> float:
 
 
 def step_models(before: Calibrated, start: Calibrated, after: Calibrated) -> dict[str, Model]:
-    """The fits go on from `start`, which is `before` marked again."""
+    """For each of STEPS, the model that has taken in its news and that of the steps before it.
+
+    The fits go on from `start`, which is `before` marked again.
+    """
     old, new = before.market, after.market
     has_rolled = elapsed_years(old.clock, new.clock) > 0
     changed = {
@@ -89,7 +92,9 @@ def _rolled(before: Calibrated, after: Calibrated) -> Market:
     elapsed, prints = elapsed_years(old.clock, new.clock), dict(old.clock.prints)
 
     def later(curve: LogCurve, from_one: bool = True) -> LogCurve:
-        return replace(curve, times=curve.times - elapsed, logs=curve.logs - from_one * curve.log(elapsed))
+        """The curve as seen from the second day. A discount curve starts `from_one` again; an index keeps its level."""
+        logs = curve.logs - curve.log(elapsed) if from_one else curve.logs
+        return replace(curve, times=curve.times - elapsed, logs=logs)
 
     def quotes(curve: LogCurve, pillars: LogCurve) -> CurveQuotes:
         return CurveQuotes(
@@ -97,9 +102,11 @@ def _rolled(before: Calibrated, after: Calibrated) -> Market:
         )
 
     index = curves.index and replace(curves.index, trend=later(curves.index.trend, from_one=False))
-    for month in new.clock.prints if index and prints else ():
-        if index and month > max(old.clock.prints):
-            prints[month] = float(index.trend(new.clock.observed(month))) * old.clock.seasonality[month % 12]
+    if index and prints:
+        last_month = max(prints)
+        for month in new.clock.prints:
+            if month > last_month:
+                prints[month] = float(index.trend(new.clock.observed(month))) * old.clock.seasonality[month % 12]
     clock = replace(old.clock, valuation_date=new.clock.valuation_date, prints=prints)
     rolled = replace(before.model, clock=clock, curves=Curves(later(curves.discount), later(curves.projection), index))
     discount = quotes(rolled.curves.discount, after.model.curves.discount)
@@ -108,6 +115,7 @@ def _rolled(before: Calibrated, after: Calibrated) -> Market:
 
 
 def _forward_swaps(old: Market, new: Market, rolled: Model) -> tuple[SwapQuote, ...]:
+    """The second day's curve swaps at their par rates on the rolled model; then the first day's other swaps."""
     if not (old.swaps and (swaps := new.curve_swaps)):
         return old.swaps
     pricer = swap_pricer(rolled.clock, swaps, Mode())

@@ -41,6 +41,7 @@ class Stress:
     hold: Hold
 
     def outcomes(self, scenarios: Sequence[Scenario]) -> list[Outcome]:
+        """The book's values in each scenario. One that has no model gets a cause, and does not stop the others."""
         models, outcomes = {}, []
         for number, scenario in enumerate(scenarios):
             cause, notes = scenario.error, list[Note]()
@@ -66,6 +67,7 @@ class Stress:
         return CurveBuilder(self.calibrated.market, model.horizon, model.curves)
 
     def _model_in(self, scenario: Scenario) -> tuple[Model, list[Note]]:
+        """The scenario's model: the same parameters on moved curves for `--hold model`, and else a refit."""
         before = self.calibrated
         if not scenario.moves(*CURVES, *VOLS):
             return before.model, []

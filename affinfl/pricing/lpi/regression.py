@@ -31,8 +31,9 @@ _CALL_DEVIATIONS = np.array([-1.2, 0.0, 1.2, 2.5])
 LARGEST_ERROR = 0.5e-4
 """The standard error, per unit of notional, at which the paths stop."""
 _AIMED_ERROR = 0.45e-4
-"""Twice, the paths so far say how many reach this. The margin makes a third round rare."""
+"""The number of paths is chosen to reach this. It is a little below the limit, so that a third round is rare."""
 _MOST_BLOCKS, _LARGEST_GROWTH = 100, 4.0
+"""Blocks of paths in all, and the factor by which their number may grow in one round."""
 _SMALLEST_EIGENVALUE = 1e-10
 """Of the controls' correlations. A smaller one belongs to controls that repeat one another."""
 
@@ -84,7 +85,10 @@ class _Controls(NamedTuple):
 
     @staticmethod
     def of(draws: _Draws, forwards: Array, collar: tuple[float, float], whole_forward: float | None) -> _Controls:
-        """Without a `whole_forward`, k is zero."""
+        """From a first sample. Without a `whole_forward`, k is zero.
+
+        k is dE[P] / dF. When c moves, only the years inside their collars move P, and all the years move F.
+        """
         weights, years = draws.weights / draws.weights.sum(), forwards[:, None] * draws.marked
         collared = np.clip(years, *collar)
         moves_with_c = (collared.prod(axis=0) * (collared == years).mean(axis=0)) @ weights
@@ -108,6 +112,10 @@ class _Controls(NamedTuple):
         return np.vstack([payoff, self.by_collar @ collared, draws.marked.sum(axis=0), draws.powers, calls])
 
     def amounts(self, rows: Array, weights: Array, unmarked: Array) -> Amounts:
+        """Regress the payoff on the controls of `rows`, and turn the slopes into amounts of flows that can be priced.
+
+        The controls that are powers were sampled over their forwards, so those `unmarked` forwards are divided out.
+        """
         slopes, constant, error = _least_squares(rows[0], rows[1:], weights / weights.sum())
         (collar, ratio, year_power), whole_powers, calls = np.split(slopes, [3, 3 + len(WHOLE_POWERS)])
         scales = unmarked.prod() ** np.array(WHOLE_POWERS)
@@ -135,6 +143,7 @@ class Leg:
         self._blocks = []
 
     def _block(self, number: int) -> _Draws:
+        """A block of paths. Blocks are drawn in order when first needed, and kept."""
         while len(self._blocks) <= number:
             logs, weights = self.ratios.draw(len(self._blocks))
             roots = np.exp(YEAR_POWER * logs)
@@ -165,7 +174,10 @@ class Leg:
         return found
 
     def _converge(self, market: LegMarket) -> tuple[Amounts, int]:
-        """With the number of blocks. The last counts only in part, so the price does not jump when one is added."""
+        """The amounts, from as many blocks of paths as their standard error needs; and that number of blocks.
+
+        The last block counts only in part, so the price does not jump when one is added.
+        """
         controls = _Controls.of(self._block(0), market.forwards, self._collar, market.whole_forward)
         aim, rows, needed = market.most_error * _AIMED_ERROR / LARGEST_ERROR, list[Array](), 1.0
         for enough in chain([aim, aim], repeat(market.most_error)):
@@ -180,6 +192,7 @@ class Leg:
 
 
 def _powers(roots: Array, logs: Array) -> Array:
+    """`_Draws.powers`, from each year's ratio ** YEAR_POWER and its log, which have the axes year, path."""
     return np.vstack([roots.sum(axis=0), np.exp(np.outer(WHOLE_POWERS, logs.sum(axis=0)))])
 
 

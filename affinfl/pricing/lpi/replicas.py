@@ -39,11 +39,13 @@ class Span(NamedTuple):
         return len(self.rows) > 1 and self.has_collar and not self.is_constant
 
     def exact_amounts(self) -> Amounts:
-        """For a span that needs no paths."""
+        """The flows of a span that needs no paths: a constant, one collared year, or the plain index ratio."""
         none = np.zeros(len(self.rows))
         if self.is_constant:
             return Amounts(none, none, none, constant=self.low ** len(self.rows))
-        return Amounts(none, none + 1, none) if self.has_collar else Amounts(none, none, none, whole_ratio=1.0)
+        if self.has_collar:
+            return Amounts(ratios=none, collars=np.ones(len(self.rows)), powers=none)
+        return Amounts(none, none, none, whole_ratio=1.0)
 
 
 class _Kind(NamedTuple):
@@ -66,6 +68,11 @@ class Replicas:
     """Trade i of the table has the flows of span i, and then a fixed leg with the exponent `years[i]`."""
 
     def __init__(self, periods: IndexPeriods, spans: Sequence[Span], years: Array) -> None:
+        """It lays out the flows with amounts of zero, which `filled` replaces.
+
+        `rows` has each flow's first and last year, as rows of `periods`. Flows with equal years and power share a
+        period.
+        """
         self._spans = spans
         by_span = [_kinds(span, span.exact_amounts()) for span in spans]
         kinds = [kind for span_kinds in by_span for kind in span_kinds]
@@ -102,7 +109,10 @@ class Replicas:
 
 
 def _kinds(span: Span, amounts: Amounts) -> list[_Kind]:
-    """clip(c y) = c (y + (low / c - y)+ - (y - high / c)+), where y is the year's marked ratio."""
+    """The flows that stand for a span, in these amounts. A collared year is its ratio, plus a floor, less a cap:
+
+    clip(c y) = c (y + (low / c - y)+ - (y - high / c)+), where y is the year's marked ratio.
+    """
     rows, factor, base, kinds = span.rows, span.factor, np.array([span.first_row]), []
     if not span.is_constant and span.has_collar:
         kinds.append(_Kind("year's ratio", rows, rows, factor * (amounts.ratios + amounts.collars)))

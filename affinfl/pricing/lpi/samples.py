@@ -30,7 +30,7 @@ class SharedPaths:
         self._weights: dict[tuple[int, float], Callable[[float], Array]] = {}
 
     def at(self, number: int, end: float) -> tuple[Moment, Callable[[float], Array]]:
-        """One block at or after one of the ends, and its weights at that end for any payment date."""
+        """Block `number`, walked on until it has reached `end`; and its `PathState.payment_weights` at that end."""
         if number not in self._coming:
             block = Block(SEED, number, PATHS_A_BLOCK)
             self._coming[number] = walk(self._dynamics, block, np.array(sorted(self.ends)), self._times)

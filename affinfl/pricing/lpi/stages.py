@@ -28,7 +28,9 @@ class OpenYears(NamedTuple):
     pay: float
 
     def count_fixed(self, t: float) -> int:
-        return int(((self.times * (self.weights != 0)).max(axis=1) <= t).sum())
+        """How many of these years have had their last observation by the time t."""
+        last_observed = np.where(self.weights != 0, self.times, 0.0).max(axis=1)
+        return int((last_observed <= t).sum())
 
     def accrued(self, moment: Moment) -> Array | float:
         """By path, the product of the collared years that have fixed since today."""
@@ -52,6 +54,10 @@ class Staged(NamedTuple):
 
 
 def by_years_fixed(swaps: LpiSwaps, model: Model, wanted: Array) -> Staged:
+    """Split the swaps in the mask `wanted` into their fixed legs, and a stage for each number of years that has fixed.
+
+    A stage is the flows that stand for the years still open then. Swaps that need no paths stay whole, in `rest`.
+    """
     whole = swaps.on(model)
     years, spans, amounts, swap_of_stage = dict[int, OpenYears](), list[Span](), list[Amounts](), list[int]()
     for swap, (span, leg, market) in swaps.legs_in(model).items():

@@ -50,6 +50,7 @@ class LpiSwaps:
     """`years` has a flow for each year of each swap, with the fixed leg's exponent. `collars` bound the ratios."""
 
     def __init__(self, years: FlowTable, collars: Array, strikes: Array, mode: Mode) -> None:
+        """It finds each swap's open years, and builds `_forwards`: a plain flow on each row of `periods`."""
         assert isinstance(years.periods, IndexPeriods)
         self._strikes, self._mode, self._trade = strikes, mode, years.trade
         count, first_rows = len(years.trade), run_starts(years.trade)
@@ -71,12 +72,17 @@ class LpiSwaps:
         self._last: tuple[Model, Replicated] | None = None
 
     def on(self, model: Model) -> Replicated:
+        """The flows that stand for the swaps on this model. The last model's are kept."""
         if self._last is None or self._last[0] is not model:
             with np.errstate(all="ignore"):
                 self._last = model, self._replicate(model)
         return self._last[1]
 
     def _replicate(self, model: Model) -> Replicated:
+        """A swap that needs paths gets its amounts by regression, and any other has exact ones.
+
+        Swaps that share paths are regressed in one thread.
+        """
         is_reused = self._is_sampled_in(model)
         legs, accrued = self.legs_in(model), self._accrued(model)
         sampled = self._sampled
@@ -105,7 +111,7 @@ class LpiSwaps:
         return Replicated(flows, sampled.replicas, errors, accrued)
 
     def legs_in(self, model: Model) -> dict[int, tuple[Span, Leg, LegMarket]]:
-        """For each swap that needs paths."""
+        """For each swap that needs paths: its open years, their paths, and their forwards on this model."""
         forwards = self._forwards_in(model)
         sampled, worth, found = self._sampled_in(model, forwards), self._worth(model), {}
         for swap, leg in sampled.legs.items():
@@ -119,6 +125,7 @@ class LpiSwaps:
         return _Forwards(np.where(marked.failed, np.nan, marked.forward), unmarked.forward)
 
     def _accrued(self, model: Model) -> Array:
+        """By swap: the product of its collared years that have fixed."""
         years = slice(len(self._trade))
         collared = np.clip(self.periods.naive_forward(model.curves)[years], *self._collars[self._trade].T)
         return np.multiply.reduceat(np.where(self.periods.expiry[years] > 0, 1.0, collared), run_starts(self._trade))
@@ -133,18 +140,24 @@ class LpiSwaps:
         return last is not None and last.dynamics is model.dynamics and last.marks is model.marks
 
     def _sampled_in(self, model: Model, forwards: _Forwards) -> _Sampled:
+        """The paths and the layout of flows for this model's dynamics and marks. The last are kept while those hold."""
         if self._sampled is not None and self._is_sampled_in(model):
             return self._sampled
         legs, spans, shifts = self._legs(model), list(self._spans), forwards.marked / forwards.unmarked
-        for i, leg in legs.items() if "index" in model.marks else ():
-            shift = shifts[self._whole_rows[i]] / shifts[spans[i].rows].prod()
-            # A factor that is not finite comes with amounts that are not, so the swap is reported as failed.
-            spans[i] = spans[i]._replace(factor=float(np.nan_to_num(leg.common_factor(shift), nan=1.0)))
+        if "index" in model.marks:
+            for swap, leg in legs.items():
+                shift = shifts[self._whole_rows[swap]] / shifts[spans[swap].rows].prod()
+                # A factor that is not finite comes with amounts that are not, so the swap is reported as failed.
+                spans[swap] = spans[swap]._replace(factor=float(np.nan_to_num(leg.common_factor(shift), nan=1.0)))
         replicas = Replicas(self.periods, spans, self._exponents)
         self._sampled = _Sampled(model, spans, legs, replicas, Flows(replicas.table, self._strikes, self._mode))
         return self._sampled
 
     def _legs(self, model: Model) -> dict[int, Leg]:
+        """A `Leg` for each swap that needs paths, by its place.
+
+        The laws of all their open years are built at once. `parts` has each swap's rows among those years.
+        """
         spans = {i: span for i, span in enumerate(self._spans) if span.needs_paths}
         if not spans:
             return {}

@@ -15,7 +15,10 @@ from affinfl.pricing.marks.maps import Exercise, Group, Maps, chance_above, sums
 
 
 def law_gradient(group: Group, maps: Maps, exercise: Exercise, plain_gradient: Array) -> Array:
-    """The formula's calls move with the law, and so does the constant a. Axes: option, parameter."""
+    """The marked options' derivatives in the model's parameters, with the knots held. Axes: option, parameter.
+
+    The formula's calls move with the law, and so does the constant a. `plain_gradient` is that of C(x*).
+    """
     from_above = sums_from_each_knot(maps.kinks[:, :, None] * group.at_knots.gradient)
     place = group.row, exercise.stretch
     of_calls = maps.slopes[place][:, None] * plain_gradient + from_above[place]

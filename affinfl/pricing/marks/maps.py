@@ -54,7 +54,10 @@ class Group(NamedTuple):
 
 
 class Maps(NamedTuple):
-    """A group's maps. Axes: law, stretch for the slopes; law, knot for the arrays after them."""
+    """A group's maps, in the symbols above: a, m, d_j, C(x_j) and g(x_j).
+
+    Axes: law for the intercepts; law, stretch for the slopes; law, knot for the others.
+    """
 
     intercepts: Array
     slopes: Array
@@ -75,7 +78,10 @@ class Exercise(NamedTuple):
 
 
 def groups_of(inversion: Inversion, layout: MarkLayout, weights: Array) -> list[Group]:
-    """`weights` has the axes law, map. A law that takes no map is in no group."""
+    """The laws, grouped by which maps they take, each group with the model's options at its knots.
+
+    `weights` has the axes law, map. A law that takes no map is in no group.
+    """
     if not weights.any():
         return []
     patterns, pattern_of_law = np.unique(weights > 0, axis=0, return_inverse=True)
@@ -96,12 +102,13 @@ def groups_of(inversion: Inversion, layout: MarkLayout, weights: Array) -> list[
 
 
 def chance_above(values: OptionValues, level: Array) -> Array:
-    """It is minus the call's slope in its strike."""
+    """P(X > level), which is minus the call's slope in its strike. `values` are of options struck at `level`."""
     chance: Array = (values.forward_slope - values.time_value) / level + (level < 1)
     return chance
 
 
 def maps_of(group: Group, marks: Marks) -> Maps:
+    """Each law's g: its log slopes are the weighted sum of its maps', and its intercept makes E[g(X)] = 1."""
     slopes = np.exp(group.weights @ marks.parameters[group.blend.slope_places])
     kinks = np.diff(slopes, axis=1)
     calls = group.at_knots.time_value + np.maximum(1 - group.levels, 0)
@@ -124,6 +131,7 @@ def sums_from_each_knot(terms: Array) -> Array:
 
 
 def time_values(group: Group, maps: Maps, exercise: Exercise) -> Array:
+    """The formula above for each option of the group: the call or the put, whichever is out of the money."""
     puts = group.at_knots.time_value + np.maximum(group.levels - 1, 0)
     from_above = sums_from_each_knot(maps.kinks * maps.calls)
     from_below = -np.cumsum(np.hstack([np.zeros((len(puts), 1)), maps.kinks * puts]), axis=1)

@@ -70,7 +70,12 @@ class MarkedOptions:
         return [by_law[law] for law in self._inversion.law.tolist()]
 
     def values(self, marks: Marks, log_strike: Array) -> tuple[OptionValues, Curvature]:
-        """The gradient has the stages' columns, and then those of `Mode.mark_columns`."""
+        """The marked options' values, and a function for their second derivatives in the marks' parameters.
+
+        Each strike is taken back through its map to x*, where the model's own option is priced; `maps.py` has the
+        formula. An option in no group keeps that plain value. The gradient has the stages' columns, and then those of
+        `Mode.mark_columns`.
+        """
         strike: Array = np.exp(log_strike)
         all_maps = [maps_of(group, marks) for group in self._groups]
         preimage, stretch = strike.copy(), np.zeros(len(strike), dtype=int)
@@ -103,6 +108,10 @@ class MarkedOptions:
         return OptionValues(np.maximum(time_value, 0), failed, forward_slope, gradient), curvature
 
     def _fill_gradient(self, gradient: Array, stage_columns: int, group: Group, maps: Maps, exercise: Exercise) -> None:
+        """Write the group's rows of `gradient`, whose stage columns come in as those of the unmarked options.
+
+        A knot lies at exp(width * knot), so the model's parameters also move an option through the law's width.
+        """
         these, law = group.options, group.laws[group.row]
         if self._mode.marks:
             for places, derivative in by_parameter(group, slope_gradient(group, maps, exercise)):

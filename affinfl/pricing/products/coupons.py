@@ -20,10 +20,11 @@ class Coupons(NamedTuple):
     frequency: Array
 
     def day(self, periods_back: Array, bonds: Array) -> Array:
+        """The regular coupon date so many periods before the maturity of each of these bonds."""
         return self.terms.clock.after(self.terms.end[bonds], -periods_back / self.frequency[bonds])
 
     def periods_left(self, days: Array) -> Array:
-        """From a day of each bond to its maturity. A broken period counts as its share of that period's days."""
+        """The coupon periods from a day of each bond to its maturity. A broken one counts as its share of days."""
         terms = self.terms
         count = terms.periods_back_to(terms.clock.time(days), 12 / self.frequency)
         previous, following = self.day(count, terms.every), self.day(count - 1, terms.every)

@@ -33,6 +33,7 @@ _MOST_YIELD_STEPS, _YIELD_TOLERANCE = 60, 1e-14
 
 
 def _bond_rules(clock: Clock) -> IndexConvention:
+    """A linker's usual conventions: a daily index with a lag of three months."""
     rules = replace(clock.index, lag=3, interpolation="daily", roll="following")
     if rules.currency == "USD" and rules.fallback != "none":
         return replace(rules, fallback="us_treasury")  # TIPS follow the Treasury's rule, whatever the swaps follow.
@@ -40,7 +41,10 @@ def _bond_rules(clock: Clock) -> IndexConvention:
 
 
 def _coupons(terms: Terms) -> Coupons:
-    """Bonds are often given by their base index and maturity alone. Those are taken from their last coupon date."""
+    """The bonds' coupon dates. It also sets the start of a bond that is given by base index and maturity alone.
+
+    Such a bond is taken to start on its last coupon date.
+    """
     coupons = Coupons(terms, terms.detail("frequency", terms.index.linker_frequency))
     has_no_start = np.array([contract.start is None for contract in terms.contracts])
     terms.start_is_unknown = has_no_start & terms.has("base_index") & terms.end_is_date
@@ -102,7 +106,11 @@ def _settlement_days(terms: Terms) -> Array:
 
 
 def _figures(terms: Terms, flows: Schedule, flow_pv: Array, curves: Curves) -> dict[str, Array]:
-    """Prices are per 100 of notional, for a buyer who settles on the settlement day."""
+    """The further columns of `price`, by bond. Prices are per 100 of notional, for settlement on the settlement day.
+
+    `running` is each bond's coupon period on that day, and `left` the coupon periods from that day to the maturity. A
+    buyer ex dividend does not get the running coupon, and so has negative accrued interest.
+    """
     clock, every, coupons = terms.clock, terms.every, _coupons(terms)
     settlement, coupon = _settlement_days(terms), terms.detail("coupon", 0.0) / coupons.frequency
     spans, left_at_start, left_at_end = coupons.spans()
@@ -116,7 +124,8 @@ def _figures(terms: Terms, flows: Schedule, flow_pv: Array, curves: Curves) -> d
     first_day_bought = np.where(is_ex_dividend, np.nextafter(next_day, np.inf), next_day)
     bond = flows.spans.contract
     is_bought = (flows.name != "coupon") | (flows.spans.end >= first_day_bought[bond])
-    dirty = np.bincount(bond, flow_pv * is_bought) / curves.discount(np.maximum(clock.time(settlement), 0))
+    bought_pv = np.bincount(bond, np.where(is_bought, flow_pv, 0.0))
+    dirty = bought_pv / curves.discount(np.maximum(clock.time(settlement), 0))
 
     base = flows.ratio.start[np.searchsorted(bond, every)]
     ratio = np.round(_index_ratios(terms, base, settlement, curves), _RATIO_DECIMALS)
@@ -125,8 +134,9 @@ def _figures(terms: Terms, flows: Schedule, flow_pv: Array, curves: Curves) -> d
     accrued = coupon * accrued_periods * accrued_ratio
 
     owner = spans.contract
-    real_coupons = coupon[owner] * (left_at_start - left_at_end) * (spans.end >= first_day_bought[owner])
-    growth = _yields(owner, real_coupons + (left_at_end == 0), left[owner] - left_at_end, dirty / ratio)
+    real_coupons = np.where(spans.end >= first_day_bought[owner], coupon[owner] * (left_at_start - left_at_end), 0.0)
+    redemptions = np.where(left_at_end == 0, 1.0, 0.0)
+    growth = _yields(owner, real_coupons + redemptions, left[owner] - left_at_end, dirty / ratio)
     terms.refuse(np.isnan(growth), "no real yield gives this price; check the coupon and base_index")
     return {
         "dirty_price": 100 * dirty,
@@ -135,11 +145,12 @@ def _figures(terms: Terms, flows: Schedule, flow_pv: Array, curves: Curves) -> d
         "real_clean_price": 100 * (dirty - accrued) / ratio,
         "index_ratio": ratio,
         "real_yield": coupons.frequency * growth,
-        "floor_value": np.bincount(bond, flow_pv * (flows.sign == PUT)),
+        "floor_value": np.bincount(bond, np.where(flows.sign == PUT, flow_pv, 0.0)),
     }
 
 
 def _index_ratios(terms: Terms, base: Array, days: Array, curves: Curves) -> Array:
+    """Each bond's reference index on its day, over its `base`, which is a place in the list of references."""
     references = terms.setting.references
     places = references.on(days, terms.index)
     refuse_missing_prints(terms, terms.every, places)

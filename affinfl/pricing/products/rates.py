@@ -18,7 +18,10 @@ FIRST_PERIOD = Detail("first_period", "flag", example="yes")
 
 
 def has_first_period(terms: Terms) -> Array:
-    """By default, a cap that starts spot leaves out the period that is fixing, unless the trade gives that rate."""
+    """Whether each cap includes its first period.
+
+    By default, a cap that starts spot leaves out the period that is fixing, unless the trade gives that rate.
+    """
     is_spot = terms.start == terms.clock.day(0.0, terms.rates)
     gives_rate = terms.start_is_date & terms.has("fixing")
     has_it: Array = terms.detail("first_period", ~is_spot | gives_rate | terms.rates.overnight) != 0
@@ -26,6 +29,7 @@ def has_first_period(terms: Terms) -> Array:
 
 
 def _cap(sign: int, terms: Terms) -> Schedule:
+    """A call or a put, by `sign`, on each period of the floating leg, but for a first period that is omitted."""
     spans, omits = terms.periods(terms.rates.months), ~has_first_period(terms)
     has_one_period = np.bincount(spans.contract) == 1
     terms.refuse(omits & has_one_period, "its first period is omitted, and it has no other; set first_period to yes")
@@ -50,12 +54,13 @@ def _fixed_leg(terms: Terms, months: Array) -> Schedule:
 
 
 def _months_of_legs(terms: Terms) -> tuple[Array | int, Array]:
-    """Of a floating and of a fixed period. An overnight rate is compounded up to each fixed payment."""
+    """The months in a floating and in a fixed period. An overnight rate is compounded up to each fixed payment."""
     fixed = 12 // terms.detail("frequency", terms.rates.fixed_frequency)
     return fixed if terms.rates.overnight else terms.rates.months, fixed
 
 
 def _swap(terms: Terms) -> Schedule:
+    """The floating leg, and the fixed leg. The floating flows get an accrual of 0, so that they take no strike."""
     floating_months, fixed_months = _months_of_legs(terms)
     floating = floating_leg(terms, terms.periods(floating_months), terms.clock.rates.day_count)
     contract = floating.spans.contract

@@ -22,13 +22,15 @@ _ROUNDING = 1e-12
 def controlled_cva(losses: Array, control_mean: Array) -> tuple[Array, Array]:
     """By netting set: the CVA, and its standard error over the paths. `losses` is `Sums.losses`."""
     paths = losses[:, 0, 0]
-    mean = losses[:, 0, 1:] / paths[:, None]
+    mean = losses[:, 0, 1:] / paths[:, None]  # From here on, the place 0 is L and the place 1 is C.
     mean_square = losses[:, 1:, 1:] / paths[:, None, None]
     covariance = mean_square - mean[:, :, None] * mean[:, None, :]
     varies = covariance[:, 1, 1] > _ROUNDING * mean_square[:, 1, 1]
-    slope = np.where(varies, covariance[:, 0, 1] / np.where(varies, covariance[:, 1, 1], 1.0), mean[:, 0] > 0)
+    control_variance = np.where(varies, covariance[:, 1, 1], 1.0)
+    # Where the control does not vary, no slope can be fitted. A set that has any loss then takes 1.
+    slope = np.where(varies, covariance[:, 0, 1] / control_variance, np.where(mean[:, 0] > 0, 1.0, 0.0))
     cva = mean[:, 0] - slope * (mean[:, 1] - control_mean)
     variance_left = np.maximum(covariance[:, 0, 0] - slope * covariance[:, 0, 1], 0)
     # The slope has an error too, which counts by how far the control's mean was missed.
-    miss = np.where(varies, (mean[:, 1] - control_mean) ** 2 / np.where(varies, covariance[:, 1, 1], 1.0), 0.0)
+    miss = np.where(varies, (mean[:, 1] - control_mean) ** 2 / control_variance, 0.0)
     return np.maximum(cva, 0), np.sqrt(variance_left * (1 + miss) / np.maximum(paths - 2, 1))

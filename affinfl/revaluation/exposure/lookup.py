@@ -17,10 +17,11 @@ _STRIKES = _SCALE * np.sinh(_PLACES)
 _ACCURACY = Accuracy(step=0.11, tolerance=1e-6)
 """As fine as the cubics between the strikes."""
 _CORE_PROBE = 3.0
+"""In inverse widths: where the characteristic function is read for the width of a law's core."""
 
 
 class TimeValues:
-    """Per unit of the forward."""
+    """A table of each law's time values per unit of the forward, with a Hermite cubic between each two strikes."""
 
     def __init__(self, family: LawFamily, count: int) -> None:
         every = np.arange(count)
@@ -34,6 +35,7 @@ class TimeValues:
         decay = -family(every).cumulant(1j * far[:, None]).real[:, 0]
         self.core_widths = np.sqrt(np.maximum(2 * decay, 1e-300)) / far
         value, stretch = values.time_value, self._widths * _SCALE * _STEP * np.cosh(_PLACES)
+        # `stretch` is the change in the log strike over one cell, so `slope` is per cell. Axes: law, strike.
         slope = (value - values.forward_slope) * stretch
         rise, first, last = np.diff(value, axis=1), slope[:, :-1], slope[:, 1:].copy()
         # At the money the call gives way to the put, whose slope is larger by one.
@@ -42,7 +44,11 @@ class TimeValues:
         self._cubics = [np.ascontiguousarray(coefficients).ravel() for coefficients in cubics]
 
     def at(self, law: Array, log_strike: Array) -> Array:
-        """`log_strike` has a row for each element of `law`."""
+        """The time values at these log strikes, which have a row for each element of `law`.
+
+        `place` is first the position among the table's strikes, and then the share of the way through its `cell`. The
+        arithmetic is in place, since this is where exposure spends its time.
+        """
         place = np.arcsinh(log_strike * (1 / (_SCALE * self._widths[law])))
         place *= 1 / _STEP
         place += _SIDE

@@ -49,7 +49,10 @@ class Payoffs:
 
     @staticmethod
     def of(ratios: Ratios, forwards: Array, maps: Sequence[RatioMap], flows: AccountFlows) -> Payoffs:
-        """`forwards` and `maps` are by ratio."""
+        """Add up the flows of each pair of ratio and account, and merge their kinks at equal levels.
+
+        `forwards` and `maps` are by ratio.
+        """
         flows = AccountFlows(*(column[flows.amount != 0] for column in flows))
         keys, payoff = np.unique(np.column_stack([flows.ratio, flows.account]), axis=0, return_inverse=True)
         payoff, count, forward = payoff.ravel(), len(keys), forwards[flows.ratio]
@@ -85,7 +88,10 @@ class _FlowPayoff(NamedTuple):
 
 
 def _flow_payoff(ratio_map: RatioMap, sign: int, strike: float) -> _FlowPayoff:
-    """Per unit of the amount and the forward."""
+    """One flow in the form above, per unit of its amount and its forward: g(X) - strike, or the call or put on it.
+
+    `exercise` is the X at which g(X) is the strike. A call has the kinks above that, and a put those below.
+    """
     intercept, slopes, levels = ratio_map
     kinks = np.diff(slopes)
     if sign == 0 or (sign > 0 and strike <= intercept):

@@ -42,7 +42,10 @@ class Positions:
 
 
 def positions_of(plan: Plan, netting_set: Array, set_count: int, left_out: Array) -> Positions:
-    """`netting_set` and `left_out` have an element for each trade of the book."""
+    """The book's payoffs, each in its netting set's account. A trade in the mask `left_out` gets the size 0.
+
+    `netting_set` and `left_out` have an element for each trade of the book.
+    """
     positions, model = Positions(set_count), plan.model
     for batch in plan.batches(Mode()):
         accounts = netting_set[batch.trades]
@@ -58,17 +61,17 @@ def positions_of(plan: Plan, netting_set: Array, set_count: int, left_out: Array
 
 
 def _flow_payoffs(flows: Flows, model: Model, accounts: Array, sizes: Array) -> Payoffs:
-    """`accounts` and `sizes` are by trade."""
+    """The payoffs of plain flows, on the index or on the rate. `accounts` and `sizes` are by trade."""
     periods, forwards = flows.periods, np.ones(len(flows.periods.pay))
     forwards[flows.period] = flows.flow_values(model).forward
     is_random = periods.expiry > 0
     ratios: Ratios
     if isinstance(periods, IndexPeriods):
         times, weights = periods.observations(np.arange(len(forwards)))
-        ratios = IndexRatios(periods.pay, times.max(axis=1, initial=0) * is_random, times, weights)
+        ratios = IndexRatios(periods.pay, np.where(is_random, times.max(axis=1, initial=0), 0.0), times, weights)
     else:
         last = periods.end if periods.overnight else periods.fixing
-        ratios = BondRatios(periods.pay, last * is_random, periods.start, periods.end, periods.overnight)
+        ratios = BondRatios(periods.pay, np.where(is_random, last, 0.0), periods.start, periods.end, periods.overnight)
     amounts = np.where(sizes[flows.trade] != 0, flows.table.amount * sizes[flows.trade], 0.0)
     held = AccountFlows(flows.period, accounts[flows.trade], flows.table.sign, flows.strike, amounts)
     return Payoffs.of(ratios, forwards, ratio_maps(periods, model), held)
@@ -77,6 +80,7 @@ def _flow_payoffs(flows: Flows, model: Model, accounts: Array, sizes: Array) -> 
 def _add_lpi_swaps(
     positions: Positions, swaps: LpiSwaps, model: Model, trades: Array, accounts: Array, sizes: Array
 ) -> None:
+    """Add the swaps' fixed legs to their netting sets, and a new account for each stage of each LPI leg."""
     staged = by_years_fixed(swaps, model, sizes != 0)
     positions.payoffs.append(_flow_payoffs(staged.rest, model, accounts, sizes))
     if staged.stages is None:
@@ -100,10 +104,12 @@ def _swaption_payoffs(swaptions: Swaptions, model: Model, accounts: Array, sizes
     strikes = np.where(crosses[:, None], np.exp(baskets.powers * level[:, None] - log_means), 0.0)
     # Without a level, the swaption is always exercised or never.
     is_exercised = -swaptions.sign * amounts.sum(axis=1) > 0
-    amounts = amounts * (sizes * np.where(crosses, 1, -swaptions.sign * is_exercised))[:, None]
+    swaps_held = np.where(is_exercised, -swaptions.sign, 0.0)
+    amounts = amounts * (sizes * np.where(crosses, 1, swaps_held))[:, None]
     owner, date = np.nonzero(amounts)
     when, every = expiry[owner], np.arange(len(owner))
     ratios = BondRatios(when, when, swaptions.times[owner, date], when)
-    sign = (-swaptions.sign * crosses)[owner]
+    # A payer swaption is puts on the bonds, and a receiver calls.
+    sign = np.where(crosses, -swaptions.sign, 0.0)[owner]
     bond_options = AccountFlows(every, accounts[owner], sign, strikes[owner, date], amounts[owner, date])
     return Payoffs.of(ratios, np.ones(len(owner)), [RatioMap()] * len(owner), bond_options)

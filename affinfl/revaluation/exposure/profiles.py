@@ -40,6 +40,7 @@ _TABLE_ERROR = 1e-7
 _LARGE_SHARE, _MOST_LARGE_PAYMENTS = 0.08, 60
 """A payment of this share of a set's flows gets dates of its own, just before it and on it."""
 _JUST_BEFORE = 1e-6
+"""In years: about half a minute."""
 
 
 @dataclass(frozen=True)
@@ -79,7 +80,8 @@ class Exposure:
         """A row for each netting set. `z` is the martingale test's worst score."""
         times, paths = self.simulation.times, self.simulation.paths
         mean, epe = sums.value / paths, sums.positive / paths
-        years_alive = (sums.square > 0)[:-1] * np.diff(times)[:, None]
+        # The length of each step in which the set still has a value. Axes: step, netting set.
+        years_alive = np.where(sums.square[:-1] > 0, np.diff(times)[:, None], 0.0)
         epe_years = (years_alive * (epe[:-1] + epe[1:]) / 2).sum(axis=0)
         cva, cva_error = self._cva(sums)
         columns = {
@@ -94,6 +96,7 @@ class Exposure:
         return {name: self._where_valued(column) for name, column in columns.items()}
 
     def _where_valued(self, column: Array) -> Array:
+        """NaN for a netting set in which no trade has a price. Adding zero turns -0.0 into 0.0."""
         return np.where(self.counted > 0, column + 0.0, np.nan)
 
     def _martingale_scores(self, sums: Sums) -> Array:
@@ -106,7 +109,10 @@ class Exposure:
         return scores
 
     def _cva(self, sums: Sums) -> tuple[Array, Array]:
-        """The error also allows for the tables and, unless the control is the loss itself, for one rare path."""
+        """By netting set: the CVA and its standard error; NaN for a set without a credit curve.
+
+        The error also allows for the look-up tables and, unless the control is the loss itself, for one rare path.
+        """
         simulation = self.simulation
         cva, error = controlled_cva(sums.losses, self.expected_loss)
         loss_share = np.array([c.loss_by(simulation.times[-1:])[0] if c else np.nan for c in simulation.credits])
@@ -135,6 +141,10 @@ def prepare(
     steps_per_year: int,
     quantile: float,
 ) -> Exposure:
+    """All that needs no paths: the dates, the book as payoffs, and today's values that the paths are checked against.
+
+    `netting_set` has each trade's place in `credits`.
+    """
     if not isinstance(model.dynamics, Persistent):
         raise InputError(Problem("", _NOT_PERSISTENT))
     plan, set_count = Plan(book, model), len(credits)
@@ -170,7 +180,7 @@ def prepare(
         counted=np.bincount(netting_set[~is_left_out], minlength=set_count),
         notional=np.bincount(netting_set[~is_left_out], abs(book.size[~is_left_out]), set_count),
         price=by_set(payments.pv),
-        expected=np.array([by_set(payments.pv * (payments.time > t + INSTANT)) for t in times]),
+        expected=np.array([by_set(np.where(payments.time > t + INSTANT, payments.pv, 0.0)) for t in times]),
         expected_loss=by_set(payments.pv * loss_shares),
     )
 
@@ -187,7 +197,7 @@ def _large_payments(payments: Payments, netting_set: Array, has_credit: Array) -
 
 
 def _dates(clock: Clock, last_payment: float, steps_per_year: int) -> tuple[Array, list[str]]:
-    """From today to the first date by which all is paid."""
+    """The profile's times and their dates, from today to the first by which all is paid. The grid has no dates."""
     years = np.arange(math.ceil(last_payment * steps_per_year) + 2) / steps_per_year
     if not isinstance(clock, DatedClock):
         times, days = years, None

@@ -51,12 +51,17 @@ class IndexRatios:
         return representative
 
     def laws(self, dynamics: Persistent, rows: Array, window: Window) -> Laws:
+        """The laws of the part of these ratios' shocks that arrives within the window."""
         needed = self.weights[rows].any(axis=0)
         times, weights = self.times[rows][:, needed], self.weights[rows][:, needed]
         return dynamics.index_laws(times, weights, self.pay[rows], Mode(), window)
 
     def shocks(self, moment: Moment, rows: Array) -> Array:
-        """Y. Axes: ratio, path."""
+        """Y, the part of each of these ratios' shocks that is known at the moment. Axes: ratio, path.
+
+        A past print's shock was remembered on the path. That of a print to come is what the path's state now implies
+        for it.
+        """
         times, loadings = loadings_by_time(self.times[rows], self.weights[rows])
         past = [moment.index_shocks[t] for t in times[times < moment.time].tolist()]
         to_come = state_of(moment).index_shock(times[len(past) :, None] - moment.time)
@@ -79,6 +84,7 @@ class BondRatios:
         return np.arange(len(self.pay))
 
     def laws(self, dynamics: Persistent, rows: Array, window: Window) -> Laws:
+        """The laws of the part of these ratios' shocks that arrives within the window."""
         last, above, below = self.last[rows], self.above[rows], self.below[rows]
         if self.overnight:
             return dynamics.rate_laws(above, above, below, True, Mode(), window, pay=self.pay[rows])
@@ -91,9 +97,10 @@ class BondRatios:
         return list(zip(times.tolist(), np.tile(self.pay[random], 2).tolist(), strict=True))
 
     def shocks(self, moment: Moment, rows: Array) -> Array:
-        """Y. Axes: ratio, path."""
+        """Y, the part of each of these ratios' shocks that is known at the moment. Axes: ratio, path."""
 
         def integrals(maturities: Array) -> Array:
+            """Minus the shock to each log bond: as it is now or, if the ratio has fixed, as it was then."""
             fixed = np.minimum(self.last[rows], maturities)
             values = state_of(moment).rates.ahead(np.maximum(maturities - moment.time, 0)[:, None])
             for i in np.flatnonzero(fixed < moment.time).tolist():

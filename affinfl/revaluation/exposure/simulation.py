@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -35,6 +36,7 @@ class Sums(NamedTuple):
     """The largest undiscounted exposures. Axes: date, netting set, rank."""
 
     def plus(self, other: Sums, kept: int) -> Sums:
+        """The sums over both sets of paths, with the `kept` largest exposures of the two."""
         sums = (first + second for first, second in zip(self[:-1], other[:-1], strict=True))
         return Sums._make([*sums, _largest(np.concatenate([self.largest, other.largest], axis=2), kept)])
 
@@ -63,7 +65,7 @@ class Simulation:
 
     @property
     def blocks(self) -> int:
-        return -(-self.paths // BLOCK)
+        return math.ceil(self.paths / BLOCK)
 
     def _margins(self) -> dict[float, Array]:
         """The sets that have collateral, by their margin period in years."""
@@ -81,8 +83,9 @@ class Simulation:
         lags = sorted({0.0, *self._margins()})
         looks, paths = np.maximum(self.times[:, None] - lags, 0), min(BLOCK, self.paths - block * BLOCK)
         # Sorted, each fixing ends up with the last payment that depends on it.
-        remembered, seen, date = (np.concatenate(prints), dict(sorted(rate_fixings))), dict[float, Moment](), 0
-        for moment in walk(self.dynamics, Block(self.seed, block, paths), np.unique(looks), *remembered):
+        states_until = dict(sorted(rate_fixings))
+        paths_block, seen, date = Block(self.seed, block, paths), dict[float, Moment](), 0
+        for moment in walk(self.dynamics, paths_block, np.unique(looks), np.concatenate(prints), states_until):
             seen = {t: earlier for t, earlier in seen.items() if t >= looks[date].min()} | {moment.time: moment}
             if moment.time == self.times[date]:
                 yield {lag: seen[t] for lag, t in zip(lags, looks[date].tolist(), strict=True)}
@@ -92,6 +95,7 @@ class Simulation:
         """On one date: each set's discounted value, the same less collateral, and the deflator; all by path."""
 
         def seen(lag: float, wanted: Array) -> tuple[Array, Array]:
+            """The wanted sets' discounted values `lag` years before the date, and the deflator then."""
             then = moments[lag]
             values = discounted_values(self.positions, self.dynamics, self.discount, then, moments[0.0].time, wanted)
             return values, self.discount(then.time) * then.state.bond(then.time)
@@ -101,11 +105,13 @@ class Simulation:
         for lag, sets in self._margins().items():
             # Flows paid during the margin period are on neither side, so a payment makes no spike.
             earlier, earlier_deflator = seen(lag, sets)
-            called = earlier[sets] / earlier_deflator
-            net[sets] -= (called - np.clip(called, -unsecured[sets], unsecured[sets])) * deflator
+            value_at_call = earlier[sets] / earlier_deflator
+            collateral = value_at_call - np.clip(value_at_call, -unsecured[sets], unsecured[sets])
+            net[sets] -= collateral * deflator
         return value, net, deflator
 
     def run(self, block: int, progress: Progress = no_progress) -> Sums:
+        """Simulate one block of paths, value every netting set on every date, and give the `Sums` over those paths."""
         no_credit = np.zeros(len(self.times))
         weights = np.array([credit.loss_weights(self.times) if credit else no_credit for credit in self.credits]).T
         # A block's share of the overall tail is binomial, and this bound lies over ten deviations above its mean.

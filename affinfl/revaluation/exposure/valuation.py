@@ -36,9 +36,10 @@ INSTANT = 1e-7
 def discounted_values(
     positions: Positions, dynamics: Persistent, discount: LogCurve, moment: Moment, after: float, wanted: Array
 ) -> Array:
-    """Of the flows paid after `after`, times the deflator. Axes: netting set, path. Sets not `wanted` are zero.
+    """The value of the flows paid after the time `after`, times the deflator. Axes: netting set, path.
 
-    Each LPI leg first gets a row after the sets'. That is multiplied by what the leg has accrued, and added to its set.
+    Sets that are not `wanted` are zero. Each LPI leg first gets a row after the sets'. That is multiplied by what the
+    leg has accrued, and added to its set.
     """
     legs = [leg for leg in positions.lpi_legs if wanted[leg.netting_set] and leg.years.pay > after + INSTANT]
     row_of_account = np.full(positions.account_count, -1)
@@ -53,14 +54,18 @@ def discounted_values(
             if len(part):
                 rows, row = np.unique(row_of_account[payoffs.account[part]], return_inverse=True)
                 by_payoff = _payoff_values(payoffs, part, dynamics, discount, moment)
-                values[rows] += (row == np.arange(len(rows))[:, None]) @ by_payoff
+                is_in_row = row == np.arange(len(rows))[:, None]  # Axes: row, payoff.
+                values[rows] += is_in_row @ by_payoff
     for leg, leg_values in zip(legs, values[len(wanted) :], strict=True):
         values[leg.netting_set] += leg.years.accrued(moment) * leg_values
     return values[: len(wanted)]
 
 
 def _payoff_values(payoffs: Payoffs, chosen: Array, dynamics: Persistent, curve: LogCurve, moment: Moment) -> Array:
-    """Times the deflator. Axes: chosen payoff, path."""
+    """The formula above for the chosen payoffs, times the deflated bond to each payment. Axes: chosen payoff, path.
+
+    `rows` are their distinct ratios, and `row` is each payoff's place among those.
+    """
     ratios, t, state = payoffs.ratios, moment.time, state_of(moment)
     rows, row = np.unique(payoffs.ratio[chosen], return_inverse=True)
     pay, log_forwards = ratios.pay[rows], np.zeros((len(rows), len(state.rates.driver)))
@@ -72,7 +77,7 @@ def _payoff_values(payoffs: Payoffs, chosen: Array, dynamics: Persistent, curve:
     has_kinks = payoffs.first_kink[chosen + 1] > payoffs.first_kink[chosen]
     is_open = ratios.last[rows][row] > t + INSTANT
     if len(fixed := np.flatnonzero(has_kinks & ~is_open)):
-        expected[fixed] += _Kinks(payoffs, None).at(chosen[fixed], 0 * fixed, log_forwards[row[fixed]])
+        expected[fixed] += _Kinks(payoffs, None).at(chosen[fixed], np.zeros_like(fixed), log_forwards[row[fixed]])
     if len(options := np.flatnonzero(has_kinks & is_open)):
         open_rows, law = np.unique(ratios.representative[rows[row[options]]], return_inverse=True)
         tables = TimeValues(lambda laws: ratios.laws(dynamics, open_rows[laws], Window(since=t)), len(open_rows))
@@ -93,6 +98,10 @@ class _Kinks(NamedTuple):
     tables: TimeValues | None
 
     def on_paths(self, chosen: Array, law: Array, log_forwards: Array) -> Array:
+        """The sum on every path. It is read from a grid in the log forward where that `saves` work, and else is `at`.
+
+        A grid has three nodes more than it has steps across the paths, for the cubics at its two ends.
+        """
         assert self.tables is not None
         lowest, path_count = log_forwards.min(axis=1), log_forwards.shape[1]
         spread = log_forwards.max(axis=1) - lowest
@@ -110,6 +119,7 @@ class _Kinks(NamedTuple):
         return values
 
     def at(self, chosen: Array, law: Array, log_forwards: Array) -> Array:
+        """The sum at exactly these log forwards: a call for each kink, times its weight. Axes: payoff, log forward."""
         first, values = self.payoffs.first_kink, np.zeros(log_forwards.shape)
         all_kinks, all_owners = expand_ranges(first[chosen], first[chosen + 1] - first[chosen])
         forwards, block = np.exp(log_forwards), max(_NUMBERS_AT_ONCE // log_forwards.shape[1], 1)

@@ -58,10 +58,11 @@ def book_risk(book: Book, calibrated: Calibrated, by_quote: bool, hold: Hold, pr
 
 
 def _changes(plan: Plan, calibrated: Calibrated, moves: list[Move], refits: bool, progress: Progress) -> Array:
-    """Per unit of notional, and NaN for a trade with no price. Axes: trade, move.
+    """Each move's change in value per unit of notional; NaN for a trade with no price. Axes: trade, move.
 
     Where the curve's swaps carry convexity, each move changes it. To the curve that is the opposite move of those
-    swaps, with the option quotes as they are. So it is added as so much of those moves.
+    swaps, with the option quotes as they are. So a move of each swap is appended. `gained` is each swap's change of
+    convexity under each move, and `offsets` says how much of the appended moves to take from each real one.
     """
     model, market = calibrated.model, calibrated.market
     builder = CurveBuilder(market, model.horizon, model.curves)
@@ -112,6 +113,10 @@ def _changes_in_value(plan: Plan, model: Model, moves: Sequence[Move], response:
 
 
 def _table(per_unit: Array, book: Book, moves: Sequence[Move], errors: dict[int, str]) -> Columns:
+    """A row for each trade and move whose value is not zero. A trade with none gets one row: 0, or NaN if it failed.
+
+    `per_unit` has the axes trade, move.
+    """
     shown = abs(per_unit) > _ROUNDING
     values = np.where(shown, per_unit * book.size[:, None], 0.0)
     shown[list(errors)], values[list(errors)] = False, np.nan
@@ -133,6 +138,7 @@ def _unpaired_premia(calibrated: Calibrated) -> list[str]:
 
 
 def _warn_of_misleading_deltas(book: Book, at_same_premia: Array, at_same_vols: Array, families: list[str]) -> None:
+    """Warn if some trades' inflation deltas with the premia held are far from those with the vols held."""
     miss = abs(at_same_premia - at_same_vols)
     misled = np.flatnonzero(miss > np.maximum(_MISLEADING_SHARE * abs(at_same_vols), _NOTABLE_DELTA))
     if len(misled):

@@ -24,6 +24,7 @@ class MarkResponse:
     """Of one underlying's marks."""
 
     def __init__(self, underlying: str, market: Market, model: Model, stages: tuple[str, ...]) -> None:
+        """It keeps the marks' errors on the unmoved market, and their derivatives in parameters, marks and knots."""
         targets = MarkTargets.of(underlying, market, model, Mode(marks=True))
         differentiable = MarkTargets.of(underlying, market, model, Mode(stages=stages, marks=True, knots=True))
         assert targets is not None and differentiable is not None
@@ -46,13 +47,14 @@ class MarkResponse:
         return change
 
     def knot_change(self, moved: MarkTargets, refitted: Model) -> Array:
+        """How the knots move, when they are laid out again for the moved quotes and the refitted model."""
         knots = layout_for(moved.options, moved.swaps, refitted).all_knots
         # Two knots that lie just as close as is allowed may merge or part, which no derivative describes.
         is_alike = len(knots) == len(self._knots) == len(self._layout.all_knots)
         return knots - self._knots if is_alike else np.zeros(len(self._layout.all_knots))
 
     def shifts(self, error_changes: Array, stage_shifts: Array, knot_shifts: Array) -> Array:
-        """Of the marks' parameters and then their knots. Every argument and the result have a column for each move."""
+        """The Newton step of the marks' parameters, and then the knots' shifts. Each array has a column per move."""
         misses = error_changes + self._by_stages @ stage_shifts + self._by_knots @ knot_shifts
         hessian = self._by_marks.T @ self._by_marks + penalty_matrix(self._layout) + self._curvature
         return np.vstack([-np.linalg.solve(hessian, self._by_marks.T @ misses), knot_shifts])

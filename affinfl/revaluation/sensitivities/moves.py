@@ -45,9 +45,10 @@ class Move(NamedTuple):
 
 
 def rate_moves(market: Market, horizon: float, keeps_vols: bool) -> Iterator[Move]:
+    """A move of each quote of each curve by STEP, up to the first quote that is far past the horizon."""
     for name, curve in market.curves.items():
         for i, quote in enumerate(curve.quotes):
-            if i and curve.quotes[i - 1].years > horizon + _REACH_YEARS:
+            if i > 0 and curve.quotes[i - 1].years > horizon + _REACH_YEARS:
                 break
             moved = quote._replace(rate=quote.rate + STEP * quote.slope)
             source = CurveQuotes(curve.file, (*curve.quotes[:i], moved, *curve.quotes[i + 1 :]))

@@ -47,7 +47,7 @@ class Response:
         return np.vstack([self.stage_shifts, self.mark_shifts[underlying]])
 
     def refitted(self, move: int) -> Model:
-        """Without marks."""
+        """The model that a refit after this move would give, to first order and without marks."""
         model = self.on_moved_curves[move].unmarked()
         dynamics, (first, _) = model.dynamics, Mode(stages=self.stages).columns(model.dynamics)
         for stage in self.stages:
@@ -58,13 +58,17 @@ class Response:
 
 
 def curves_response(model: Model, moves: Sequence[Move], builder: CurveBuilder) -> Response:
-    """With no fit."""
+    """The response with no refit: only the curves follow each move."""
     convexity = builder.convexity(model)
     models = [model if move.options else on_curves(model, builder.build(move.market, convexity)) for move in moves]
     return Response(models, np.zeros((0, len(moves))))
 
 
 def fitted_response(calibrated: Calibrated, moves: Sequence[Move], builder: CurveBuilder) -> Response:
+    """The response with a refit, to first order: the curves, then each stage's Newton step, then the marks'.
+
+    The stages' Hessians and their gradients' changes do not depend on one another, so they are found in threads.
+    """
     market, model, stages = calibrated.market, calibrated.model, dict[str, StageResponse]()
     for name in STAGES:
         objective = stage_objective(calibrated, market, model, name, tuple(stages))
@@ -87,6 +91,7 @@ def fitted_response(calibrated: Calibrated, moves: Sequence[Move], builder: Curv
 
 
 def _moved_quotes(move: Move, sets: Sequence[QuoteSet], curves: Curves) -> dict[str, Sequence[OptionQuote]]:
+    """By family: the quotes after the move, for the families whose quotes or curves it changes."""
     moved = {}
     for family in sets:
         if family.inflation or move.is_of_rates:
@@ -97,7 +102,7 @@ def _moved_quotes(move: Move, sets: Sequence[QuoteSet], curves: Curves) -> dict[
 
 
 def _gradient_changes(stage: StageResponse, moved: Sequence[_Moved]) -> Array:
-    """Axes: parameter, move."""
+    """dg of `stage_response.py`: how each move changes the gradient of the stage's cost. Axes: parameter, move."""
     objective, sets = stage.objective, real_quote_sets(stage.objective)
     changes = np.zeros((len(objective.prior.lower), len(moved)))
     for number in _in_turn(moved, objective.stage == "nominal"):
@@ -109,6 +114,7 @@ def _gradient_changes(stage: StageResponse, moved: Sequence[_Moved]) -> Array:
 
 
 def _mark_shifts(underlying: str, calibrated: Calibrated, moved: Sequence[_Moved], response: Response) -> Array:
+    """How each move shifts one underlying's marks and knots. Axes: parameter and then knot, move."""
     marks = MarkResponse(underlying, calibrated.market, calibrated.model, response.stages)
     errors = np.zeros((len(marks.targets.weights), len(moved)))
     knots = np.zeros((len(calibrated.model.marks[underlying].layout.all_knots), len(moved)))

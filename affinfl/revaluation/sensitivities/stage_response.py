@@ -58,6 +58,7 @@ class StageResponse:
         return shifts
 
     def _gradient_change(self, error_change: Array, jacobian: Array) -> Array:
+        """dg of the formula above, given de and the moved Jacobian. `_pull` is J'e."""
         errors, first_jacobian, weight = self._errors.values, self._errors.jacobian, self.objective.weight
         weight_change = (weight(errors + error_change) - weight(errors - error_change)) / 2
         pull_change = error_change @ first_jacobian + errors @ (jacobian - first_jacobian)
@@ -65,7 +66,10 @@ class StageResponse:
         return change
 
     def hessian_rows(self) -> Array:
-        """Without the prior. Axes: free parameter, parameter of this stage or an earlier one."""
+        """H without the prior: dg for a small step in each free parameter, over that step.
+
+        Axes: free parameter, parameter of this stage or an earlier one.
+        """
         objective, jacobian = self._for_hessian, self._errors.jacobian[:, self._columns]
         rows = [
             self._gradient_change(jacobian @ step, _priced(objective, objective.model_at(self._x + step)).jacobian)
