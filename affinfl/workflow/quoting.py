@@ -10,7 +10,7 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
-from affinfl.errors import InputError, Problem, UsageError
+from affinfl.errors import InputError, Problem, UsageError, warn
 from affinfl.inputs.book.reader import Blotter
 from affinfl.inputs.book.types import product_named
 from affinfl.inputs.ore_keys import LARGEST_FRACTION, PREMIA_IN_BP
@@ -80,7 +80,10 @@ def _without_places(blotter: Blotter) -> Book:
 
 
 def _term(kind: str, maturity: str, model: Model) -> dict[str, object]:
-    """5Yx10Y starts in five years and runs for ten. A single period is the standard one that ends at the maturity."""
+    """The date columns of the trade that a maturity stands for.
+
+    5Yx10Y starts in five years and runs for ten. A single period is the standard one that ends at the maturity.
+    """
     parts = re.split("[xX]", maturity)
     if len(parts) == 2 and all(parts):
         return {"start": parts[0], "tenor": parts[1]}
@@ -94,6 +97,7 @@ def _term(kind: str, maturity: str, model: Model) -> dict[str, object]:
 
 
 def _years(maturity: str) -> float | None:
+    """The maturity in years; None for a date, or for text that cannot be read."""
     try:
         term = parse_term(maturity, ".", None)
     except CellError:
@@ -102,7 +106,10 @@ def _years(maturity: str) -> float | None:
 
 
 def ore_lines(quotes: pd.DataFrame, model: Model) -> str:
-    """The quotes that have a price. ORE takes zero-coupon premia as fractions of notional, and YoY ones in bp."""
+    """The quotes that have a price, as the lines of an ORE market file. A cap with no implied vol gets a warning.
+
+    ORE takes zero-coupon premia as fractions of notional, and YoY ones in bp.
+    """
     clock, kind = model.clock, quotes["type"].iloc[0]
     family, index = PRODUCTS[kind].family, clock.index.ore_name or clock.index.name
     if not (index and clock.valuation_date):
@@ -126,16 +133,19 @@ def ore_lines(quotes: pd.DataFrame, model: Model) -> str:
             lines[key] = price_bp / _BASIS_POINTS if family == "zc" else price_bp
         elif kind in ("cap", "floor") and model.vols.get("cap", NORMAL) == NORMAL:
             tenor = "1D" if clock.rates.overnight else f"{clock.rates.months}M"
-            lines[f"CAPFLOOR/RATE_NVOL/{clock.index.currency}/{term}/{tenor}/0/0/{level}"] = vol
+            if np.isnan(vol):
+                warn(f"the {term} {kind} at {strike:.2%} has no implied vol, so it has no line in ORE's format")
+            else:
+                lines[f"CAPFLOOR/RATE_NVOL/{clock.index.currency}/{term}/{tenor}/0/0/{level}"] = vol
         else:
             raise UsageError("ORE's format is for inflation swaps, caps and floors, and for caps in normal vols")
+    # YoY premia this small would be read back as fractions of notional, so the file then begins by naming their unit.
     could_pass_for_fractions = (
         family == "yoy" and kind != "yyiis" and max(lines.values(), default=np.inf) <= LARGEST_FRACTION
     )
     rows = [
         f"{clock.valuation_date:%Y%m%d} {key} {np.format_float_positional(value, trim='0')}"
         for key, value in lines.items()
-        if not np.isnan(value)
     ]
     if could_pass_for_fractions:
         rows.insert(0, PREMIA_IN_BP)

@@ -164,6 +164,12 @@ def test_ores_keys_are_not_given_to_other_contracts(two_days, term):
     assert "whole months" in two_days.run("quote", "yyiis", "1Yx2Y", "--format", "ore", code=2).stderr
 
 
+def test_a_cap_with_no_vol_is_not_dropped_from_ores_format_in_silence(two_days):
+    run = two_days.run("quote", "cap", "1Y", "2%,40%", "--format", "ore")
+    assert [line.split()[1].split("/")[-1] for line in run.stdout.splitlines()] == ["0.02"]
+    assert "the 1Y cap at 40.00% has no implied vol" in run.stderr
+
+
 def test_a_sum_warns_of_its_trades_notes(two_days):
     before, after = models(two_days)
     doubtful = FIRST.assign(Wibble=["", "", "7", "", ""])
