@@ -64,22 +64,28 @@ def basket_time_values(inverter: Inverter, baskets: Baskets, amounts: Array) -> 
     at_level = amounts * unit_at_level
 
     def payoff(transforms: Transforms) -> BasketValues:
-        """The integral above on these contours. `digitals` are each term's chances of exercise, less 1 on the left."""
+        """The integral above on these contours, with each term's chance of exercise and the gradient.
+
+        A contour to the right of the poles gives the positive part, and one to the left the negative part.
+        """
         contours = transforms.contours
         row, z = contours.row, contours.nodes[contours.row]
         base = np.exp(transforms.cumulant[row] - level[:, None] * z) * contours.weights[row]
         poles = 1 / (z[:, None, :] - powers[:, :, None])
         terms = base / z * np.einsum("of,ofn->on", at_level * powers, poles)
         value, error = integrate(terms)
-        intrinsic = np.maximum(np.where(contours.right[row], 1, -1) * amounts.sum(axis=1), 0) * crosses
+        is_right, mean_of_sum = contours.right[row], amounts.sum(axis=1)
+        intrinsic = np.where(crosses, np.maximum(np.where(is_right, mean_of_sum, -mean_of_sum), 0), 0.0)
         tolerance = contours.tolerance[row] * np.maximum(abs(amounts).sum(axis=1), 1)
         passed = transforms.valid[row] & (error <= tolerance) & (value - intrinsic >= -tolerance)
         # A contour that passes to the left of a term's pole gives its chance less one.
         digitals = unit_at_level * np.einsum("on,ofn->of", base, poles).real
-        chances = np.where(crosses[:, None], digitals + ~contours.right[row, None], amounts.sum(axis=1)[:, None] > 0)
+        chances = np.where(is_right[:, None], digitals, digitals + 1)
+        chances = np.where(crosses[:, None], chances, np.where(mean_of_sum[:, None] > 0, 1.0, 0.0))
         gradient = np.zeros((len(value), transforms.gradient.shape[1]))
         if gradient.size:
-            # The level is optimal, so it may stay put while amounts and powers move.
+            # A parameter moves the value through the law, through each term's mean, and through each power.
+            # The level is optimal, so it may stay put while those move.
             exercised = amounts * digitals
             by_power = at_level * np.einsum("on,ofn->of", base, poles * poles).real
             by_power += exercised * (level[:, None] - tilted_mean)

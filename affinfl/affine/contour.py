@@ -85,8 +85,8 @@ def lay_contours(laws: Laws, count: int, law: Array, log_strike: Array, accuracy
     depth = accuracy.depth + _DEPTH_AN_EFFORT * effort
     width, reach, drift = _survey(laws, count, depth)
     gap = log_strike - drift[law]
-    # There is a contour for each law and side that has an option.
-    groups, row = np.unique(2 * law + (gap >= 0), return_inverse=True)
+    # There is a contour for each law and side that has an option. Law i has the numbers 2 i (left) and 2 i + 1 (right).
+    groups, row = np.unique(np.where(gap >= 0, 2 * law + 1, 2 * law), return_inverse=True)
     owner, right = groups // 2, groups % 2 == 1  # By contour: its law, and whether it bends to the right.
     side = np.where(right, 1.0, -1.0)
     distance = np.minimum(APEX_WIDTHS / width[owner], _room(laws, count)[owner, groups % 2] / 2)

@@ -122,11 +122,13 @@ def parameter_slopes(transforms: Transforms, terms: Array) -> Array:
     row, gradient = transforms.contours.row, transforms.gradient
     order = np.argsort(row, kind="stable")
     slot = np.empty_like(row)
-    slot[order] = np.arange(len(row)) - np.searchsorted(row[order], row[order])
+    first_on_contour = np.searchsorted(row[order], row[order])
+    slot[order] = np.arange(len(row)) - first_on_contour
     padded = np.zeros((len(gradient), slot.max() + 1, gradient.shape[2]), dtype=complex)
     # The first column of the gradient is at z = 1, and carries the normalisation.
     padded[row, slot, 0] = -(terms * transforms.contours.nodes[row]).real.sum(axis=1)
     padded[row, slot, 1:] = terms.conj()
+    # Viewed as pairs of real numbers, conj(a) . b is the real part of a b.
     slopes: Array = (padded.view(float) @ gradient.view(float).transpose(0, 2, 1))[row, slot]
     return slopes
 

@@ -151,7 +151,7 @@ class LevyPart:
                 self._add_driver_gradient(terms[:DRIVER_SIZE], self.first_column, gradient)
             for change, term in zip(changes, terms[first_change:], strict=True):
                 column = np.broadcast_to(change.column, law.shape)
-                starts = run_starts(law * gradient.shape[1] + column)
+                starts = run_starts(law * gradient.shape[1] + column)  # Of each run of panels of one law and column.
                 gradient[law[starts], column[starts]] += np.add.reduceat(term, starts, axis=0)
         return sum_by(law, terms[0], len(z))
 
@@ -205,6 +205,7 @@ class LevyPart:
 
     def _add_driver_gradient(self, terms: Array, first_column: int, gradient: Array) -> None:
         """Add the derivatives in the logs of each piece's DRIVER_PARAMETERS, from the terms of `_integrate`."""
+        # The panels of one law within one piece follow one another, and are summed first.
         starts = run_starts(self.panels.law * len(self.driver.ends) + self._piece)
         law, piece = self.panels.law[starts], self._piece[starts]
         sums = np.add.reduceat(terms, starts, axis=1) if len(starts) < terms.shape[1] else terms.copy()

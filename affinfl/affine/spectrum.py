@@ -130,7 +130,9 @@ class Spectra:
         with np.errstate(all="ignore"):
             for right in (False, True):
                 on_side = np.flatnonzero((strikes >= 0) == right)
-                for contour, rows in self._contours(laws, right) if len(on_side) else ():
+                if not len(on_side):
+                    continue
+                for contour, rows in self._contours(laws, right):
                     cells = np.ix_(np.flatnonzero(rows >= 0), on_side)
                     result.put(cells, contour.on_grid(rows[rows >= 0], strikes[on_side]))
         return result

@@ -101,6 +101,7 @@ def flows(
 
 
 def _summed_flows(desk: Desk, rows: DataFrame, by: Names, failed: dict[int, str]) -> DataFrame:
+    """The flows summed by group, date and whether they are known."""
     # A failed trade's row has no time. It stays, last in its group, so that no group can vanish.
     rows = rows.fillna({"time": math.inf}).sort_values(["time", "known"], ascending=[True, False], kind="stable")
     totals = desk.totals(rows, by, ["amount", "pv"], failed, within=["pay_date", "time", "known"])
@@ -111,6 +112,7 @@ def _summed_flows(desk: Desk, rows: DataFrame, by: Names, failed: dict[int, str]
 
 
 def _time_of(until: Date | str | float | None, clock: Clock) -> float:
+    """The years from today to `until`, which is a date, or a tenor from spot. None is no limit."""
     if until is None:
         return float("inf")
     try:

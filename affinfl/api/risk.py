@@ -71,12 +71,14 @@ def stress(
         lambda book, place: stress_book(book, stored[place].calibrated, listed, hold, jobs, scheduler, progress)
     )
     rows = rows.sort_values(["scenario", "trade"], kind="stable", ignore_index=True)
-    bad = rows["pv"].isna()
-    always, whole = bad.groupby(rows["trade"]).transform("all"), np.array([bool(scenario.error) for scenario in listed])
-    failed = {} if whole.all() else failures_in(rows[always & ~whole[rows["scenario"]]])
-    causes = dict(rows.loc[bad & ~rows["trade"].isin(list(failed)), ["scenario", "message"]].to_numpy())
+    # A trade has failed if it has no value in any scenario. Any other missing value is put down to its scenario.
+    has_no_value = rows["pv"].isna()
+    never_has_value = has_no_value.groupby(rows["trade"]).transform("all")
+    is_unreadable = np.array([bool(scenario.error) for scenario in listed])
+    failed = {} if is_unreadable.all() else failures_in(rows[never_has_value & ~is_unreadable[rows["scenario"]]])
+    causes = dict(rows.loc[has_no_value & ~rows["trade"].isin(list(failed)), ["scenario", "message"]].to_numpy())
     if by:
-        result = desk.totals(rows.assign(failed=bad), by, ["pv", "change"], failed, within=["scenario"])
+        result = desk.totals(rows.assign(failed=has_no_value), by, ["pv", "change"], failed, within=["scenario"])
         result = result[["scenario", *result.columns.drop("scenario")]].sort_values(
             "scenario", kind="stable", ignore_index=True
         )

@@ -66,6 +66,7 @@ def parameters_like(marks: Marks, layout: MarkLayout) -> Array:
     with no such match starts as the identity.
     """
     old, parameters = marks.layout, np.zeros(layout.parameter_count)
+    # The short maps and the long ones: their new and old spans, and the number of the first map in each layout.
     chains = [(layout.short_spans, old.short_spans, 0, 0)]
     chains.append((layout.long_spans, old.long_spans, len(layout.short_spans), len(old.short_spans)))
     for spans, old_spans, first, old_first in chains:

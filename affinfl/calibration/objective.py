@@ -54,9 +54,10 @@ class Prior:
 
 
 def smooth_prior(centre: Array, spread: Array, steps: Array) -> tuple[Array, Array]:
-    """Rows that hold each x near its centre, and near its counterpart in the next period.
+    """The `matrix` and `centre` of a `Prior` that holds each x near its centre, and near its value in the next period.
 
-    `steps` has the spread of those changes, with a row for each pair of periods. They are the last of x.
+    x ends with `width` parameters for each period, from the place `first` on. `steps` has the spreads of their changes,
+    with the axes pair of neighbouring periods, parameter.
     """
     count, width = len(centre), steps.shape[1]
     identity, first = np.eye(count), count - steps.size - width

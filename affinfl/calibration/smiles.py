@@ -70,7 +70,8 @@ def smiles_of(quotes: QuoteSet) -> list[Smile]:
         strikes, place = np.unique(quotes.strikes[rows], return_inverse=True)
         shares = precision[rows] / np.bincount(place, precision[rows])[place]
         cheaper_first = np.lexsort((quotes.price[rows], place))
-        chosen = rows[cheaper_first[np.unique(place[cheaper_first], return_index=True)[1]]]
+        _, first_at_strike = np.unique(place[cheaper_first], return_index=True)
+        chosen = rows[cheaper_first[first_at_strike]]
         mean_vols, mean_weights = (np.bincount(place, shares * values[rows]) for values in (vols, weights))
         smiles.append(Smile(maturity, strikes, mean_vols, mean_weights, chosen))
     return smiles

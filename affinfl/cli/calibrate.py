@@ -51,6 +51,7 @@ def calibrate(config: Path, warn: bool, **options: Any) -> Exit:
 def _one_day(
     config: Path, output: Path | None, no_plots: bool, day: date | str | None, cold: bool, quiet: bool, as_json: bool
 ) -> Exit:
+    """Fit one day. Warnings are held back until the summary is printed, so that they end up in sight."""
     with warnings.catch_warnings(record=True) as raised, status_line(quiet) as progress:
         try:
             run = affinfl.calibrate(config, output=output, date=day, cold=cold, plots=not no_plots, progress=progress)
@@ -95,6 +96,7 @@ def _many_days(
     as_json: bool,
     **unused: Any,
 ) -> Exit:
+    """Fit a range of dates, and print each failure and a count."""
     from affinfl.reporting.summary import SUMMARY_VERSION
 
     with status_line(quiet) as progress:

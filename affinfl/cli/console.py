@@ -52,6 +52,7 @@ def show_warning(message: Warning | str, *ignored: Any, **also_ignored: Any) -> 
 
 
 def write_out(blocks: Iterable[bytes]) -> None:
+    """Write to stdout. A reader that has gone away, as `head` does, is no error."""
     try:
         sys.stdout.buffer.writelines(blocks)
         sys.stdout.buffer.flush()
@@ -103,7 +104,7 @@ def emit(frame: DataFrame, output: Path | None, show: Callable[[DataFrame], None
 
 
 def report_table_failures(frame: DataFrame, output: Path | None, what: str = "trade") -> Exit:
-    """For a result whose `message` column a terminal shows. Causes that are still on the screen are not repeated."""
+    """As `report_failures`, but causes that a terminal's table still shows are only counted."""
     failed = frame.attrs["failed"]
     is_in_sight = output is None and on_terminal() and sys.stderr.isatty() and len(frame) <= _ROWS_IN_SIGHT
     if not (failed and is_in_sight and "message" in frame and {cause for _, cause in failed} <= set(frame["message"])):

@@ -73,6 +73,7 @@ def exposure(
 
 
 def _summarise(rows: DataFrame) -> None:
+    """Show a row for each netting set, in two tables so that they fit a terminal."""
     from pandas import DataFrame
 
     def show(summary: DataFrame) -> None:

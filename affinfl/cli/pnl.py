@@ -83,6 +83,7 @@ def pnl(
 
 
 def _show(rows: DataFrame) -> None:
+    """For a terminal: the labels, the P&L and its parts, in whole units of currency."""
     from affinfl.reporting.totals import pnl_parts
 
     labels = list(rows.columns[: list(rows.columns).index("pv_from")])

@@ -14,8 +14,8 @@ from affinfl.cli.options import book_options, label_options, load_models, models
 
 _PRICES = ("id", "type", "currency", "pv", "pv_low", "pv_high", "rests_on", "par_rate", "implied_vol", "status")
 _FLOWS = ("flow", "payment", "naive_forward", "forward", "strike", "pv", "mark", "convexity", "start", "end")
-_MOST_ALTERNATIVES = 10
-"""A range has no work for more processes than this."""
+_MOST_ALTERNATIVES = 12
+"""A range tries up to six settings, each low and high, so it has no work for more processes."""
 
 
 @click.command(short_help="Price a book of trades.")
@@ -87,6 +87,7 @@ def price(
 
 
 def _say_what_quotes_limit(alternatives: Sequence[dict[str, Any]]) -> None:
+    """Name each setting that the range moved less far than usual, because the quotes would not allow more."""
     for tried in alternatives:
         quotes = f"{tried['index']} {tried['family']} quotes".strip()
         setting, value, present = tried["setting"], tried["value"], tried["calibrated_value"]

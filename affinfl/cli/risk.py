@@ -57,6 +57,7 @@ def risk(
 
 
 def _show(frame: DataFrame) -> None:
+    """For a terminal: each currency's ladder by bucket, and its largest risks."""
     from affinfl.reporting.totals import by_currency, largest_risks, risk_ladder
 
     labels = [name for name in frame.columns[: list(frame.columns).index("measure")] if name != "currency"]

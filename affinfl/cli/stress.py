@@ -72,6 +72,7 @@ def stress(
 
 
 def _show(frame: DataFrame, grouped: bool) -> None:
+    """For a terminal: each currency's worst scenarios and, if there are enough, the value at risk."""
     from affinfl.reporting.totals import by_currency, scenario_totals, tail_risk
 
     for currency, rows in by_currency(frame):

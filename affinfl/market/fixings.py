@@ -105,8 +105,10 @@ def estimate_seasonality(prints: Mapping[int, float]) -> tuple[float, ...]:
     last = max(prints, default=0)
     months = np.arange(last - 12 * _SEASONAL_YEARS - 11, last + 1)
     logs = np.log([prints.get(int(month), np.nan) for month in months])
-    deviation = logs[6:-6] - np.convolve(logs, np.array([0.5, *[1] * 11, 0.5]) / 12, "valid")
-    samples = [deviation[(months[6:-6] % 12 == month) & np.isfinite(deviation)] for month in range(12)]
+    # The average spans 13 months, with half weights at its ends. So the first and the last six months have none.
+    centred_average = np.convolve(logs, np.array([0.5, *[1] * 11, 0.5]) / 12, "valid")
+    deviation, calendar_month = logs[6:-6] - centred_average, months[6:-6] % 12
+    samples = [deviation[(calendar_month == month) & np.isfinite(deviation)] for month in range(12)]
     if min(map(len, samples)) < 2:
         raise ContractError("estimating seasonality needs at least three years of monthly fixings; add older prints")
     return normalised([float(np.exp(np.median(sample))) for sample in samples])

@@ -47,6 +47,7 @@ def span_weights(spans: Array, expiry: Array) -> Array:
     """1 within a span, falling in a straight line to 0 at the neighbouring spans. Axes: expiry, span."""
     if not len(spans):
         return np.zeros((len(expiry), 0))
+    # Each expiry's position: i within the span i, and between i and i + 1 in the gap after it.
     position = np.interp(expiry, spans.ravel(), np.repeat(np.arange(len(spans)), 2))
     weights = 1 - abs(position[:, None] - np.arange(len(spans)))
     return np.where(weights > _SAME_SPAN, weights, 0.0)
@@ -123,6 +124,7 @@ class MarkLayout:
         )
         owners = np.repeat(maps, [len(self.knots[i]) for i in maps])
         order = np.argsort(self.all_knots[places], kind="stable")
+        # On a stretch of the union, each map has the slope that follows the last of its own knots. Axes: map, knot.
         knots_passed = np.cumsum(owners[order] == maps[:, None], axis=1)
         slope_places = self.first_slopes[maps, None] + np.pad(knots_passed, ((0, 0), (1, 0)))
         return Blend(self.all_knots[places[order]], places[order], slope_places)

@@ -155,7 +155,7 @@ class Persistent:
         growth, by_kappa = np.zeros_like(panels.times), np.zeros_like(panels.times)
         for t, weight in zip(times[panels.law].T, weights[panels.law].T, strict=True):
             value, change = _response(self.kappa, t - panels.times)
-            level += weight * (t > panels.middle)
+            level += np.where(t > panels.middle, weight, 0.0)
             growth += self.gamma * weight * value
             by_kappa += self.gamma * weight * change
         if columns.gamma is None or columns.kappa is None:
@@ -238,7 +238,7 @@ class Persistent:
 
         rate = ramp(self.mean_reversion, rates[:, 1:] - s) - ramp(self.mean_reversion, rates[:, :1] - s)
         rate = rate * root_weight * self.rates.vols[self.rates.piece(s)]
-        level_kernel = (1 + self.gamma * ramp(self.kappa, left)) * (left > 0)
+        level_kernel = np.where(left > 0, 1 + self.gamma * ramp(self.kappa, left), 0.0)
         level = index_rows(level_kernel, self.inflation.vols[self.inflation.piece(s)])
         trend = index_rows(ramp(TREND_SPEED, left), self.trend.vols[0] if self.trend else 0.0)
         zeros, independent_share = np.zeros_like(rate), np.sqrt(1 - self.correlation**2)

@@ -155,7 +155,7 @@ def _sources(model: Simulated, times: Array) -> _Sources:
     drivers = [model.rates, model.independent_driver]
     if model.trend:
         drivers.append(model.trend)
-    # Each driver moves its part of the state. The rates' driver also moves the price level.
+    # Each driver moves its part of the state, and the rates' driver the price level too. Axes: stretch, driver, part.
     loadings = np.tile(np.eye(3)[: len(drivers)], (len(ends), 1, 1))
     loadings[:, 0, 1] = model.rates_share(middles)
     coefficients = np.stack([np.array(driver.coefficients.of(driver.piece(middles))) for driver in drivers], axis=2)
@@ -196,11 +196,15 @@ def _jumps(
     Candidates come at the stream's highest intensity in the step: see `arrivals`. One whose rank is above the
     intensity of its stretch gets the size 0.
     """
-    lefts = np.unique(sources.left[in_step])
-    drivers = (in_step.stop - in_step.start) // len(lefts)
-    highest = length * intensities[in_step].reshape(len(lefts), -1).max(axis=0)
-    stream, rank, path, time = arrivals(highest, paths, rng)
+    # The step's sources go stretch by stretch, and by driver within a stretch.
+    left_after_stretch = np.unique(sources.left[in_step])
+    stretch_count = len(left_after_stretch)
+    driver_count = (in_step.stop - in_step.start) // stretch_count
+    by_stretch_and_stream = intensities[in_step].reshape(stretch_count, -1)
+    stream, rank, path, time = arrivals(length * by_stretch_and_stream.max(axis=0), paths, rng)
     left = length * time
-    stretch = len(lefts) - np.searchsorted(lefts, left, side="right")
-    source, direction = in_step.start + drivers * stretch + stream // 2, stream % 2
+    # The less time is left, the later the stretch.
+    stretch = stretch_count - np.searchsorted(left_after_stretch, left, side="right")
+    driver, direction = np.divmod(stream, 2)
+    source = in_step.start + driver_count * stretch + driver
     return source, direction, path, left, np.maximum(np.log(length * intensities[source, direction] / rank), 0)

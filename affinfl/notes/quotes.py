@@ -10,8 +10,8 @@ _FROM_THE_SWAPS = "a swap rate {0:+.0f} bp from the quoted one"
 class QuoteNote(Kind):
     # The user's word, and the structure's.
     EXCLUDED = "left out by the user"
-    INCLUDED = "fitted all the same, as asked"
-    FAMILY_NOT_FITTED = "the {subject} structure is not fitted to these"
+    INCLUDED = "fitted anyway, because the user included it"
+    FAMILY_NOT_FITTED = "the {subject} structure is not fitted to this family of quotes"
     UNPRICEABLE = "cannot be priced: {subject}"
     FIXES_TODAY = "cannot be priced: its rate fixes today"
 
@@ -23,11 +23,9 @@ class QuoteNote(Kind):
     TOO_DEAR_FOR_A_VOL = "no implied vol: the price is above what any volatility gives"
 
     # A quote beside its neighbours.
-    NOT_MONOTONE = "not monotone in strike: {subject} cost {0:.5g} and {1:.5g} bp, but the first should be the cheaper"
+    NOT_MONOTONE = "not monotone in strike: {subject} cost {0:.5g} and {1:.5g} bp, but the first should cost less"
     NOT_CONVEX = "not convex in strike: {subject} at {0:.5g} bp is {1:.3g} bp above the line between its neighbours"
-    FALLS_WITH_MATURITY = (
-        "falls with maturity: {subject} cost {0:.5g} and {1:.5g} bp, but the first should be the dearer"
-    )
+    FALLS_WITH_MATURITY = "falls with maturity: {subject} cost {0:.5g} and {1:.5g} bp, but the first should cost more"
     CANNOT_BE_STRIPPED = (
         "cannot be stripped: {subject} have time values of {0:.5g} and {1:.5g} bp, but the first should have more"
     )

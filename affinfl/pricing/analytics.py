@@ -96,6 +96,7 @@ def correlations(model: Model, t: float = 0.5, most_years: int = 10) -> tuple[li
     ends = np.unique(np.round(np.linspace(1, last, min(last, most_years))))
     exposures = model.dynamics.forward_exposures(t, np.column_stack([ends - 0.5, ends]), np.arange(linked + 1.0))
     shown = ends[ends <= linked].astype(int)
+    # `exposures` has a row for each of the rates, then for each year's index, and then for each year's inflation.
     first_index, first_yoy = len(ends), len(ends) + linked
     rows = np.concatenate([np.arange(len(ends)), first_index + shown - 1, first_yoy + shown - 1])
     labels = [f"rate {end:g}Y" for end in ends] + [f"{name} {end}Y" for name in ("index", "YoY") for end in shown]

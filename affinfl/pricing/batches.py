@@ -100,6 +100,7 @@ class Plan:
         marks = self.model.marks.get("index" if kind.family in INFLATION_FAMILIES else "rates")
         parameters = mode.columns(self.model.dynamics)[1] + mode.mark_columns(marks)
 
+        # Each period is counted against the first trade that has a flow on it.
         first_trades = run_starts(contracts)
         rows, place = section.rows(contracts[first_trades])
         _, first_uses = np.unique(section.period[rows], return_index=True)
@@ -109,7 +110,8 @@ class Plan:
         load += section.count[contracts] * (1 + parameters / _PARAMETERS_THAT_DOUBLE_A_FLOW) / _MOST_FLOWS
         if kind.family == "swaption":
             load = np.full(len(trades), 1 / _MOST_SWAPTIONS)
-        return np.split(trades, run_starts(np.floor(np.cumsum(load) - load))[1:])
+        batch_of_trade = np.floor(np.cumsum(load) - load)
+        return np.split(trades, run_starts(batch_of_trade)[1:])
 
     def _batch(self, trades: Array, kind: Kind, section: Section, mode: Mode) -> Batch:
         """These trades, with the pricer of their kind."""

@@ -60,7 +60,9 @@ def _unit_values(values: Values) -> Array:
 def _in_currency(unit_values: Array, book: Book, known_errors: dict[int, str]) -> BookValues:
     """From values per unit of notional. A value that is not finite becomes an error, unless it has a known one."""
     pv = unit_values * book.size + 0.0  # Adding zero turns -0.0 into 0.0.
-    errors = dict.fromkeys(np.flatnonzero(~np.isfinite(pv)).tolist(), "its value overflows")
+    errors = dict.fromkeys(
+        np.flatnonzero(~np.isfinite(pv)).tolist(), "its value is too large to compute; check the notional"
+    )
     errors |= dict.fromkeys(np.flatnonzero(~np.isfinite(unit_values)).tolist(), NO_PRICE) | known_errors
     pv[list(errors)] = np.nan
     return BookValues(pv, errors)

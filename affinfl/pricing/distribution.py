@@ -156,5 +156,5 @@ def _quantiles(ratios: _Ratios, strikes: Array, chances: Array, rough: bool) -> 
     places = np.arange(low.size).reshape(low.shape)
     roots = find_root(misses, (low, high), args=(places,), tolerances={"fatol": _CHANCE_TOLERANCE})
     if not roots.success.all():
-        raise ContractError("a quantile of inflation lies beyond the strikes that the model can price")
+        raise ContractError("a quantile of inflation lies beyond the strikes that can be priced; check parameters.csv")
     return np.asarray(roots.x)

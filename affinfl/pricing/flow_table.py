@@ -30,7 +30,8 @@ class FlowTable(NamedTuple):
     def of_trades(self, trades: Array) -> FlowTable:
         """Trade i of the result has the flows of `trades[i]`."""
         counts = np.bincount(self.trade)
-        rows, trade = expand_ranges((np.cumsum(counts) - counts)[trades], counts[trades])
+        first_flows = np.cumsum(counts) - counts
+        rows, trade = expand_ranges(first_flows[trades], counts[trades])
         _, _, *columns = self
         return FlowTable(self.periods, trade, *(column[rows] for column in columns))
 

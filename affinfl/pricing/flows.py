@@ -95,7 +95,7 @@ class Flows:
         if marks is None:
             return convexity, gradient
         periods, layout = self.periods, marks.layout
-        weights = layout.shift_weights(periods.open_start, periods.expiry) * periods.takes_marks[:, None]
+        weights = np.where(periods.takes_marks[:, None], layout.shift_weights(periods.open_start, periods.expiry), 0.0)
         if self._mode.marks:
             by_marks = np.zeros((len(weights), self._mode.mark_columns(marks)))
             by_marks[:, layout.slope_count : layout.parameter_count] = weights

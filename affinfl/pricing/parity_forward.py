@@ -56,5 +56,6 @@ def _reading(pairs: list[Parity]) -> tuple[float, float]:
 
 def _prior_covariance(one: Array, other: Array) -> Array:
     apart = abs(one[:, None] - other)
-    covariance: Array = _COMMON_GAP**2 + _SLOW_GAP**2 * np.exp(-apart / _FADING_YEARS) + _SINGLE_GAP**2 * (apart == 0)
+    of_one_maturity = np.where(apart == 0, _SINGLE_GAP**2, 0.0)
+    covariance: Array = _COMMON_GAP**2 + _SLOW_GAP**2 * np.exp(-apart / _FADING_YEARS) + of_one_maturity
     return covariance

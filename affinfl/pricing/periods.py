@@ -224,6 +224,7 @@ class IndexPeriods:
     def drift(self, model: Model, rows: Array, mode: Mode) -> tuple[Array, Array]:
         """What to take from the shock so that each reference index has its forward as its mean; and its gradient."""
         assert model.curves.index is not None
+        # A row for each period's start and then one for its end. Each distinct reference index is worked out once.
         width = self.shock_times.shape[2]
         times, weights = self.shock_times[rows].reshape(-1, width), self.shock_weights[rows].reshape(-1, width)
         pay = np.maximum(model.curves.index.payment_time(self._observed[rows].ravel()), times.max(axis=1))

@@ -32,6 +32,10 @@ class QuoteValues:
     """
 
     def __init__(self, quotes: Sequence[OptionQuote], quoting: Quoting, pricer: Pricer, curves: Curves) -> None:
+        """It sets the strikes that follow the money, and splits each premium into its intrinsic and its time value.
+
+        A quoted vol gives the time value and so the premium. A quoted premium gives the time value by subtraction.
+        """
         self.quotes, self.quoting, self.curves = list(quotes), quoting, curves
         self.family = quotes[0].family
         self.inflation = self.family in INFLATION_FAMILIES

@@ -47,7 +47,8 @@ class Swaptions:
         trade = np.tile(self.table.trade, 2)
         time = np.concatenate([self._periods.start[period], self._periods.pay[period]])
         first, place = distinct_rows(trade, time)
-        column = np.arange(len(first)) - np.searchsorted(trade[first], trade[first])
+        first_bond_of_trade = np.searchsorted(trade[first], trade[first])
+        column = np.arange(len(first)) - first_bond_of_trade
         times = np.full((self.count, column.max() + 1), -np.inf)
         times[trade[first], column] = time[first]
         self.times: Array = np.maximum.accumulate(times, axis=1)

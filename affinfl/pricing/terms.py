@@ -149,12 +149,13 @@ class Terms:
 
     def periods_back_to(self, time: Array, months: Array) -> Array:
         """How many periods, one at least, it takes to get back from each contract's end to this time or before it."""
+        # From an estimate that is never too high, count up.
         count: Array = np.maximum(np.floor((self.clock.time(self.end) - time) * 12 / months) - 1, 1).astype(int)
         while True:
             is_short = self.clock.time(self.clock.after(self.end, -count * months / 12)) > time
             if not is_short.any():
                 return count
-            count += is_short
+            count[is_short] += 1
 
     def adjusted(self, spans: Spans) -> Spans:
         """The spans with their starts and ends on business days, as interest on a floating rate accrues."""

@@ -138,11 +138,14 @@ def by_note(notes: Mapping[int, tuple[Note, ...]], book: Book) -> TradeNotes:
     """From each contract's notes to each note's trades."""
     by_contract = _grouped((note, number) for number, of_contract in notes.items() for note in of_contract)
     order = np.argsort(book.contract, kind="stable")
+    # The trades of contract i are order[edges[i] : edges[i + 1]].
     edges = np.searchsorted(book.contract[order], np.arange(len(book.contracts) + 1))
-    return [
-        (note, np.sort(order[expand_ranges(edges[numbers], edges[numbers + 1] - edges[numbers])[0]]))
-        for note, numbers in by_contract
-    ]
+
+    def trades_of(contracts: Array) -> Array:
+        places, _ = expand_ranges(edges[contracts], edges[contracts + 1] - edges[contracts])
+        return np.sort(order[places])
+
+    return [(note, trades_of(contracts)) for note, contracts in by_contract]
 
 
 def _grouped(pairs: Iterator[tuple[Note, int]]) -> TradeNotes:

@@ -21,6 +21,7 @@ def _money_axis(panel: Any) -> None:
 
 
 def waterfall(frame: pd.DataFrame, source: str) -> bytes:
+    """The PNG of a result of `pnl`: for each currency, a bar for each cause and one for the total."""
     books, failed = list(by_currency(frame)), len(frame.attrs["failed"])
     with style():
         if failed:
@@ -41,6 +42,7 @@ def waterfall(frame: pd.DataFrame, source: str) -> bytes:
 
 
 def exposure_profiles(frame: pd.DataFrame, source: str, quantile: float) -> bytes:
+    """The PNG of a result of `exposure`: a panel for each of the netting sets with the highest PFE."""
     summary, failed = pd.DataFrame(list(frame.attrs["summary"])), len(frame.attrs["failed"])
     labels = list(frame.columns[: list(frame.columns).index("time")])
     dates = len(frame) // len(summary)

@@ -29,7 +29,7 @@ class Plot(NamedTuple):
 
 
 def fit_plots(result: Calibrated, rows: list[FitRow], terms: dict[str, Array], source: str) -> list[Plot]:
-    """`source` names the run under each title. The closest look at the fit comes first."""
+    """All the plots of a run, the closest look at the fit first. `source` names the run under each title."""
     plots = []
 
     def add(section: str, name: str, title: str, draw: Callable[..., Sheet], *data: Any) -> None:

@@ -35,6 +35,7 @@ def is_empty(value: Any) -> bool:
 
 
 def shown_cell(value: Any, form: str = ".6g") -> str:
+    """A cell as text. NaN is empty, and a number that rounds to zero has no minus sign."""
     if isinstance(value, str):
         return printable(value)
     if isinstance(value, bool):

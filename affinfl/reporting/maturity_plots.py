@@ -51,6 +51,7 @@ def vols_by_maturity(title: str, source: str, model: Model, rows: list[FitRow]) 
 
 
 def _maturities(family: str, model: Model) -> Array:
+    """Where a family's vols are drawn: each caplet's end, each year, or each quarter for zero-coupon options."""
     if family == "caplet":
         return np.array(period_ends(family, model.clock, model.horizon))
     years = inflation_years(model)

@@ -112,7 +112,7 @@ def _spread(keys: list[tuple[float, float]], count: int) -> list[tuple[float, fl
 
 
 def residuals(title: str, source: str, families: dict[str, list[FitRow]]) -> Sheet:
-    """Caps and floors have a panel each, since their errors at one strike often differ in sign."""
+    """The errors as a heat map for each family. Caps and floors are apart, since their errors often differ in sign."""
     groups: dict[tuple[str, str], list[FitRow]] = {}
     for family, rows in families.items():
         for row in rows:

@@ -32,7 +32,7 @@ class _Grid(NamedTuple):
 
 
 def _grid(formats: Mapping[str, str], rows: Iterable[Sequence[Any]]) -> _Grid:
-    """`formats` has each column's heading, and the format of its numbers. An empty column is left out."""
+    """A table of the page, without its empty columns. `formats` has each column's heading and number format."""
     columns = dict(zip(formats, zip(*rows, strict=True), strict=False))
     columns = {name: cells for name, cells in columns.items() if any(cell is not None for cell in cells)}
     numeric = [not any(isinstance(cell, str) for cell in cells) for cells in columns.values()]
@@ -41,6 +41,7 @@ def _grid(formats: Mapping[str, str], rows: Iterable[Sequence[Any]]) -> _Grid:
 
 
 def report_html(summary: Summary, rows: list[FitRow], parameters: Table, plots: list[Plot]) -> bytes:
+    """The page, from its template. Users' text is escaped."""
     from jinja2 import Environment, PackageLoader, StrictUndefined
 
     pages = Environment(loader=PackageLoader("affinfl.reporting"), autoescape=True, undefined=StrictUndefined)
@@ -125,6 +126,7 @@ def _findings(findings: list[dict[str, Any]]) -> _Grid:
 
 
 def _changes(summary: Summary) -> _Grid:
+    """The key figures by maturity, each with its change in bp since the previous run."""
     figures, previous = summary["figures"], (summary["previous"] or {}).get("figures", {})
     years = list(max(figures.values(), key=len))
 

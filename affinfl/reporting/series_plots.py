@@ -59,6 +59,7 @@ def history_plot(title: str, source: str, runs: Table, panels: dict[str, dict[st
 
 
 def _draw_series(panel: Any, x: Array, accepted: Array, series: dict[str, Sequence[float]]) -> None:
+    """One panel of `history_plot`. With many series, the legend names only every so many."""
     from matplotlib import colormaps
 
     colours = colormaps["viridis"](np.linspace(0, 0.85, len(series)))

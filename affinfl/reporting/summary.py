@@ -32,6 +32,7 @@ _STARTS = {
 
 
 def without_nan(value: Any) -> Any:
+    """The same nested lists and dicts, fit for JSON: plain numbers, and None for one that is not finite."""
     if isinstance(value, dict):
         return {key: without_nan(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
@@ -62,6 +63,7 @@ def key_figures(model: Model, terms: dict[str, Array]) -> dict[str, dict[str, fl
 
 
 def fit_summary(calibration: Calibration, fits: list[FamilyFit], terms: dict[str, Array]) -> Summary:
+    """The fields of run.json that describe the fit and the model."""
     model = calibration.result.model
     fitted = [stage.stage for stage in calibration.stages]
     tenors, vols, correlations = swap_rate_moves(model)
@@ -78,6 +80,7 @@ def fit_summary(calibration: Calibration, fits: list[FamilyFit], terms: dict[str
 
 
 def unfitted_stages(calibration: Calibration) -> list[str]:
+    """A remark for each stage that had no quotes to fit."""
     fitted, remarks = [stage.stage for stage in calibration.stages], []
     for stage in STAGES:
         if stage == "inflation" and calibration.result.model.curves.index is None:

@@ -36,6 +36,7 @@ def from_rows(names: Sequence[str], rows: Iterable[Sequence[Any]]) -> dict[str, 
 
 
 def _csv_cell(value: Any) -> str:
+    """One cell as CSV text: quoted if need be, and a number at full precision."""
     if isinstance(value, str):
         if not _NEEDS_CARE.search(value):
             return value
@@ -51,6 +52,7 @@ def _csv_cell(value: Any) -> str:
 
 
 def _csv_column(column: Any) -> Iterable[str]:
+    """As `_csv_cell` for each cell, but quicker for a column that is all numbers or all text."""
     if isinstance(column, np.ndarray) and column.dtype.kind in "fi":
         texts = list(map(repr, column.tolist()))
         for row in np.flatnonzero(np.isnan(column)).tolist():
@@ -90,6 +92,7 @@ def save_table(table: Table, path: Path) -> None:
 
 
 def _write_xlsx(table: Table, path: Path, stream: BinaryIO) -> None:
+    """One sheet, with a frozen header and each column's number format. Text is never stored as a formula."""
     from openpyxl import Workbook
     from openpyxl.cell import WriteOnlyCell
     from openpyxl.styles import Font

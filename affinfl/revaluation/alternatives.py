@@ -101,7 +101,7 @@ def _as_far_as_quotes_allow(trial: Alternative, calibrated: Calibrated) -> Alter
         fitted = refitted(start, start.market if keeps_rates else None).calibrated
         errors = _fit_errors(fitted, stages)
         if not np.isfinite(list(errors.values())).all():
-            raise ParameterError("some quotes have no price under it")
+            raise ParameterError("the refitted model has no price for some quotes")
         excess = {
             family: (error**2 - base_errors[family] ** 2) / (limits[family] ** 2 - base_errors[family] ** 2)
             for family, error in errors.items()

@@ -49,7 +49,7 @@ def sync_folder(folder: Path) -> None:
 
 @contextmanager
 def _new_file(path: Path) -> Iterator[BinaryIO]:
-    """Where the system allows, the file has no name until it is whole, so a killed run leaves nothing on the disk."""
+    """A new file. Where the system allows, it has no name until it is whole, so a killed run leaves nothing."""
     handle = None
     if hasattr(os, "O_TMPFILE") and os.path.isdir("/proc/self/fd"):
         with suppress(OSError):

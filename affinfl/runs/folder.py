@@ -99,6 +99,7 @@ class OutputFolder:
             self.promote(run)
 
     def store(self, day: date | None, accepted: bool, files: Mapping[str, bytes]) -> Path:
+        """Write a run's files to a new folder, named by its date and its number on that date. Gives that folder."""
         number = 1 + max((run.number for run in self.runs() if run.day == day), default=0)
         run = self.path / "runs" / f"{day or 'undated'}_{number:03d}{'' if accepted else '_rejected'}"
         with writing_to(self.path), staged(run.parent, files) as partial:
@@ -136,6 +137,7 @@ class OutputFolder:
             self._promote_copy(run)
 
     def _promote_copy(self, run: Path) -> None:
+        """Without symlinks, `latest` is a copy of the run. The old copy is renamed away, and then removed."""
         files = {str(path.relative_to(run)): path.read_bytes() for path in run.rglob("*") if path.is_file()}
         with staged(self.path, files) as copy:
             previous = _pointed_at(self.path)
@@ -152,6 +154,7 @@ class OutputFolder:
 
 
 def _pointed_at(output: Path) -> Path | None:
+    """The run that the pointer file names, if there is one. See `_POINTER`."""
     with suppress(OSError, ValueError):
         name = (output / _POINTER).read_text().strip()
         if _NAME.fullmatch(name) and (output / "runs" / name).is_dir():
@@ -160,7 +163,7 @@ def _pointed_at(output: Path) -> Path | None:
 
 
 def _remove_copies(folder: Path, original: Path) -> None:
-    """Only what the stored run also holds is deleted, so a user's own files outlive the swap."""
+    """Delete the files of `folder` that equal those of the stored run, so that a user's own files outlive the swap."""
     for path in sorted([folder, *folder.rglob("*")], reverse=True):
         twin = original / path.relative_to(folder)
         with suppress(OSError):
@@ -185,6 +188,7 @@ def split_at_date(path: Path) -> tuple[Path, str | None]:
 
 
 def _run_of_date(folder: Path, text: str) -> Path:
+    """The folder of that date's last accepted run. If there is none, the error names the nearest."""
     try:
         day = date.fromisoformat(text)
     except ValueError:

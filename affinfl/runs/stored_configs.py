@@ -28,10 +28,11 @@ def open_config(source: str | os.PathLike[str] | Mapping[str, Any]) -> Config:
 
 
 def _as_format_2(config: Config, model: dict[str, Any]) -> Config:
-    """Swaptions had an annual fixed leg, dates were real only with an index, and the trend's prior was looser.
+    """The config with the defaults of format 2.
 
-    The paper structure had no filled years, ties or monthly handover. Its fit had several minima, so it starts from
-    the run's result.
+    Swaptions had an annual fixed leg, dates were real only with an index, and the trend's prior was looser. The paper
+    structure had no filled years, ties or monthly handover. Its fit had several minima, so it starts from the run's
+    result.
     """
     config = replace(config, settings=replace(config.settings, **FORMAT_2_TREND_PRIOR))
     if config.settings.structure == "paper":
@@ -45,7 +46,10 @@ def _as_format_2(config: Config, model: dict[str, Any]) -> Config:
 
 
 def _as_format_1(config: Config) -> Config:
-    """It had no trend, the swaps' forward, a fixed common factor, one spline, and annual fixed legs."""
+    """The config with the defaults of format 1.
+
+    It had no trend, the swaps' forward, a fixed common factor, one spline, and annual fixed legs.
+    """
     values = {"common": {}, **config.settings.values} if config.settings.structure == "paper" else {}
     entries = {
         key: replace(entry, forward=entry.forward or "swaps") if key.startswith(("zc_", "yoy_")) else entry

@@ -53,7 +53,11 @@ class TwoBooks:
     after: Sequence[Calibrated]
 
     def explain(self, by: Names, keep: Names, progress: Progress) -> pd.DataFrame:
-        """A row for each trade of the first book, then for each new one; or their sums."""
+        """A row for each trade of the first book, then for each new one; or their sums.
+
+        `old` and `new` are a trade's positions in the two books. Until the end, the column `change` holds the note that
+        a trade is new, ended or amended.
+        """
         successor = self._successors()
         changes = {new: _changed_terms(self.first.book, old, self.second.book, new) for old, new in successor.items()}
         held = self.first.by_model(
@@ -103,7 +107,11 @@ class TwoBooks:
         return successor
 
     def _second_values(self, changes: dict[int, list[str]], progress: Progress) -> dict[int, _Value]:
-        """Of the new and the changed trades, by position in the second book."""
+        """The second day's values of the new and the changed trades, by position in the second book.
+
+        A changed trade whose tenor or ATM strike counts from the first day is valued by `explain_pnl`, which keeps that
+        day.
+        """
         book, values = self.second.book, dict[int, _Value]()
         wanted = [new for new in range(len(book)) if new not in changes or changes[new]]
         for place, (before, after) in enumerate(zip(self.before, self.after, strict=True)):
@@ -122,7 +130,10 @@ class TwoBooks:
         return values
 
     def _labelled(self, table: pd.DataFrame, keep: Names, successor: dict[int, int], added: list[int]) -> pd.DataFrame:
-        """A trade's kept cells are the second book's, unless it has ended."""
+        """The table with the ids and the columns to keep. A trade's cells are the second book's, unless it has ended.
+
+        `source` is each row's position in the two books, taken one after the other.
+        """
         count = len(self.first.book)
         source = [count + successor[old] if old in successor else old for old in range(count)]
         source += [count + new for new in added]
@@ -140,7 +151,11 @@ class TwoBooks:
         return table
 
     def _totals(self, table: pd.DataFrame, by: Names, successor: dict[int, int], added: list[int]) -> pd.DataFrame:
-        """A trade that moves to another group takes its value on the second day with it, under `trades`."""
+        """The table summed by group.
+
+        A trade that moves to another group leaves the old one at its second day's value, under `trades`, and has one
+        more row, in `arrivals`, that brings this value to the new group.
+        """
         groups, later_groups = self.first.groups(by), self.second.groups(by)
         taken = (*_AMOUNTS, "trade_count", "failed")
         labels = [f"{name}_given" if name in taken else str(name) for name in groups]
@@ -149,6 +164,7 @@ class TwoBooks:
         moved = [old for old, new in successor.items() if names[old] != later_names[new]]
 
         rows = table[list(_AMOUNTS)].assign(trade_count=1, failed=(table["status"] == "error").astype(int))
+        # Zeros are made by arithmetic, so that a failed trade's NaN stays NaN.
         arrivals = rows.loc[moved].copy()
         arrivals[[name for name in AMOUNTS if name != "pv_to"]] *= 0.0
         arrivals["trades"] = arrivals["pv_to"]
@@ -170,6 +186,7 @@ def _numbered_ids(book: Book) -> list[tuple[str, int]]:
 
 
 def _terms(book: Book, trade: int) -> dict[str, object]:
+    """A trade's terms, under the names that the note on an amended trade uses."""
     contract = book.contracts[book.contract[trade]]
     return {
         "type": contract.type,
@@ -184,6 +201,7 @@ def _terms(book: Book, trade: int) -> dict[str, object]:
 
 
 def _changed_terms(first: Book, old: int, second: Book, new: int) -> list[str]:
+    """The names of the terms that differ. A row that cannot be read on either day counts as changed."""
     if old in first.errors or new in second.errors:
         return ["row"]
     earlier, later = _terms(first, old), _terms(second, new)
@@ -195,13 +213,14 @@ def _is_from_the_money(book: Book, trade: int) -> bool:
 
 
 def _depends_on_trade_date(book: Book, trade: int) -> bool:
-    """A dated start fixes a tenor too, since the tenor counts from it."""
+    """Whether its dates or its strike count from the day that it was traded. A dated start fixes a tenor too."""
     if trade in book.errors:
         return False
     return not isinstance(book.contracts[book.contract[trade]].start, date) or _is_from_the_money(book, trade)
 
 
 def _was_struck_before(book: Book, trade: int, day: date | None) -> bool:
+    """Whether it has an ATM strike but began before this day, so that this day's model cannot tell the strike."""
     if trade in book.errors or day is None or not _is_from_the_money(book, trade):
         return False
     start = book.contracts[book.contract[trade]].start

@@ -33,6 +33,7 @@ def resolve_day(day: date | str | None, config: Config) -> date | None:
 def calibrate_day(
     config: Config, day: date | None, cold: bool, plots: bool, progress: Progress
 ) -> tuple[Path, Outcome]:
+    """Fit one day under the folder's lock, store the run, and make it `latest` if it is accepted. Gives its folder."""
     folder, inputs = OutputFolder(config.output), read_market(config, day)
     day = inputs.market.clock.valuation_date
     with folder.locked():

@@ -97,6 +97,7 @@ def perform(job: Job, progress: Progress = no_progress) -> Outcome:
 
 
 def _fitted_and_marked(job: Job, start: Calibrated | None, progress: Progress) -> Calibration:
+    """The fit, and then the smile adjustment if the config asks for it. `start` is the run to start from."""
     config = job.config
     try:
         calibration = calibrate_without_outliers(job.inputs.market, config.settings, start, progress)
@@ -161,18 +162,23 @@ def _summary(
 
 
 def _warnings(job: Job, calibration: Calibration) -> list[str]:
+    """Of the inputs, of the checks, of what changed since the run before, and of stages that did not converge."""
     warnings = [*job.warnings, *job.inputs.warnings, *left_out_warnings(calibration)]
     warnings += [str(finding) for finding in calibration.checked.findings if finding.kind in WARNING_KINDS]
     if job.market_before:
         warnings += quote_warnings(job.inputs.market, job.market_before, job.unchanging)
         warnings += lost_quotes(job.inputs.market, job.market_before, calibration.result.model.horizon)
-    return warnings + [f"the {fit.stage} stage did not converge" for fit in calibration.stages if not fit.converged]
+    next_step = "its errors may not be the least possible, so check them in fit.csv"
+    unconverged = [fit.stage for fit in calibration.stages if not fit.converged]
+    return warnings + [f"the {stage} stage did not converge; {next_step}" for stage in unconverged]
 
 
 def _parameter_table(calibration: Calibration) -> dict[str, list[Any]]:
+    """The table of parameters.csv: each parameter, with a status that says what set its value."""
     model, fits = calibration.result.model, {fit.stage: fit for fit in calibration.stages}
     rows: list[tuple[Any, ...]] = []
-    for stage in STAGES if model.curves.index is not None else ("nominal",):
+    stages = STAGES if model.curves.index is not None else ("nominal",)
+    for stage in stages:
         usual, statuses = "starting value", {}
         if fit := fits.get(stage):
             usual = "fitted"

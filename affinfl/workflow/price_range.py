@@ -37,6 +37,7 @@ class RangedPrices:
     def add_model(
         self, place: int, calibrated: Calibrated, jobs: int | None, scheduler: str | None, progress: Progress
     ) -> None:
+        """Price the trades of the desk's model at `place` on each of its alternatives, and record their changes."""
         trades = np.flatnonzero((self._desk.blotter.model == place) & self._prices["pv"].notna().to_numpy())
         if not len(trades):
             return
@@ -53,6 +54,7 @@ class RangedPrices:
             self._add_alternative(place, alternative, trades, values)
 
     def _add_alternative(self, place: int, alternative: Alternative, trades: Array, values: Array) -> None:
+        """Record each trade's change in value. One with no price there counts as unmoved, and gets a note on that."""
         index, setting = self._desk.models[place].clock.index.name, alternative.setting
         self.alternatives.append(_record(index, alternative))
         if alternative.outcome is Outcome.RULED_OUT:
@@ -74,6 +76,7 @@ class RangedPrices:
         return currencies.count(currencies[place]) > 1
 
     def by_trade(self) -> pd.DataFrame:
+        """The prices, with the columns pv_low, pv_high and rests_on."""
         book, pv = self._desk.book, self._prices["pv"].to_numpy()
         low, high, rests_on = range_of(pv, self._changes, abs(book.size))
         # Moves that are added as squares can pass zero, and an option's value cannot.
@@ -83,7 +86,7 @@ class RangedPrices:
         return self._prices.assign(pv_low=low, pv_high=high, rests_on=rests_on)
 
     def by_group(self, by: Names, failed: dict[int, str]) -> pd.DataFrame:
-        """A group's moves are summed before they are squared, so a hedge narrows the range."""
+        """The same for groups. A group's moves are summed before they are squared, so a hedge narrows its range."""
         warn_of_notes(self._desk.book.ids, self._prices["status"], self._prices["message"])
         labels = {key: f"change {number}" for number, key in enumerate(self._changes)}
         columns = {labels[key]: change for key, change in self._changes.items()}

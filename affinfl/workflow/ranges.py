@@ -39,7 +39,10 @@ class DayResult(NamedTuple):
 def calibrate_days(
     config: Config, first: date, last: date, plots: bool, jobs: int | None, scheduler: str | None
 ) -> Iterator[DayResult]:
-    """Results as they come. This process alone reads the inputs and writes the output."""
+    """Each date's result, as it comes. This process alone reads the inputs and writes the output; workers only fit.
+
+    A date that was already run from the same config and inputs is not fitted again.
+    """
     folder, markets = OutputFolder(config.output), _markets(config, first, last)
     # A config that gives no date at all fails here, before the folder is made or any worker is started.
     markets = chain([next(markets)], markets)
@@ -51,6 +54,7 @@ def calibrate_days(
         has_warned_of_undated = False
 
         def collect(most_pending: int) -> Iterator[DayResult]:
+            """Store the fits that finish, until no more than so many are under way."""
             while len(pending) > most_pending:
                 for future in sorted(wait(pending, return_when=FIRST_COMPLETED).done, key=pending.__getitem__):
                     yield _advance_latest(folder, _stored(folder, pending.pop(future), future))
@@ -81,7 +85,10 @@ def calibrate_days(
 
 
 def _markets(config: Config, first: date, last: date) -> Iterator[tuple[date, Inputs | InputError]]:
-    """A date counts if any daily entry has quotes for it; one that lacks the others then fails."""
+    """Each date of the range that has quotes, with its inputs or with the error in them.
+
+    A date counts if any daily entry has quotes for it; one that lacks the others then fails.
+    """
     found, absence = False, ""
     for day in (first + timedelta(days) for days in range((last - first).days + 1)):
         try:
@@ -132,6 +139,7 @@ def _failure(day: date, error: BaseException) -> DayResult:
 
 
 def _stored(folder: OutputFolder, day: date, future: Future[Outcome]) -> DayResult:
+    """Write a finished fit to the folder. A worker's error becomes a failed date."""
     if (error := future.exception()) is not None:
         return _failure(day, error)
     outcome = future.result()

@@ -17,6 +17,7 @@ from affinfl.runs.disk import replacing
 
 
 def path_tables(simulated: SimulatedPaths, paths: int, seed: int, progress: Progress) -> Iterator[Columns]:
+    """The rows of `simulate`, a table for each chunk of paths. It raises if a path is not finite."""
     done, dates = 0, len(simulated.terms)
     for chunk in simulated.chunks(paths, seed):
         if not all(np.isfinite(chunk[name]).all() for name in chunk.keys() & {"deflator", "index"}):

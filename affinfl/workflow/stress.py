@@ -69,6 +69,7 @@ def stress_book(
 
 
 def _warn_of_scenarios(scenarios: Sequence[Scenario], outcomes: Sequence[Outcome]) -> None:
+    """One warning for each note, with the names of the scenarios that have it."""
     names: dict[Note, list[str]] = {}
     for scenario, outcome in zip(scenarios, outcomes, strict=True):
         for note in outcome.notes:

@@ -10,7 +10,7 @@ _MOST_WARNINGS = 5
 
 
 def warn_of_notes(ids: Iterable[str], statuses: Iterable[str], messages: Iterable[str]) -> None:
-    """The commonest first. A failed trade is reported elsewhere."""
+    """A warning for each of the commonest messages, and a count of the rest. A failed trade is reported elsewhere."""
     by_message: dict[str, list[str]] = {}
     for trade_id, status, message in zip(ids, statuses, messages, strict=True):
         if message and status == "ok":

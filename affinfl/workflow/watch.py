@@ -24,7 +24,7 @@ _MOST_NAMED = 5
 
 
 def mapping_warnings(inputs: Inputs, before: Mapping[str, dict[str, Any]], when: str) -> list[str]:
-    """`before` has an earlier run's mappings, by market entry."""
+    """A warning for each file that is now read otherwise than in an earlier run, whose mappings are `before`."""
     changes = {key: differences(before[key], mapping) for key, mapping in inputs.mappings.items() if key in before}
     return [
         f"{inputs.sources[key].name} is not read as it was {when}: {'; '.join(found)}"
@@ -34,7 +34,11 @@ def mapping_warnings(inputs: Inputs, before: Mapping[str, dict[str, Any]], when:
 
 
 def quote_warnings(market: Market, before: Market, unchanging: frozenset[str]) -> list[str]:
-    """Of quotes that have not moved at all, and of those that have moved too far."""
+    """Warnings of groups of quotes that have not moved at all, and of single quotes that have moved too far.
+
+    A group is the first word of a quote's name, such as `discount` or `zc`. Those in `unchanging` are not expected to
+    move.
+    """
     today, then = market.clock.valuation_date, before.clock.valuation_date
     since = f"those of {then}" if then else "the previous run's"
     new, old = (day.rates_by_name() | day.options_by_name() for day in (market, before))
@@ -61,7 +65,10 @@ def quote_warnings(market: Market, before: Market, unchanging: frozenset[str]) -
 
 
 def _is_implausible(old: float, new: float, typical_move: float, quoting: Quoting | None, reach: float) -> bool:
-    """`quoting` is None for a rate. `reach` scales the limits to the gap between the two days."""
+    """Whether a quote has moved too far.
+
+    `quoting` is None for a rate. `reach` scales the limits to the gap between the two days.
+    """
     low, high = sorted((old, new))
     if quoting is None:
         return high - low > reach * _RATE_MOVE or abs(new - old - typical_move) > reach * _LONE_RATE_MOVE

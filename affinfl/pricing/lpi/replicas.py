@@ -80,8 +80,10 @@ class Replicas:
         self.names = np.repeat([kind.name for kind in kinds], counts)
         self.rows = np.column_stack([np.concatenate([k.first for k in kinds]), np.concatenate([k.last for k in kinds])])
         sign, level, power = np.repeat([(kind.sign, kind.level, kind.power) for kind in kinds], counts, axis=0).T
-        trade = np.repeat(np.repeat(np.arange(len(spans)), list(map(len, by_span))), counts)
+        span_of_kind = np.repeat(np.arange(len(spans)), list(map(len, by_span)))
+        trade = np.repeat(span_of_kind, counts)
         is_fixed_leg = self.names == FIXED_LEG
+        # A ratio runs from the start of its first year to the end of its last. A constant runs from a start to itself.
         end_side = np.where(is_fixed_leg | (self.names == CONSTANT), _START, _END)
         distinct, period = np.unique(np.column_stack([self.rows, end_side, power]), axis=0, return_inverse=True)
         sides = np.column_stack([np.full(len(distinct), _START), distinct[:, 2].astype(int)])

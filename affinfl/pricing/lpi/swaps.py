@@ -61,6 +61,7 @@ class LpiSwaps:
             Span(swap_rows[is_open[swap_rows]], int(swap_rows[0]), low, high)
             for swap_rows, (low, high) in zip(rows, collars.tolist(), strict=True)
         ]
+        # A new period runs from the start of one year to the end of another: the same, or a swap's last open year.
         wholes = np.array([span.rows[[0, -1]] if len(span.rows) else [span.first_row] * 2 for span in self._spans])
         ends = years.period[np.vstack([np.column_stack([np.arange(count)] * 2), wholes])]
         self.periods = years.periods.between(ends, np.array([0, 1]), np.ones(len(ends)))
@@ -93,6 +94,7 @@ class LpiSwaps:
             by_paths.setdefault(leg.ratios.paths, []).append(swap)
 
         def regress(sharing: list[int]) -> None:
+            """Set the amounts of these swaps, which share their paths."""
             for swap in sharing:
                 _, leg, market = legs[swap]
                 with np.errstate(all="ignore"):

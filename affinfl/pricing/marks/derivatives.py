@@ -35,6 +35,7 @@ def slope_gradient(group: Group, maps: Maps, exercise: Exercise) -> Array:
     ends = np.hstack([np.zeros_like(level), group.levels[group.row]])
     calls = np.hstack([np.ones_like(level), maps.calls[group.row]])
     call_at_level = exercise.time_value[:, None] + np.maximum(1 - level, 0)
+    # E[(X - b)+; X > x*] for the lower end b of each stretch. Axes: option, stretch.
     exercised = np.where(ends >= level, calls, call_at_level + chance * (level - ends))
     gradient: Array = -np.diff(exercised - chance * calls, axis=1, append=0.0) * maps.slopes[group.row]
     return gradient
@@ -70,6 +71,7 @@ def add_curvature(hessian: Array, group: Group, maps: Maps, exercise: Exercise, 
         np.add.at(hessian, (rows, columns), (weight * other_weight) @ by_stretch)
     level, slopes = exercise.level[:, None], maps.slopes[group.row]
     ends = np.hstack([np.zeros_like(level), group.levels[group.row]])
+    # (x* - b)+ less its mean over X, for each stretch's lower end b. Its differences, times the slopes, are u.
     less_mean = np.maximum(level - ends, 0) - np.hstack([np.ones_like(level), maps.calls[group.row]])
     moves = list(by_parameter(group, -np.diff(less_mean, axis=1, append=0.0) * slopes))
     density = _density(group, exercise) / maps.slopes[group.row, exercise.stretch]
@@ -78,7 +80,11 @@ def add_curvature(hessian: Array, group: Group, maps: Maps, exercise: Exercise, 
 
 
 def _density(group: Group, exercise: Exercise) -> Array:
-    """Of X at x*, as if its tail fell exponentially between the nearest knots. That serves for a Newton step."""
+    """The density of X at x*, as if its tail fell exponentially between the two nearest knots.
+
+    That is the tail at x* times the rate at which its log falls, on the side where it is under a half. It is rough, but
+    it serves for a Newton step.
+    """
     if group.levels.shape[1] < 2:
         return np.zeros(len(group.row))
     knots = np.clip(exercise.stretch, 1, group.levels.shape[1] - 1)[:, None] + [-1, 0]

@@ -103,7 +103,8 @@ def groups_of(inversion: Inversion, layout: MarkLayout, weights: Array) -> list[
 
 def chance_above(values: OptionValues, level: Array) -> Array:
     """P(X > level), which is minus the call's slope in its strike. `values` are of options struck at `level`."""
-    chance: Array = (values.forward_slope - values.time_value) / level + (level < 1)
+    from_intrinsic_value = np.where(level < 1, 1.0, 0.0)
+    chance: Array = (values.forward_slope - values.time_value) / level + from_intrinsic_value
     return chance
 
 

@@ -51,7 +51,8 @@ class MarkedOptions:
     ) -> None:
         self._inversion, self._mode, self.layout = inversion, mode, layout
         rows = inversion.period_of_law
-        weights = layout.map_weights(periods.open_start[rows], periods.expiry[rows]) * periods.takes_marks[rows, None]
+        weights = layout.map_weights(periods.open_start[rows], periods.expiry[rows])
+        weights = np.where(periods.takes_marks[rows, None], weights, 0.0)
         self._groups = groups_of(inversion, layout, weights)
         self._width_gradient = np.zeros((len(rows), 0))
         if mode.stages and self._groups:
@@ -97,7 +98,8 @@ class MarkedOptions:
             failed[these] |= group.at_knots.failed[group.row].any(axis=1)
             if gradient.size:
                 self._fill_gradient(gradient, stage_columns, group, maps, exercise)
-        forward_slope = time_value + strike * (above - (strike < 1))
+        # `chance_above`, solved for the slope. The marked ratio is above its strike just when X is above x*.
+        forward_slope = time_value + strike * np.where(strike < 1, above - 1, above)
 
         def curvature(amounts: Array) -> Array:
             hessian = np.zeros((self.layout.parameter_count,) * 2)

@@ -55,8 +55,6 @@ class Coupons(NamedTuple):
         left_at_end = first_back[bond] - number
         left_at_start = np.where(number == 0, self.periods_left(terms.start)[bond], left_at_end + 1)
         end = self.day(left_at_end, bond)
-        return (
-            Spans(bond, np.where(number == 0, terms.start[bond], np.roll(end, 1)), end, end),
-            left_at_start,
-            left_at_end,
-        )
+        previous_end = np.roll(end, 1)
+        start = np.where(number == 0, terms.start[bond], previous_end)
+        return Spans(bond, start, end, end), left_at_start, left_at_end

@@ -24,6 +24,7 @@ class TimeValues:
     """A table of each law's time values per unit of the forward, with a Hermite cubic between each two strikes."""
 
     def __init__(self, family: LawFamily, count: int) -> None:
+        """It prices each law at `_STRIKES`, and fits each cell's cubic to the values and slopes at its two ends."""
         every = np.arange(count)
         spectra = Spectra.of(family(every), count, _ACCURACY)
         assert spectra is not None

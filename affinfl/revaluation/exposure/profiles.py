@@ -28,8 +28,8 @@ MOST_PATHS = 5_000_000
 _MOST_TAIL_VALUES = 100_000_000
 """The largest exposures of every set and date stay in memory, for the PFE. So many take 0.8 GB."""
 _NOT_PERSISTENT = (
-    "exposure needs structure: persistent. Under paper, an option's law on a future date depends on every factor's "
-    "level, so no table can revalue it"
+    "exposure needs structure: persistent, and this model has structure: paper, whose options cannot be revalued "
+    "on each path; change the config, and calibrate again"
 )
 _RARE_PAYOFF = 0.02
 """Of notional: what a path that the sample lacks might have paid."""
@@ -188,10 +188,13 @@ def prepare(
 def _large_payments(payments: Payments, netting_set: Array, has_credit: Array) -> Array:
     """The times at which much of a set's exposure ends at once, which a step of the CVA must not straddle."""
     wanted = has_credit[netting_set[payments.trade]] & (payments.time > _JUST_BEFORE)
+    # A column of `keys` for each netting set and time of payment.
     keys, place = np.unique([netting_set[payments.trade[wanted]], payments.time[wanted]], axis=1, return_inverse=True)
     # A swap at the money is worth little today, so each payment also counts for something by being one.
     sizes, sets = np.bincount(place.ravel(), abs(payments.pv[wanted]), keys.shape[1]), keys[0].astype(int)
-    shares = np.maximum(sizes / np.maximum(np.bincount(sets, sizes), 1e-300)[sets], 1 / np.bincount(sets)[sets])
+    share_of_value = sizes / np.maximum(np.bincount(sets, sizes), 1e-300)[sets]
+    share_of_dates = 1 / np.bincount(sets)[sets]
+    shares = np.maximum(share_of_value, share_of_dates)
     order = np.argsort(-shares, kind="stable")
     return np.unique(keys[1, order[shares[order] > _LARGE_SHARE][:_MOST_LARGE_PAYMENTS]])
 

@@ -86,6 +86,7 @@ class Simulation:
         states_until = dict(sorted(rate_fixings))
         paths_block, seen, date = Block(self.seed, block, paths), dict[float, Moment](), 0
         for moment in walk(self.dynamics, paths_block, np.unique(looks), np.concatenate(prints), states_until):
+            # Earlier moments are kept only while a margin period may still begin at them.
             seen = {t: earlier for t, earlier in seen.items() if t >= looks[date].min()} | {moment.time: moment}
             if moment.time == self.times[date]:
                 yield {lag: seen[t] for lag, t in zip(lags, looks[date].tolist(), strict=True)}

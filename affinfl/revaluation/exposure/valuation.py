@@ -50,7 +50,8 @@ def discounted_values(
     for payoffs in positions.payoffs:
         is_live = (payoffs.ratios.pay[payoffs.ratio] > after + INSTANT) & (row_of_account[payoffs.account] >= 0)
         live = np.flatnonzero(is_live)
-        for part in np.split(live, run_starts(payoffs.ratio[live])[_RATIOS_AT_ONCE::_RATIOS_AT_ONCE]):
+        first_of_each_ratio = run_starts(payoffs.ratio[live])
+        for part in np.split(live, first_of_each_ratio[_RATIOS_AT_ONCE::_RATIOS_AT_ONCE]):
             if len(part):
                 rows, row = np.unique(row_of_account[payoffs.account[part]], return_inverse=True)
                 by_payoff = _payoff_values(payoffs, part, dynamics, discount, moment)
@@ -130,7 +131,8 @@ class _Kinks(NamedTuple):
             if self.tables is not None:
                 calls += forward * self.tables.at(law[owner], np.log(levels) - log_forwards[owner])
             owners = np.arange(owner[0], owner[-1] + 1)
-            values[owners] += (self.payoffs.weights[kinks] * (owner == owners[:, None])) @ calls
+            weights = np.where(owner == owners[:, None], self.payoffs.weights[kinks], 0.0)  # Axes: payoff, kink.
+            values[owners] += weights @ calls
         return values
 
 

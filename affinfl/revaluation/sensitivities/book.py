@@ -43,7 +43,7 @@ def book_risk(book: Book, calibrated: Calibrated, by_quote: bool, hold: Hold, pr
     moves = [*rate_moves(market, calibrated.model.horizon, hold == "vols"), *swap_moves(market, hold == "vols")]
     if hold != "model":
         if not calibrated.settings.polish and calibrated.misfits:
-            warn("with polish: false the fit is no minimum, so the recalibration in this risk is only approximate")
+            warn("the model was fitted with polish: false, so this risk only approximates what a new fit would give")
         calibrated, moves = marked_again(calibrated), moves + option_moves(market, by_quote)
     unpaired = _unpaired_premia(calibrated) if hold == "quotes" else []
     progress("following each quote through the fit")
@@ -87,6 +87,7 @@ def _changes_in_value(plan: Plan, model: Model, moves: Sequence[Move], response:
     mode = Mode(rough=True, slopes=True, stages=response.stages, marks=has_marks, knots=has_marks)
 
     def to_first_order(batch: Batch) -> tuple[Array, Array]:
+        """The part from the parameters' shifts; and that from the curves, if the laws stay the same on them."""
         pricer, numbers = batch.pricer(model), list(curved) if has_same_laws else []
         values, on_curves = pricer.first_order(model, [curved[number].curves for number in numbers])
         changes = values.gradient @ response.shifts_for(pricer.table.periods.underlying)[: values.gradient.shape[1]]
@@ -94,6 +95,7 @@ def _changes_in_value(plan: Plan, model: Model, moves: Sequence[Move], response:
         return batch.trades, np.where(values.failed[:, None], np.nan, changes)
 
     def by_revaluation(batch: Batch) -> tuple[Array, Array]:
+        """The part from the curves, by pricing again on each. A move of inflation leaves a rates trade as it is."""
         pricer, changes = batch.pricer(model), np.zeros((len(batch.trades), len(moves)))
         unmoved, is_nominal = pricer.values(model), batch.family in NOMINAL_FAMILIES
         for number, moved in curved.items():
@@ -145,5 +147,5 @@ def _warn_of_misleading_deltas(book: Book, at_same_premia: Array, at_same_vols: 
         warn(
             f"with --hold quotes the {' and '.join(families)} premia stay fixed while the swaps move, which changes "
             f"their implied vols. So the inflation_delta of {len(misled):,} trades, such as {book.ids[misled[0]]}, "
-            "is no hedge ratio; use --hold vols"
+            "is not a hedge ratio; use --hold vols"
         )

@@ -83,5 +83,6 @@ def _priced(objective: Objective, model: Model) -> Errors:
     with np.errstate(all="ignore"):
         errors = objective.errors(model)
     if errors.failed:
-        raise ParameterError("the model has no finite price for some of its own quotes, so it has no risk")
+        cause = "the model has no finite price for some of its own quotes"
+        raise ParameterError(f"the risk cannot be computed, since {cause}; see them in the run's fit.csv")
     return errors
