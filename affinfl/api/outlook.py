@@ -56,9 +56,9 @@ def distribution(model: Model, *, below: float = 0.0, above: float = 0.04) -> pd
     for family, rows in (("zc", "average and 5y5y"), ("yoy", "year")):
         last_quote = engine.fitted_to.get(family)
         if last_quote is None:
-            warn(f"the {rows} rows are {unfitted(family, engine)}")
+            warn(f"the rows of kind {rows} are {unfitted(family, engine)}")
         elif law["years"].max() > last_quote + _ROLL_YEARS:
-            warn(f"the {rows} rows are not pinned down past {last_quote:g} years, where the quotes end")
+            warn(f"the rows of kind {rows} are not pinned down past {last_quote:g} years, where the quotes end")
     return law
 
 

@@ -248,7 +248,7 @@ def test_a_shift_of_vols_is_what_recalibrating_to_them_gives(desk):
 
 
 def test_a_distribution_that_no_quote_pins_down_says_so(fitted):
-    with pytest.warns(affinfl.AffinflWarning, match="average and 5y5y rows are not pinned down.*far too low"):
+    with pytest.warns(affinfl.AffinflWarning, match="rows of kind average and 5y5y are not pinned down.*far too low"):
         affinfl.distribution(fitted("paper").model)
 
 

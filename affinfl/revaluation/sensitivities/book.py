@@ -37,7 +37,10 @@ _ROUNDING = 2e-11
 
 
 def book_risk(book: Book, calibrated: Calibrated, by_quote: bool, hold: Hold, progress: Progress) -> Columns:
-    """A row for each trade and bucket that is not zero. Every trade has at least one row."""
+    """The table of `risk`: a row for each trade and bucket that is not zero, and at least one for every trade.
+
+    Where `--hold quotes` may mislead, one more move is priced, of all swaps at the same vols, only to check the deltas.
+    """
     plan, market = Plan(book, calibrated.model), calibrated.market
     warn_of(notes_of(plan), book)
     moves = [*rate_moves(market, calibrated.model.horizon, hold == "vols"), *swap_moves(market, hold == "vols")]
