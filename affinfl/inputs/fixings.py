@@ -103,7 +103,7 @@ def recognise_fixings(draft: MarketDraft) -> None:
     model, months = draft.underlyings, draft.columns("month")
     if not draft.columns("value"):
         numeric = [column for column in draft.unclaimed() if column.values and mostly(column, cells.looks_like_number)]
-        named = [c for c in numeric if model.own_index in map(model.named, (c.heading, *c.caption.split(" | ")))]
+        named = [c for c in numeric if model.config_index in map(model.named, (c.heading, *c.caption.split(" | ")))]
         if len(numeric) == 1 or len(named) == 1:
             draft.fields |= dict.fromkeys(numeric, IGNORED) | {(named or numeric)[0]: "value"}
     if not all(len(cell.strip()) < 4 or _month_name(cells.tidy(cell)) for column in months for cell in column.values):
@@ -132,9 +132,9 @@ def _recognise_series(draft: MarketDraft) -> None:
     draft.doubt_other_countries()
     for column in draft.unclaimed():
         names = {cell: model.named(cell) for cell in column.values}
-        ours = [cell.strip() for cell, name in names.items() if name == model.own_index]
-        if ours and len(ours) < len(names):
-            draft.where[column.heading] = tuple(ours)
+        of_the_index = [cell.strip() for cell, name in names.items() if name == model.config_index]
+        if of_the_index and len(of_the_index) < len(names):
+            draft.where[column.heading] = tuple(of_the_index)
         elif heading_key(column.heading).startswith(_BASKET_HEADINGS):
             suitable = [cell for cell in column.values if _WITHOUT_TOBACCO.search(cells.tidy(cell))]
             draft.doubt_other_series(column, suitable if excludes_tobacco else column.values)
@@ -142,7 +142,7 @@ def _recognise_series(draft: MarketDraft) -> None:
             draft.doubt_other_series(
                 column, [cell for cell in column.values if cells.tidy(cell).startswith(("n", "u"))]
             )
-        elif not ours:
+        elif not of_the_index:
             others += filter(None, names.values())
         if any(names.values()):
             draft.fields.setdefault(column, IGNORED)
@@ -151,7 +151,7 @@ def _recognise_series(draft: MarketDraft) -> None:
     # A publisher's code, such as CPIAUCSL, outweighs the everyday name in the title beside it.
     codes = [name for word in " ".join(texts).split() if len(word) > 4 and (name := model.named(word))]
     indices = [value for text in texts for topic, value in statements_of(text, model) if topic == "index"]
-    if model.own_index not in (codes or indices):
+    if model.config_index not in (codes or indices):
         others += codes or indices
     if re.search(r"(?<!not )(?<!non )(?<!un )(?<!neither )\bseasonally adjusted", prose):
         others.append("a seasonally adjusted series")

@@ -109,7 +109,7 @@ class MarketDraft(Draft):
 
     def _contradiction(self, statement: Statement) -> str:
         model = self.underlyings
-        expected = {"currency": model.currency, "index": model.own_index, "rate": model.own_rate, "side": "mid"}
+        expected = {"currency": model.currency, "index": model.config_index, "rate": model.config_rate, "side": "mid"}
         return f"says {statement.value}, where {(expected | self.settings)[statement.topic]} is expected"
 
     def _find_quotation_dates(self) -> None:

@@ -66,7 +66,7 @@ class OreMarket:
 
     def _index_name(self) -> str:
         index, found = self.underlyings.index, dict.fromkeys(datum["index"] for datum in self.file.data)
-        synonyms = [name for name in found if name and self.underlyings.named(name) == self.underlyings.own_index]
+        synonyms = [name for name in found if name and self.underlyings.named(name) == self.underlyings.config_index]
         wanted = (index.ore_name or index.name).upper()
         if wanted == "FRCPI" and not synonyms and "FRHICP" in found:
             self.warnings.append("it has no FRCPI quotes, so those of FRHICP, another index, stand in for them")
@@ -197,7 +197,7 @@ class OreMarket:
         self._add("cap_vols", [self._record(d, maturity=d["term"], strike=_cap_strike(d)) for d in caps])
         if every and not caps:
             self.warnings.append(
-                f"it has no normal vols of caps on {self.underlyings.own_rate}; `rates` chooses another rate"
+                f"it has no normal vols of caps on {self.underlyings.config_rate}; `rates` chooses another rate"
             )
         swaptions = [datum for datum in self._of("SWAPTION") if datum["term"]]
         swaptions = self._one_kind("swaption_vols", self._one_rate(swaptions, rates.overnight), ("normal",))

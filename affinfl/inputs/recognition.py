@@ -220,12 +220,12 @@ class Draft:
 
     def _require_words(self) -> None:
         """A slip in one of the user's words would leave the file's word with the meaning that they have overruled."""
-        for theirs, ours in self.form.words.items():
-            found = [c for c in self.columns(*self.kind.vocabularies) if letters(theirs) in map(letters, c.values)]
+        for written, meant in self.form.words.items():
+            found = [c for c in self.columns(*self.kind.vocabularies) if letters(written) in map(letters, c.values)]
             if not found:
-                self.warnings.append(f"no column of words holds '{theirs}', so its meaning has no effect")
-            elif not any(self.kind.vocabularies[self.fields[c]](ours, self.heading(c)) for c in found):
-                self.doubt(found[0], f"'{ours}', which is given for '{theirs}', is no {self.fields[found[0]]}")
+                self.warnings.append(f"no column of words holds '{written}', so its meaning has no effect")
+            elif not any(self.kind.vocabularies[self.fields[c]](meant, self.heading(c)) for c in found):
+                self.doubt(found[0], f"'{meant}', which is given for '{written}', is no {self.fields[found[0]]}")
 
     def _doubt_scale_in_title(self) -> None:
         # A remark with an amount in it, such as a total, gives only its own unit.
@@ -289,8 +289,8 @@ class Draft:
     def meaning(self, word: str, column: Column) -> str | None:
         """The user's word for it holds in the columns whose field has such a word."""
         vocabulary, heading = self.kind.vocabularies[self.fields[column]], self.heading(column)
-        for theirs, ours in self.form.words.items():
-            if letters(theirs) == letters(word) and (meaning := vocabulary(ours, heading)):
+        for written, meant in self.form.words.items():
+            if letters(written) == letters(word) and (meaning := vocabulary(meant, heading)):
                 return meaning
         return vocabulary(word, heading)
 

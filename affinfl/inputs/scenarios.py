@@ -146,7 +146,7 @@ def _shifts(table: Table, models: Sequence[Underlyings]) -> Array:
         named = {cell: model.named(cell) for column in table.columns("index") for cell in column.values}
         others = {cell for cell, code in codes.items() if not (code and model.has_currency(code))}
         others |= {cell for cell, name in named.items() if not (name and model.has(name))}
-        theirs = " and ".join(str(model.own_index) for model in models)
+        modelled = " and ".join(str(model.config_index) for model in models)
         if len(models) > 1:
             fix = "run each model apart, with its own rows"
         else:
@@ -154,6 +154,6 @@ def _shifts(table: Table, models: Sequence[Underlyings]) -> Array:
                 "remove the row, or pass that market's model; to shift this one, name only the curve, such as inflation"
             )
         for name in ("currency", "index"):
-            message = f"a shift moves the curves of {theirs}, and this is not the {name} of each; {fix}"
+            message = f"a shift moves the curves of {modelled}, and this is not the {name} of each; {fix}"
             table.refuse_rows(table.where(name, others.__contains__), name, message)
     return shifts

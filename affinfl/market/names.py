@@ -209,12 +209,12 @@ class Underlyings:
         return _CALENDAR_CURRENCIES.get(self.rates.calendar, "")
 
     @cached_property
-    def own_index(self) -> Name:
+    def config_index(self) -> Name:
         listed = listed_name(self.index.name)
         return listed if listed and listed.kind == "index" else Name("index", self.index.name, self.currency)
 
     @cached_property
-    def own_rate(self) -> Name:
+    def config_rate(self) -> Name:
         return self.benchmark(self.rates.overnight)._replace(months=self.rates.months)
 
     def benchmark(self, overnight: bool) -> Name:
@@ -222,15 +222,15 @@ class Underlyings:
         return Name("rate", next(alike, "an overnight rate" if overnight else "a term rate"), self.currency)
 
     @cached_property
-    def _own_names(self) -> dict[str, Name]:
+    def _config_names(self) -> dict[str, Name]:
         index_names = (self.index.name, self.index.ore_name, *self.index.aliases)
         # CPI alone means the traded index only in dollars; in sterling it is another one.
-        index_names += ("CPI",) if self.own_index.name == "USD-CPIU" else ()
-        indices = {_key(name): self.own_index for name in index_names if name}
-        return indices | {_key(name): self.own_rate for name in self.rates.aliases}
+        index_names += ("CPI",) if self.config_index.name == "USD-CPIU" else ()
+        indices = {_key(name): self.config_index for name in index_names if name}
+        return indices | {_key(name): self.config_rate for name in self.rates.aliases}
 
     def named(self, text: str) -> Name | None:
-        return self._own_names.get(_key(text)) or listed_name(text)
+        return self._config_names.get(_key(text)) or listed_name(text)
 
     def has_currency(self, code: str, sign_only: bool = False) -> bool:
         is_own_dollar = sign_only and code == "USD" and self.currency in _DOLLAR_SIGN_CURRENCIES
@@ -238,7 +238,7 @@ class Underlyings:
 
     def has(self, name: Name) -> bool:
         if name.kind == "index":
-            return name == self.own_index if self.index.name else self.has_currency(name.currency)
+            return name == self.config_index if self.index.name else self.has_currency(name.currency)
         if not self.currency:
             return not is_overnight(name) and name.months in (None, self.rates.months)
-        return name.name == self.own_rate.name and name.months in (None, self.rates.months)
+        return name.name == self.config_rate.name and name.months in (None, self.rates.months)

@@ -223,7 +223,7 @@ def check_models(models: list[Model]) -> None:
     underlyings = [Underlyings(model.clock.index, model.clock.rates) for model in models]
     if len(models) > 1 and not all(model.clock.index.name for model in models):
         raise InputError(Problem("", "with several models, each needs an index in its config"))
-    if len({(names.own_index, names.own_rate) for names in underlyings}) < len(models):
+    if len({(names.config_index, names.config_rate) for names in underlyings}) < len(models):
         raise InputError(Problem("", "two of the models are of the same index and rate; give only one of them"))
     if len({model.clock.valuation_date for model in models}) > 1:
         dates = ", ".join(f"{model.clock.index.name} of {model.clock.valuation_date}" for model in models)

@@ -56,7 +56,7 @@ def route(
         table.notes += [f"the model has no {topic}, and is taken to be of {name}" for name in found]
     on_rates = rows_of(types, [name for name, product in PRODUCTS.items() if not product.is_on_index])
     for model in (model for model in models if model.index.name):
-        rows = on_rates & table.where("index", model.own_index.name.__eq__)
+        rows = on_rates & table.where("index", model.config_index.name.__eq__)
         table.note_rows(rows, ReadingNote.RATE_PRODUCT_BY_INDEX.note(model.index.name))
     currencies = _currencies(table, places, said[len(by_index) :], models)
     if not said:
@@ -90,9 +90,9 @@ def _note_other_markets(table: Table, currencies: list[str]) -> None:
 
 def _unknown_index(cell: str, kind: str | None, model: Underlyings, form: Form) -> CellError:
     names_a_rate = any(topic == "rate" for topic, _ in statements_of(cell, model))
-    key, name = ("rates", model.own_rate)
+    key, name = ("rates", model.config_rate)
     if PRODUCTS[kind].is_on_index if kind else not names_a_rate:
-        key, name = ("index", model.own_index)
+        key, name = ("index", model.config_index)
     fix = f"if it is the model's, {form.advice_on_word(cell, str(name))}, or add it to {key}.aliases in the config"
     return CellError(f"unknown index {cells.shown(cell)}; {fix}")
 
@@ -105,7 +105,7 @@ def _model_of(kind: str, names: list[str], codes: list[str], models: Sequence[Un
         suitable = _in_currency(suitable, cell)
     if len(suitable) > 1 and not (names or codes):
         raise CellError("with several models, a trade needs its index or its currency")
-    if len(suitable) > 1 and (PRODUCTS[kind].is_on_index or len({model.own_rate for model in suitable}) > 1):
+    if len(suitable) > 1 and (PRODUCTS[kind].is_on_index or len({model.config_rate for model in suitable}) > 1):
         raise CellError("several models could price this trade; give its index")
     return models.index(suitable[0])
 
@@ -114,8 +114,8 @@ def _in_currency(models: list[Underlyings], cell: str) -> list[Underlyings]:
     if (code := currency_named(cell)) is None:
         raise CellError(f"unknown currency {cells.shown(cell)}; write a code such as EUR", "currency")
     if not (kept := [model for model in models if model.has_currency(code, sign_only=cell == "$")]):
-        theirs = " or ".join(dict.fromkeys(model.currency for model in models))
-        raise CellError(f"the trade is in {code}, but the model is in {theirs}", "currency")
+        modelled = " or ".join(dict.fromkeys(model.currency for model in models))
+        raise CellError(f"the trade is in {code}, but the model is in {modelled}", "currency")
     return kept
 
 
@@ -126,6 +126,6 @@ def _on_underlying(models: list[Underlyings], cell: str, is_on_index: bool) -> l
     if is_on_index and names[0][1].kind == "rate":
         raise CellError(f"the trade is on an inflation index, and {cell} is an interest rate")
     if not (kept := [model for model, name in names if model.has(name)]):
-        theirs = (str(model.own_index if names[0][1].kind == "index" else model.own_rate) for model in models)
-        raise CellError(f"the trade is on {cell}, but the model is of {' or '.join(theirs)}")
+        modelled = (str(model.config_index if names[0][1].kind == "index" else model.config_rate) for model in models)
+        raise CellError(f"the trade is on {cell}, but the model is of {' or '.join(modelled)}")
     return kept

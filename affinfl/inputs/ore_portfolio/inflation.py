@@ -140,9 +140,9 @@ def _year_on_year(yoy: Leg, product: str, day_count: str, clocks: Sequence[Clock
         row.cells["gearing"] = f"{gearing:f}"
     _add_observation_rules(row, yoy)
     pairs = row.compare(yoy, yoy.periods(), row.index_periods(12 // frequency))
-    _compare_observations(row, yoy, [(theirs.end, ours.end) for theirs, ours in pairs])
+    _compare_observations(row, yoy, [(in_ore.end, priced.end) for in_ore, priced in pairs])
     if fixing_days:
-        early = [(theirs.end - fixing_days, ours.end) for theirs, ours in pairs]
+        early = [(in_ore.end - fixing_days, priced.end) for in_ore, priced in pairs]
         _compare_observations(row, yoy, early, blamed="FixingDays")
     return row
 
@@ -169,13 +169,15 @@ def _add_observation_rules(row: Row, leg: Leg) -> None:
 
 def _compare_observations(row: Row, leg: Leg, days: list[tuple[int, int]], blamed: str = "") -> None:
     """`days` pairs the day for which ORE observes the index with the day for which affinfl does."""
-    for theirs, ours in days:
+    for in_ore, priced in days:
         if row.cells["interpolation"] == "daily":
-            is_same = abs(theirs - ours) <= LONGEST_ROLL_DAYS
+            is_same = abs(in_ore - priced) <= LONGEST_ROLL_DAYS
         else:
-            is_same = date.fromordinal(theirs).replace(day=1) == date.fromordinal(ours).replace(day=1)
+            is_same = date.fromordinal(in_ore).replace(day=1) == date.fromordinal(priced).replace(day=1)
         if not is_same:
-            cause = f"ORE observes the index for {values.as_date(theirs)}, and affinfl would for {values.as_date(ours)}"
+            cause = (
+                f"ORE observes the index for {values.as_date(in_ore)}, and affinfl would for {values.as_date(priced)}"
+            )
             raise Refusal(leg.terms.required(blamed) if blamed else leg.schedule.element, cause)
-        if theirs != ours and row.cells["interpolation"] == "daily":
-            row.note_largest(OreNote.OBSERVATION_DIFFERS, abs(theirs - ours))
+        if in_ore != priced and row.cells["interpolation"] == "daily":
+            row.note_largest(OreNote.OBSERVATION_DIFFERS, abs(in_ore - priced))

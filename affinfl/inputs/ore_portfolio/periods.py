@@ -90,31 +90,31 @@ class Row:
             return add_business_days(ends, self.payment_lag, self.calendar)
         return adjust(ends, self.calendar, self.roll)
 
-    def compare(self, leg: Leg, in_ore: list[Period], priced: list[Period]) -> list[tuple[Period, Period]]:
+    def compare(self, leg: Leg, ore_periods: list[Period], priced_periods: list[Period]) -> list[tuple[Period, Period]]:
         """The periods still to be paid, as ORE has each and as it is priced, in order."""
         pairs = []
-        for theirs, ours in zip_longest(reversed(in_ore), reversed(priced)):
-            if all(period is None or period.payment <= self.clock.today for period in (theirs, ours)):
+        for in_ore, priced in zip_longest(reversed(ore_periods), reversed(priced_periods)):
+            if all(period is None or period.payment <= self.clock.today for period in (in_ore, priced)):
                 break
-            if theirs is None or ours is None or not self._is_same_but_for_rolls(theirs, ours):
-                cause = f"it has {_described(theirs)} where affinfl would price {_described(ours)}"
+            if in_ore is None or priced is None or not self._is_same_but_for_rolls(in_ore, priced):
+                cause = f"it has {_described(in_ore)} where affinfl would price {_described(priced)}"
                 raise Refusal(leg.schedule.element, f"{cause}; only the first period may be irregular, and it is short")
-            if abs(theirs.years - ours.years) > _LONGEST_ROLL_YEARS:
-                cause = f"it makes {_described(theirs)} {theirs.years:.4g} years, and affinfl {ours.years:.4g}"
+            if abs(in_ore.years - priced.years) > _LONGEST_ROLL_YEARS:
+                cause = f"it makes {_described(in_ore)} {in_ore.years:.4g} years, and affinfl {priced.years:.4g}"
                 raise Refusal(leg.element.required("DayCounter"), cause)
-            pairs.append((theirs, ours))
+            pairs.append((in_ore, priced))
         pairs.reverse()
         self._note_rolls(pairs)
         return pairs
 
-    def _is_same_but_for_rolls(self, theirs: Period, ours: Period) -> bool:
-        gaps = theirs.start - ours.start, theirs.end - ours.end, theirs.payment - ours.payment
-        are_both_due = min(theirs.payment, ours.payment) > self.clock.today
+    def _is_same_but_for_rolls(self, in_ore: Period, priced: Period) -> bool:
+        gaps = in_ore.start - priced.start, in_ore.end - priced.end, in_ore.payment - priced.payment
+        are_both_due = min(in_ore.payment, priced.payment) > self.clock.today
         return are_both_due and max(map(abs, gaps)) <= LONGEST_ROLL_DAYS
 
     def _note_rolls(self, pairs: list[tuple[Period, Period]]) -> None:
-        accrual_days = max((365 * abs(theirs.years - ours.years) for theirs, ours in pairs), default=0.0)
-        payment_days = max((abs(theirs.payment - ours.payment) for theirs, ours in pairs), default=0)
+        accrual_days = max((365 * abs(in_ore.years - priced.years) for in_ore, priced in pairs), default=0.0)
+        payment_days = max((abs(in_ore.payment - priced.payment) for in_ore, priced in pairs), default=0)
         if accrual_days > 1e-6:
             self.note_largest(OreNote.ACCRUAL_DIFFERS, accrual_days)
         if payment_days:
@@ -142,6 +142,6 @@ def _clock_of(index: Element, clocks: Sequence[Clock]) -> DatedClock:
         name = underlyings.named(index.text)
         if name and underlyings.has(name):
             return clock
-        available += [clock.index.name, str(underlyings.own_rate)]
+        available += [clock.index.name, str(underlyings.config_rate)]
     models = ", ".join(filter(None, available))
     raise Refusal(index, f"no model is of {index.text} (there are {models}); add one with --model")

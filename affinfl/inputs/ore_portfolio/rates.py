@@ -103,7 +103,7 @@ def _add_floating_leg(row: Row, floating: Leg, months: int) -> None:
         raise Refusal(terms.required("FixingDays"), f"affinfl fixes this rate {fixing_days} business days ahead")
     pairs = row.compare(floating, floating.periods(), row.rate_periods(months, rates.day_count))
     if not rates.overnight:
-        _add_fixings(row, terms, [theirs for theirs, _ in pairs])
+        _add_fixings(row, terms, [in_ore for in_ore, _ in pairs])
 
 
 def _add_fixings(row: Row, terms: Element, unpaid: list[Period]) -> None:
