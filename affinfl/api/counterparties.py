@@ -11,6 +11,7 @@ from affinfl.api.books import open_desk
 from affinfl.api.models import Model
 from affinfl.errors import UsageError, suggestion, warn
 from affinfl.inputs.credit import read_credits
+from affinfl.market.names import Underlyings
 from affinfl.notes.valuation import ValuationNote
 from affinfl.pricing import martingale
 from affinfl.pricing.batches import Progress, no_progress
@@ -70,11 +71,10 @@ def exposure(
     netting_set = np.asarray(number)
     labels = labels.take(np.unique(netting_set, return_index=True)[1]).reset_index(drop=True)
     keys = [tuple(typed_text(cell).strip() for cell in row) for row in labels.to_numpy(dtype=object)]
-    given = (
-        {}
-        if credit is None
-        else read_credits(source_of(credit, "credit", MARKET_LIMIT), list(map(str, labels)), side_form(form))
-    )
+    given = {}
+    if credit is not None:
+        source, clock = source_of(credit, "credit", MARKET_LIMIT), desk.models[0].clock
+        given = read_credits(source, list(map(str, labels)), side_form(form), Underlyings(clock.index, clock.rates))
     labels.columns = [f"{name}_given" if name in _RESULTS else name for name in labels]
 
     credits = [given.get(key) for key in keys]

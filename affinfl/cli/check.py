@@ -32,9 +32,9 @@ def check(
 ) -> Exit:
     """Show how a file is read, without fitting or pricing.
 
-    For a CONFIG (.yaml or .yml), this also lists the quotes that look wrong. They do not fail the command:
-    calibrate leaves them out. For TRADES, it shows the mapping: which column is which field, and what each
-    word means.
+    For a CONFIG (.yaml or .yml), this also lists the quotes that look wrong. They do not fail the command.
+    calibrate fits them, unless they are marked "(left out)". For TRADES, it shows the mapping: which
+    column is which field, and what each word means.
 
     \b
       affinfl check config.yaml

@@ -54,11 +54,8 @@ def _split_lists(context: click.Context, parameter: click.Parameter, texts: tupl
 
 
 def _split_pairs(context: click.Context, parameter: click.Parameter, texts: tuple[str, ...]) -> dict[str, str]:
-    lists = _split_lists(context, parameter, texts)
-    for name, values in lists.items():
-        if len(set(values)) > 1:
-            raise click.BadParameter(f"{name} is given as {' and as '.join(values)}; keep one")
-    return {name: values[0] for name, values in lists.items()}
+    """Of a name that is given twice, the last value holds, so that a script's defaults can be overridden."""
+    return {name: values[-1] for name, values in _split_lists(context, parameter, texts).items()}
 
 
 def _split_choices(context: click.Context, parameter: click.Parameter, texts: tuple[str, ...]) -> dict[str, list[str]]:

@@ -51,6 +51,7 @@ def _without_frames(config: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str
 
 
 def _section_in(annotation: Any) -> type[schema.Section] | None:
+    """The section that a key's type holds, also within a union or a list."""
     if isinstance(annotation, type) and issubclass(annotation, schema.Section):
         return annotation
     return next(filter(None, map(_section_in, get_args(annotation))), None)
@@ -149,7 +150,9 @@ class _Reader:
             rates = NAMED_RATES[name]
             currency = Underlyings(IndexConvention(), rates).rates_currency
             if index and index.name in INDICES and currency != index.currency:
-                self.refuse(("rates",), f"{name} is a rate of {currency}, but {index.name} is in {index.currency}")
+                self.refuse(
+                    ("rates",), f"{name} is a rate of {currency}, but {index.name} is in {index.currency}; change one"
+                )
         if tenor := given.pop("tenor", None):
             given["months"] = _TENOR_MONTHS[tenor]
         if given.get("fixed_frequency") == 3:

@@ -10,11 +10,13 @@ import numpy as np
 
 from affinfl.affine.arrays import Array
 from affinfl.errors import warn
+from affinfl.inputs.amounts import currency_in
 from affinfl.inputs.form import Form
 from affinfl.inputs.mapping import IGNORED, UNKNOWN
-from affinfl.inputs.recognition import Draft, FileKind, open_sheet
+from affinfl.inputs.recognition import UNNAMED, Draft, FileKind, open_sheet
 from affinfl.inputs.table import Table
 from affinfl.inputs.vocabulary import vocabulary
+from affinfl.market.names import Underlyings, currency_named
 from affinfl.revaluation.exposure.credit import MARGIN_DAYS, Credit
 from affinfl.tables import cells
 from affinfl.tables.headings import heading_words
@@ -62,14 +64,14 @@ _CALENDAR_DAYS = {"d": 1, "w": 7, "m": 30, "y": 365}
 Key = tuple[str, ...]
 
 
-def read_credits(source: Source, by: Sequence[str], form: Form) -> dict[Key, Credit]:
+def read_credits(source: Source, by: Sequence[str], form: Form, model: Underlyings = UNNAMED) -> dict[Key, Credit]:
     """By each set's cells in the columns `by`. Without those columns, one headed netting_set names the set."""
     draft = Draft(open_sheet(source, form, _KIND.shape), _KIND, form)
     keys = _recognise_sets(draft, by)
-    _recognise_collateral(draft)
+    _recognise_collateral(draft, model)
     table = draft.table()
     if not len(table):
-        raise table.error("the file holds no spreads")
+        raise table.error("the file holds no spreads; give a row for each netting set")
     agreements = _agreements(table)
     for warning in table.warnings:
         warn(f"{table.file}: {warning}")
@@ -79,7 +81,7 @@ def read_credits(source: Source, by: Sequence[str], form: Form) -> dict[Key, Cre
     in_doubt = ~spreads.stated & (spreads.values > _HIGHEST_BARE_SPREAD)
     table.refuse_rows(in_doubt, "spread", "give its unit: 120bp or 1.2%, or head the column spread_bp")
     terms = {"recovery": _recoveries(table), "csa": agreements}
-    terms |= {name: table.amounts(name)[0] for name in ("threshold", "minimum_transfer")}
+    terms |= {name: _amounts(table, name, model) for name in ("threshold", "minimum_transfer")}
     terms["mpor_days"] = np.array(table.parsed("mpor_days", _days), dtype=float)
     spread, recovery = np.where(in_doubt, np.nan, spreads.values), terms["recovery"]
     implausible = (spread != 0) & ((spread < _LOWEST_SPREAD) | (spread > _HIGHEST_SPREAD))
@@ -89,7 +91,7 @@ def read_credits(source: Source, by: Sequence[str], form: Form) -> dict[Key, Cre
         implausible, "recovery" if "recovery" in table else "lgd", "it is such as 0.4 or 40%; check its unit"
     )
     table.refuse_rows(terms["threshold"] < 0, "threshold", "a threshold is zero or more; empty means no collateral")
-    table.refuse_rows(terms["minimum_transfer"] < 0, "minimum_transfer", "it is zero or more")
+    table.refuse_rows(terms["minimum_transfer"] < 0, "minimum_transfer", "a minimum transfer is zero or more")
     days = terms["mpor_days"]
     table.refuse_rows((days < 0) | (days > _LONGEST_MARGIN_DAYS), "mpor_days", "a margin period is 0 to 365 days")
     for row, tenor in enumerate(tenors):
@@ -102,6 +104,21 @@ def read_credits(source: Source, by: Sequence[str], form: Form) -> dict[Key, Cre
     credits = {key: _credit(table, members, years, spreads.values, terms) for key, members in rows.items()}
     table.raise_problems()
     return credits
+
+
+def _is_foreign(written: str, model: Underlyings) -> bool:
+    code = currency_named(written)
+    return code is not None and not model.has_currency(code, sign_only=written == "$")
+
+
+def _amounts(table: Table, name: str, model: Underlyings) -> Array:
+    """They are compared with the trades' values, so a cell or its heading may name no other currency."""
+    amounts, in_cells = table.amounts(name)
+    for row in np.flatnonzero(amounts > 0).tolist():
+        written = (in_cells and in_cells[row]) or currency_in(table.heading(name, row))
+        if _is_foreign(written, model):
+            table.refuse(row, name, f"it is in {written.upper()}, but the model is in {model.currency}; convert it")
+    return amounts
 
 
 def _recoveries(table: Table) -> Array:
@@ -121,12 +138,15 @@ def _agreements(table: Table) -> Array:
     return np.select([table.where("csa", "no".__eq__), table.where("csa", "two-way".__eq__)], [0, 1], np.nan)
 
 
-def _recognise_collateral(draft: Draft) -> None:
+def _recognise_collateral(draft: Draft, model: Underlyings) -> None:
     for column in draft.unclaimed():
         if _COLLATERAL_WORDS.intersection(heading_words(column.heading)):
             draft.fields[column] = UNKNOWN
     for title, cause in draft.other_meanings():
-        draft.doubt_title(title, cause)
+        draft.warn_of_title(title, cause)
+    for title in draft.remarks(draft.sheet.titles) if draft.columns("threshold") else ():
+        if _is_foreign(currency_in(title), model):
+            draft.warn_of_title(title, f"names another currency, and amounts are read in {model.currency}")
 
 
 def _days(cell: str, unit: str) -> float:
@@ -153,16 +173,18 @@ def _credit(table: Table, rows: list[int], years: Array, spreads: Array, terms: 
             table.refuse(row, "spread", f"line {table.lines[before]} has this set's spread too; give each its tenor")
         elif years[row] * spreads[row] < years[before] * spreads[before]:
             table.refuse(
-                row, "spread", f"so far below line {table.lines[before]}'s, it makes a chance of default negative"
+                row,
+                "spread",
+                f"so far below line {table.lines[before]}'s, it makes a chance of default negative; mend one",
             )
     agreed = {}
     for name, values in terms.items():
         for row in (given := [row for row in rows if not np.isnan(values[row])]):
             agreed[name] = float(values[given[0]])
             if values[row] != agreed[name]:
-                table.refuse(row, name, f"line {table.lines[given[0]]} gives this set another")
+                table.refuse(row, name, f"line {table.lines[given[0]]} gives this set another; keep one")
     if "recovery" not in agreed:
-        table.refuse(rows[0], "recovery", "the set has no recovery")
+        table.refuse(rows[0], "recovery", "the set has no recovery; give one, such as 40%")
     if agreed.get("csa") == 0:
         # Without an agreement there is no collateral, whatever an export has put in its other columns.
         agreed = {"recovery": agreed.get("recovery", 0.0)}

@@ -119,7 +119,9 @@ def _zero_quotes(table: Table, name: str, compounding: str, today: date | None) 
             quoted = quote_rows.read_rates(table, name)
             rates, slopes = _continuous(quoted, times, compounding)
             table.refuse_rows(
-                (times > 0) & np.isnan(rates) & ~np.isnan(quoted), name, "it gives no positive discount factor"
+                (times > 0) & np.isnan(rates) & ~np.isnan(quoted),
+                name,
+                "it gives no positive discount factor; check its unit",
             )
         else:
             quoted = table.numbers(name, "decimal").values
@@ -214,7 +216,10 @@ def _par_quotes(table: Table, entry: Entry, convention: RateConvention) -> list[
     rates, tenors = quote_rows.mid_rates(table), table.parsed("maturity", par_tenor)
     instruments = table.words("instrument", INSTRUMENTS)
     if entry.instrument and set(instruments) - {None, entry.instrument}:
-        raise table.error(f"the config says instrument: {entry.instrument}, and the file others", "instrument")
+        raise table.error(
+            f"not every row is a {entry.instrument}; remove the entry's instrument, or pick rows with where",
+            "instrument",
+        )
     instruments = [given or entry.instrument for given in instruments]
     table.require("maturity")
     table.require("instrument", not entry.instrument)

@@ -38,7 +38,9 @@ def picked_rows(sheet: Sheet, where: Iterable[tuple[str, Sequence[str]]]) -> She
         column = sheet.columns[places[0]]
         kept = {cell for cell in set(column.cells) if cells.tidy(cell) in allowed}
         if not kept:
-            message = f"where asks for {', '.join(wanted)}, but the column holds {', '.join(column.values[:8])}"
+            message = (
+                f"where asks for {', '.join(wanted)}, but the column holds {', '.join(column.values[:8])}; pick one"
+            )
             raise InputError(Problem(sheet.rows.file, message, column=column.heading))
         sheet = sheet.only(cell in kept for cell in column.cells)
     return sheet

@@ -205,7 +205,9 @@ def published_prints(table: Table, every: dict[int, float], index: IndexConventi
     """Those that were out by the valuation date. The table gains warnings of any that are late or odd."""
     prints, step = known_prints(every, day, index.publication_day), months_between_prints(index)
     if not prints:
-        raise table.error(f"no print in the file was published by {day}")
+        raise table.error(
+            f"no print in the file was published by {day}; add earlier prints, or check the valuation date"
+        )
     latest_due = month_of(day) - 2 - (month_of(day) - 1) % step
     if max(prints) < latest_due:
         table.warnings.append(f"it ends at {month_label(max(prints))}, but {month_label(latest_due)} should be out")
@@ -242,6 +244,6 @@ def read_seasonality(table: Table) -> tuple[float, ...]:
         table.refuse(row, "factor", f"{factors[row]:g} is not a seasonal factor: the level over its trend, near 1")
     by_month = {months[row]: float(factors[row]) for row in quote_rows.distinct_rows(table, months, factors, "factor")}
     if lacking := [month for month in _MONTHS if month not in by_month]:
-        raise table.error(f"there is no factor for month {', '.join(lacking)}")
+        raise table.error(f"there is no factor for month {', '.join(lacking)}; give all twelve")
     levels = normalised([by_month[month] for month in _MONTHS])
     return normalised(np.cumprod(levels).tolist()) if table.setting("factors") == "month_on_month" else levels

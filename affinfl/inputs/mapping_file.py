@@ -154,7 +154,8 @@ def load_mapping(form: Form, kind: FileKind) -> SavedMapping:
         raise InputError(*(Problem(file, text + hint, root.locate(steps)[1]) for steps, text in faults)) from None
     fields = (*kind.shape.synonyms, IGNORED, UNKNOWN, UNSUPPORTED, UNDECIDED)
     units = dict.fromkeys((*cells.UNIT_EXPONENTS, *PERIODS.values(), *SCALES))
-    problems += [Problem(file, f"unknown field '{name}' under defaults") for name in saved.defaults.keys() - fields]
+    for name in saved.defaults.keys() - fields:
+        problems.append(Problem(file, f"unknown field '{name}' under defaults; {suggestion(name, fields)}"))
     for number, column in enumerate(saved.columns):
         line = root.locate(["columns", number])[1]
         said = [name for text in (column.says, *column.words.values()) for name in statements_in(text, column.field)]

@@ -161,7 +161,7 @@ class _Reader:
 
     def _read_quotes(self, key: str, table: Table) -> None:
         if table.filled(self._kind(key).shape.value if table.sheet.places else "maturity").sum() > _MOST_QUOTES[key]:
-            raise table.error(f"the file has more than the limit of {_MOST_QUOTES[key]:,} quotes")
+            raise table.error(f"the file has more than the limit of {_MOST_QUOTES[key]:,} quotes; pick rows with where")
         if key in OPTION_FAMILIES:
             quotes, quoting = options.read_options(table, self._entry(key), self.underlyings, self.day)
             self.options += quotes
@@ -246,7 +246,9 @@ class _Reader:
                 prints = fixings.published_prints(table, every, self.config.index, day)
                 self._record("fixings", len(every), f"{month_label(min(every))} to {month_label(max(every))}")
         elif "fixings" in self.tables:
-            self.problems.append(Problem(self.tables["fixings"].file, "the file holds no prints"))
+            self.problems.append(
+                Problem(self.tables["fixings"].file, "the file holds no prints; give rows of month,value")
+            )
         if self._entry("seasonality").file == ESTIMATE:
             try:
                 seasonality = estimate_seasonality(prints)

@@ -63,7 +63,8 @@ class MarketDraft(Draft):
         kind = replace(kind, terms=(*kind.terms, "date"), vocabularies=words, other_meanings=phrases)
         super().__init__(sheet, kind, form, underlyings)
         self.day, self._is_on_rate = day, False
-        self.warnings += [f"its title {cells.shown(title)} {cause}" for title, cause in self.other_meanings()]
+        for title, cause in self.other_meanings():
+            self.warn_of_title(title, cause)
 
     def recognise_quotes(
         self, expected: Mapping[str, str | None], is_on_rate: bool = False, is_dated: bool = True
@@ -135,7 +136,8 @@ class MarketDraft(Draft):
             if self._accepts(statement):
                 self._adopt(statement)
             elif statement.topic == "side":
-                self.unread |= {} if statement.value == name else {column: str(statement.value)}
+                if statement.value != name:
+                    self.caution_heading(column, str(statement.value))
             else:
                 fix = f"if it changes nothing, {self.form.advice_to_map(name, column.heading)}"
                 self.doubt(column, f"the heading {self._contradiction(statement)}; {fix}")

@@ -48,6 +48,7 @@ def _quoted_field(entry: Entry) -> str:
 
 
 def option_kind(entry: Entry) -> FileKind:
+    """The headings and the matrix axes of this entry's quotes, which are vols or premia."""
     family, value = OPTION_FAMILIES[entry.key], _quoted_field(entry)
     synonyms = {
         "maturity": _EXPIRY if family == "swaption" else MATURITY,
@@ -128,7 +129,7 @@ def read_options(
         table.refuse_rows(~from_the_money & (levels + convention.shift <= 0), "strike", message)
     years, tenors = (quote_rows.contract_years(table, term, today) for term in ("maturity", "tenor"))
     weights, forced, types = table.numbers("weight").values, table.words("use", ("yes", "no")), _types(table, entry)
-    table.refuse_rows(weights < 0, "weight", "a weight cannot be negative")
+    table.refuse_rows(weights < 0, "weight", "a weight cannot be negative; write 0 or more")
     quotes = [
         OptionQuote(
             family,

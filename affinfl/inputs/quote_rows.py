@@ -29,7 +29,7 @@ LARGEST_STATED_RATE = 0.75
 """Beyond this, a strike is a share of the notional or of the forward, and no rate a year."""
 UNUSUAL_RATE = 0.09
 _MOST_OVER_STATED = 5
-"""A bare number so many times the largest rate that has its unit is likelier to have lost that unit."""
+"""A bare number so many times the largest rate that has its unit may have lost that unit."""
 _STEEPEST_RISE = 0.06
 """No curve has risen by this much from its short end to its long one; 0.02 to 0.24 are percentages."""
 _LOWEST_CURVE_RATE = -0.07
@@ -55,10 +55,18 @@ def read_rates(table: Table, name: str) -> Array:
     if 3 * implausible.sum() >= (abs(values) > 0).sum():
         # Among percentages, 0.125 is an eighth of one percent too.
         implausible |= (abs(values) > UNUSUAL_RATE) & ~stated
-    if (values[stated] > 0).sum() > 1:
-        implausible |= ~stated & (abs(values) > _MOST_OVER_STATED * np.nanmax(values[stated]))
     refuse_as_unitless(table, name, values, stated, implausible)
+    if (values[stated] > 0).sum() > 1:
+        caution_as_unitless(table, name, ~stated & (abs(values) > _MOST_OVER_STATED * np.nanmax(values[stated])))
     return np.where(implausible, np.nan, values)
+
+
+def caution_as_unitless(table: Table, name: str, rows: Array) -> None:
+    """Of bare numbers that pass for decimals, in a file that has other rates in percent."""
+    lines, heading = line_spans(np.array(table.lines)[rows].tolist()), table.heading(name)
+    as_percent, as_decimal = (table.form.advice_on_unit(name, heading, unit) for unit in ("percent", "decimal"))
+    fix = f"if that is so, {as_decimal}; if not, {as_percent}"
+    table.caution(rows, heading, f"a number without a unit is read as a decimal, on line {lines}; {fix}")
 
 
 def refuse_as_unitless(table: Table, name: str, values: Array, stated: Array, rows: Array) -> None:
@@ -85,15 +93,17 @@ def mid_rates(table: Table) -> Array:
     rate, bid, ask = (read_rates(table, name) for name in ("rate", "bid", "ask"))
     check_bid_and_ask(table, "rate", rate, bid, ask)
     too_wide = np.isnan(rate) & (ask - bid > _WIDEST_SPREAD)
-    table.refuse_rows(too_wide, "bid", "the bid and the ask are too far apart for their middle to be a quote")
+    table.refuse_rows(
+        too_wide, "bid", "the bid and the ask are too far apart for their middle to be a quote; give a mid"
+    )
     return np.where(np.isnan(rate), (bid + ask) / 2, rate)
 
 
 def check_bid_and_ask(table: Table, name: str, mid: Array, bid: Array, ask: Array) -> None:
-    table.refuse_rows(ask < bid, "ask", "the ask is below the bid")
+    table.refuse_rows(ask < bid, "ask", "the ask is below the bid; mend one")
     slack = 2 * (ask - bid) + 0.01 * abs(mid)
     table.refuse_rows(
-        (ask >= bid) & (abs(mid - (bid + ask) / 2) > slack), name, "it lies far outside the bid and the ask"
+        (ask >= bid) & (abs(mid - (bid + ask) / 2) > slack), name, "it lies far outside the bid and the ask; mend one"
     )
 
 
@@ -144,7 +154,7 @@ def quoted_rows(table: Table, name: str, are_pillars: bool) -> Table:
         lines = line_spans(table.lines[row] for row in lost)
         table.warnings.append(f"line {lines}: the quote for {maturities} is missing or broken, and is left out")
     if not (quoted.any() or table.problems):
-        raise table.error("the file holds no quotes")
+        raise table.error("the file holds no quotes; fill it, or take its entry out of the config")
     return table.only(quoted).mended((name, "bid", "ask"), lambda cell: "" if cells.is_broken(cell) else cell)
 
 
@@ -179,7 +189,9 @@ def contract_years(table: Table, name: str, today: date | None) -> Array:
         if isinstance(term, date):
             table.refuse(row, name, "a date needs valuation_date in the config")
         elif term is not None and term <= 0:
-            table.refuse(row, name, f"{cells.shown(table.cells(name)[row])} is not after the valuation date")
+            table.refuse(
+                row, name, f"{cells.shown(table.cells(name)[row])} is not after the valuation date; remove the row"
+            )
         elif term is not None:
             # Spreadsheets print a month as 0.0833, and a year of dates as 1.0027 or so.
             years[row] = round(term * 12) / 12 if abs(term * 12 - round(term * 12)) < 0.005 and term > 0.05 else term
@@ -205,10 +217,10 @@ def distinct_rows(table: Table, keys: Sequence[object], values: Array, name: str
         message = f"the file holds several series ({', '.join(series[:6])}); to pick one, {choice}"
         raise InputError(Problem(table.file, message, column=column.heading))
     for row, other in conflicts:
-        table.refuse(row, name, f"line {table.lines[other]} gives another value for the same quote")
+        table.refuse(row, name, f"line {table.lines[other]} gives another value for the same quote; remove one")
     table.raise_problems()
     if not first:
-        raise table.error("the file holds no quotes")
+        raise table.error("the file holds no quotes; fill it, or take its entry out of the config")
     if repeats:
         table.notes.append(f"repeats of earlier rows: line {line_spans(table.lines[row] for row, _ in repeats)}")
     return list(first.values())

@@ -15,7 +15,7 @@ from affinfl.inputs.form import Form
 from affinfl.inputs.harmless import is_harmless
 from affinfl.inputs.mapping import IGNORED, UNDECIDED, UNKNOWN, ColumnMapping, FileMapping
 from affinfl.inputs.statements import phrases_of
-from affinfl.inputs.table import Table
+from affinfl.inputs.table import Ambiguity, Table
 from affinfl.inputs.vocabulary import Vocabulary, letters
 from affinfl.market.conventions import IndexConvention, RateConvention
 from affinfl.market.names import Underlyings
@@ -40,8 +40,8 @@ _PLAIN_REMARKS = frozenset(
     "mid p a pa per annum annual annualised annualized compounded compounding of notional nsa unrevised base local ccy "
     "absolute adjusted unadjusted ois or and the".split()
 )
-_LARGEST_MISPLACED_DECIMAL = {"percent": 0.09, "bp": 9.0}
-"""Rates that are all below 0.09% are likelier to be decimals under a heading in %, or percentages under one in bp."""
+_SMALLEST_USUAL_BP, _SMALLEST_USUAL_SPREAD_BP = 9.0, 0.5
+"""Rates that are all smaller may be decimals under a heading in %, or percentages under one in bp."""
 _DOT_FOR_THOUSANDS = re.compile(r"\D*[1-9]\d{0,2}\.\d00\D*")
 
 
@@ -109,8 +109,8 @@ class Draft:
         self.legs: dict[Column, str] = {}
         self.guessed: set[Column] = set()
         """Columns in doubt that have their likeliest field for now, so that one run finds what else is to settle."""
-        self.unread: dict[Column, str] = {}
-        """The words of a heading that are not understood."""
+        self.cautions: list[tuple[Column, str]] = []
+        """Columns that are read as they are written, each with what else it may mean."""
         self.settings: dict[str, str] = {}
         self.doubts: list[Problem] = []
         self.warnings: list[str] = []
@@ -162,6 +162,14 @@ class Draft:
     def doubt_title(self, title: str, message: str) -> None:
         self.doubt(None, f"{cells.shown(title)} {message}; if it has no bearing, {self.form.advice_to_ignore('title')}")
 
+    def warn_of_title(self, title: str, message: str) -> None:
+        fix = f"if it has no bearing, {self.form.advice_to_ignore('title')}"
+        self.warnings.append(f"its title {cells.shown(title)} {message}; {fix}")
+
+    def caution_heading(self, column: Column, words: str) -> None:
+        fix = f"if it changes nothing, {self.form.advice_to_map(self.fields[column], column.heading)}"
+        self.cautions.append((column, f"'{words}' in the heading is not known, and is not used; {fix}"))
+
     def finish(self) -> FileMapping:
         """The columns that are left are harmless or unknown."""
         for column in self.unclaimed():
@@ -186,13 +194,19 @@ class Draft:
         found = ((title, re.search(self.kind.other_meanings, cells.tidy(title))) for title in titles)
         return [(title, f"says '{phrase[0]}', and is not read so") for title, phrase in found if phrase]
 
+    def trial_table(self) -> Table:
+        """Under the likeliest answer to each doubt."""
+        table = Table.of(self.whole_sheet, self.finish(), self.form)
+        table.warnings += self.warnings
+        for column, message in dict.fromkeys(self.cautions):
+            table.caution(table.filled(column), column.heading, message)
+        return table
+
     def table(self) -> Table:
         """The second step, for files that are of no use while a doubt is open."""
-        mapping = self.finish()
+        table = self.trial_table()
         if self.doubts:
             raise InputError(*dict.fromkeys(self.doubts))
-        table = Table.of(self.whole_sheet, mapping, self.form)
-        table.warnings += self.warnings
         for column in table.columns(UNKNOWN):
             if column.values:
                 fix = f"if it has no bearing, {self.form.advice_to_ignore(column.heading)}"
@@ -202,9 +216,6 @@ class Draft:
             if phrase and not any(remark in self.headed(heading) for heading in self.form.ignore):
                 fix = f"if it has no bearing, {self.form.advice_to_ignore(remark.heading)}"
                 table.warnings.append(f"the column {remark.heading} says '{phrase[0]}', and is not read so; {fix}")
-        for unread, words in self.unread.items():
-            fix = f"if it changes nothing, {self.form.advice_to_map(self.fields[unread], unread.heading)}"
-            table.warnings.append(f"'{words}' in the heading {unread.heading} is not known, and is not used; {fix}")
         if hidden := sorted(self.sheet.rows.hidden_lines.intersection(table.lines)):
             table.warnings.append(f"{len(hidden)} hidden rows are read too, from line {hidden[0]}; delete any unwanted")
         return table
@@ -225,7 +236,9 @@ class Draft:
             if not found:
                 self.warnings.append(f"no column of words holds '{written}', so its meaning has no effect")
             elif not any(self.kind.vocabularies[self.fields[c]](meant, self.heading(c)) for c in found):
-                self.doubt(found[0], f"'{meant}', which is given for '{written}', is no {self.fields[found[0]]}")
+                self.doubt(
+                    found[0], f"'{meant}', which is given for '{written}', is no {self.fields[found[0]]}; mend it"
+                )
 
     def _doubt_scale_in_title(self) -> None:
         # A remark with an amount in it, such as a total, gives only its own unit.
@@ -253,14 +266,15 @@ class Draft:
             message = f"'{phrase[0] if phrase else alarming[0]}' in the heading may change its meaning"
             self.doubt_column(column, f"{message}; if it is the {name} all the same, {confirm}", name)
         elif unread := list(filter(str.isalpha, unread)):
-            self.unread[column] = " ".join(unread)
-        if name in self.kind.sizeable and unit in _LARGEST_MISPLACED_DECIMAL:
+            self.caution_heading(column, " ".join(unread))
+        if name in self.kind.sizeable and unit in ("percent", "bp"):
             largest = max(map(abs, written_numbers(column.values[:_SAMPLE])), default=0)
-            if 0 < largest < _LARGEST_MISPLACED_DECIMAL[unit] and not re.search("[%b]", column.values[0]):
+            usual_bp = _SMALLEST_USUAL_SPREAD_BP if name == "spread" else _SMALLEST_USUAL_BP
+            if 0 < largest * (100 if unit == "percent" else 1) < usual_bp and not re.search("[%b]", column.values[0]):
                 other = "decimal" if unit == "percent" else "percent"
                 fix = self.form.advice_to_map(name, f"{headings.without_unit(column.heading)} ({other})")
-                self.doubt(column, f"none is above {largest:g} {unit}; if that is so, {confirm}; if not, {fix}")
-                self.guessed.add(column)
+                message = f"as read, none is above {largest:g} {unit}; if that is so, {confirm}; if not, {fix}"
+                self.cautions.append((column, message))
 
     def _unread_words(self, column: Column, name: str) -> list[str]:
         remark = headings.DATE_FORMAT.sub("", headings.heading_remark(column.heading))
@@ -318,7 +332,7 @@ class Draft:
         order = terms.day_order(cell for column in columns for cell in column.values)
         if order is None:
             others = [column for column in self.columns(IGNORED) if "date" in column.heading.lower()]
-            others += self.columns("trade_date")
+            others += self.columns("trade_date", "as_of")
             order = terms.day_order(cell for column in (*columns, *others) for cell in column.values)
         if order is None:
             self._doubt_ambiguous(columns, lambda cell: terms.parse_term(cell, ".", None))
@@ -357,5 +371,5 @@ class Draft:
                     except cells.AmbiguousError as error:
                         line = self.sheet.lines[column.cells.index(cell)]
                         message = f"{error}; {self.form.advice_to_choose(error.option)}"
-                        self.doubts.append(Problem(self.sheet.rows.file, message, line, column.heading))
+                        self.doubts.append(Ambiguity(self.sheet.rows.file, message, line, column.heading))
                         return

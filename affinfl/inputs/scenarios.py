@@ -24,6 +24,8 @@ from affinfl.tables.source import Source
 
 _LARGEST_SHIFT = 0.25
 _PARALLEL = ("parallel", "all", "flat", "alltenors", "*")
+_NOT_ADDED = re.compile(r"(?i)(relative|proportional) (shock|shift|bump)s?\b(?! to)|(stressed|shocked) levels")
+"""Above shifts in %, such a title leaves no reading in which they are added to the curve."""
 _CURVE_WORDS = vocabulary(
     {
         "rates": "rate ir interestrate interestrates nominal nominalrates nominalcurve yieldcurve",
@@ -76,14 +78,12 @@ _KIND = FileKind(
 
 def read_scenarios(source: Source, form: Form, models: Sequence[Model] = ()) -> list[Scenario]:
     draft = Draft(open_sheet(source, form, _KIND.shape), _KIND, form)
-    for title, cause in draft.other_meanings() if not draft.columns("shift_type") else ():
-        draft.doubt_title(title, f"{cause}, since a shift is added to the curve")
-    _doubt_unit(draft)
+    _question_shifts(draft)
     table = draft.table()
     if table.sheet.places:
         table = table.only(table.filled("shift_bp"))
     if not len(table):
-        raise table.error("the file holds no scenarios")
+        raise table.error("the file holds no scenarios; give rows of scenario,curve,tenor,shift_bp")
     for warning in table.warnings:
         warn(f"{table.file}: {warning}")
     for name in ("scenario", "curve", "shift_bp"):
@@ -119,23 +119,29 @@ def read_scenarios(source: Source, form: Form, models: Sequence[Model] = ()) -> 
     return scenarios
 
 
-def _doubt_unit(draft: Draft) -> None:
-    """Shifts without a unit are in bp, unless the file points to another."""
+def _question_shifts(draft: Draft) -> None:
+    """A shift is added to the curve, and is in bp if it has no unit. The file may point to another reading."""
     for column in draft.columns("shift_bp"):
+        is_in_percent = draft.unit(column) == "percent" or any("%" in cell for cell in column.values)
+        for title, cause in draft.other_meanings() if not draft.columns("shift_type") else ():
+            say = draft.doubt_title if is_in_percent and _NOT_ADDED.search(title) else draft.warn_of_title
+            say(title, f"{cause}, since a shift is added to the curve")
         bare = written_numbers(cell for cell in column.values if cell.strip()[-1].isdigit())
         if any(bare) and not (draft.unit(column) or draft.columns("unit")):
             fix = "head the column shift_bp or shift (%), or write the unit in each cell"
-            if max(map(abs, bare)) < 1 or any("%" in cell for cell in column.values):
-                draft.doubt(column, f"{max(bare, key=abs):g} may not be in bp; {fix}")
+            if max(map(abs, bare)) < 1 or is_in_percent:
+                draft.cautions.append((column, f"{max(bare, key=abs):g} is read as bp; to be sure of that, {fix}"))
             for title in draft.remarks(draft.sheet.titles):
                 if re.search(r"(?<![\d ]) ?%|percent(?!ile)|decimal", title.lower()):
-                    draft.doubt_title(title, f"may give the shifts' unit; {fix}")
+                    draft.warn_of_title(title, f"may give the shifts' unit, and they are read as bp; {fix}")
 
 
 def _shifts(table: Table, models: Sequence[Underlyings]) -> Array:
     """Each is added to the curve of every model."""
     shifts = table.numbers("shift_bp", "bp").values
-    table.refuse_rows(abs(shifts) > _LARGEST_SHIFT, "shift_bp", f"a shift is at most {_LARGEST_SHIFT * 1e4:,.0f} bp")
+    table.refuse_rows(
+        abs(shifts) > _LARGEST_SHIFT, "shift_bp", f"a shift is at most {_LARGEST_SHIFT * 1e4:,.0f} bp; check its unit"
+    )
     is_relative = table.where("shift_type", lambda cell: not cells.is_empty(cell) and cell != "absolute")
     table.refuse_rows(is_relative, "shift_type", "only absolute shifts can be applied; give this one in bp")
     in_percent = table.where("shift_bp", lambda cell: "%" in cell) | (table.columns("shift_bp")[0].unit == "percent")

@@ -19,6 +19,7 @@ from affinfl.inputs.fields import FieldColumn, field_columns, picked_rows
 from affinfl.inputs.form import Form
 from affinfl.inputs.mapping import FileMapping
 from affinfl.notes import Note
+from affinfl.notes.reading import ReadingNote
 from affinfl.tables import cells, terms
 from affinfl.tables.cells import UNIT_EXPONENTS, AmbiguousError, CellError
 from affinfl.tables.sheet import Column, Sheet
@@ -26,6 +27,10 @@ from affinfl.tables.terms import Term
 
 T = TypeVar("T")
 Key = TypeVar("Key")
+
+
+class Ambiguity(Problem):
+    """A cell has two readings, and one option settles all such cells of the file."""
 
 
 class Numbers(NamedTuple):
@@ -126,13 +131,13 @@ class Table:
         """A fault of the whole file, or of a whole field."""
         return InputError(Problem(self.file, message, column=self.heading(name) or None))
 
-    def refuse(self, row: int, name: str | Column, message: str) -> None:
+    def refuse(self, row: int, name: str | Column, message: str, kind: type[Problem] = Problem) -> None:
         if row in self.problems and self.sheet.faults and self.sheet.faults[row]:
             return  # A row of the wrong shape has no other fault worth telling.
         heading = self.heading(name, row) if isinstance(name, str) else name.heading
         if self.sheet.places and not heading:
             heading = self.sheet.places[row]
-        self.problems.setdefault(row, []).append(Problem(self.file, message, self.lines[row], heading or None))
+        self.problems.setdefault(row, []).append(kind(self.file, message, self.lines[row], heading or None))
 
     def refuse_rows(self, rows: Array, name: str | Column, message: str) -> None:
         for row in np.flatnonzero(rows).tolist():
@@ -142,17 +147,23 @@ class Table:
         for row in np.flatnonzero(rows).tolist():
             self.row_notes[row] = (*self.row_notes.get(row, ()), note)
 
+    def caution(self, rows: Array, heading: str, message: str) -> None:
+        """Of cells that are read as they are written, though they may mean something else."""
+        if rows.any():
+            self.warnings.append(f"column {heading}: {message}")
+            self.note_rows(rows, ReadingNote.OTHER_READING.note(self.warnings[-1]))
+
     def judged(self, name: str | Column, keys: Sequence[Key], judge: Callable[[Key], T]) -> list[T | None]:
         """Each row's result, worked out once for equal keys. A CellError refuses the row, and gives None."""
         results: dict[Key, T | None] = dict.fromkeys(keys)
-        errors = {}
+        errors: dict[Key, tuple[str | Column, str, type[Problem]]] = {}
         for key in results:
             try:
                 results[key] = judge(key)
             except AmbiguousError as error:
-                errors[key] = name, f"{error}; {self.form.advice_to_choose(error.option)}"
+                errors[key] = name, f"{error}; {self.form.advice_to_choose(error.option)}", Ambiguity
             except CellError as error:
-                errors[key] = error.field or name, str(error)
+                errors[key] = error.field or name, str(error), Problem
         for row, key in enumerate(keys if errors else ()):
             if key in errors:
                 self.refuse(row, *errors[key])
@@ -178,7 +189,7 @@ class Table:
         return found
 
     def require(self, name: str, rows: Array | bool = True) -> None:
-        self.refuse_rows(rows & ~self.filled(name), name, f"the {name} is missing")
+        self.refuse_rows(rows & ~self.filled(name), name, f"the {name} is missing; fill the cell")
 
     def require_distinct_spellings(self, names: Sequence[str]) -> None:
         """Where rows are grouped by name, a slip in one would split its group without a word."""
@@ -240,7 +251,7 @@ class Table:
     def dates(self, name: str) -> list[date | None]:
         def parse(cell: str, unit: str) -> date:
             if (day := terms.parse_date(cell, self.mapping.dayfirst)) is None:
-                raise CellError(f"{cells.shown(cell)} is not a date")
+                raise CellError(f"{cells.shown(cell)} is not a date such as 2030-02-01")
             return day
 
         return self.parsed(name, parse)
@@ -252,7 +263,7 @@ class Table:
             value, in_cell = cells.parse_number(cell, self.mark)
             stated = in_cell or unit
             if stated not in ("", "decimal") and (not default_unit or stated not in UNIT_EXPONENTS):
-                raise CellError(f"{cells.shown(cell)} is in {stated}, which is no unit of the {name}")
+                raise CellError(f"{cells.shown(cell)} is in {stated}, which is no unit of the {name}; remove it")
             return float(value.scaleb(UNIT_EXPONENTS[stated or default_unit or "decimal"])), bool(stated)
 
         if default_unit != "bp" and (plain := self._plain_numbers(name)) is not None:
@@ -266,7 +277,7 @@ class Table:
 
         def parse(cell: str, unit: str) -> tuple[float, str]:
             if unit not in SCALES:
-                raise CellError(f"the column is in {unit}, which is no unit of the {name}")
+                raise CellError(f"the column is in {unit}, which is no unit of the {name}; mend its heading")
             amount, currency = parse_amount(cell, self.mark, unit)
             return abs(amount) if "unsigned" in unit else amount, currency
 

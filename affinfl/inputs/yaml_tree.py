@@ -67,14 +67,15 @@ def read_yaml(source: Source) -> tuple[Node, list[Problem]]:
     except (yaml.YAMLError, ValueError) as error:
         raise source.error(f"this is not valid YAML: {' '.join(str(error).split())}") from None
     if root is None:
-        raise source.error("the file is empty")
+        raise source.error("the file is empty; affinfl init writes a starter")
     problems: list[Problem] = []
     budget = iter(range(MOST_NODES))
 
     def convert(node: yaml.Node, path: str, line: int, depth: int) -> Node:
         if next(budget, None) is None or depth > MOST_DEPTH:
             raise source.error(
-                f"its aliases expand past the limit of {MOST_NODES:,} values or {MOST_DEPTH} levels", line
+                f"aliases expand past the limit of {MOST_NODES:,} values or {MOST_DEPTH} levels; write them out",
+                line,
             )
         value: Any = None if node.tag.endswith(":null") else node.value
         if isinstance(node, yaml.SequenceNode):
@@ -109,6 +110,6 @@ def _check_events(source: Source, text: str) -> None:
         line = event.start_mark.line + 1 if event.start_mark else None
         if depth > MOST_DEPTH or aliases > MOST_ALIASES or count > MOST_NODES:
             limits = f"{MOST_DEPTH} levels of nesting, {MOST_ALIASES} aliases and {MOST_NODES:,} values"
-            raise source.error(f"the config is past the limits of {limits}", line)
+            raise source.error(f"the config is past the limits of {limits}; write the values out", line)
         if (tag := getattr(event, "tag", None)) and not tag.endswith((":str", ":float", ":int")):
-            raise InputError(Problem(source.name, f"YAML tags such as {tag} are not allowed", line))
+            raise InputError(Problem(source.name, f"YAML tags such as {tag} are not allowed; write plain values", line))

@@ -7,7 +7,8 @@ from affinfl.notes import Kind
 
 class ReadingNote(Kind):
     UNKNOWN_COLUMN = "not known, so not used: column {subject}; if it has no bearing, pass it to --ignore"
-    UNKNOWN_REMARK = "not known, so not used: {subject}; if it changes nothing, name the column in --columns"
+    OTHER_READING = "{subject}"
+    """The cell is read as it is written. The subject names its column, the other reading, and how to choose."""
     FLOATING_RATE_UNUSED = (
         "column {subject} is of the floating leg, and is not used; give it as the fixing or the spread"
     )

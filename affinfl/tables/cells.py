@@ -118,7 +118,7 @@ def parse_number(cell: str, mark: str | None) -> tuple[Decimal, str | None]:
     mark = mark if mark and mark in marks else marks[0]
     value = Decimal(match[1] + re.sub(f"[^0-9{mark}]", "", digits).replace(",", ".") + (match[3] or ""))
     if not math.isfinite(float(value)):
-        raise CellError(f"{shown(cell)} is too large")
+        raise CellError(f"{shown(cell)} is too large; check its digits")
     return value, {"%": "percent", "b": "bp", "d": "decimal", "": None}[(match[4] or "")[:1]]
 
 

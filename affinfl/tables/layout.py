@@ -28,11 +28,13 @@ def read_rows(source: Source, given: Storage, is_heading: IsHeading, sheet_advic
     else:
         rows = text_rows(source, given, is_heading)
     if not rows.cells:
-        raise source.error("the file is empty")
+        raise source.error("the file is empty; export it again")
     if len(rows.cells) > source.limit.rows + 1:
         raise source.too_many_rows()
     if max(map(len, rows.cells)) > MOST_COLUMNS:
-        raise source.error(f"the file has more than the limit of {MOST_COLUMNS:,} columns")
+        raise source.error(
+            f"the file has more than the limit of {MOST_COLUMNS:,} columns; delete those that are not needed"
+        )
     return rows
 
 
@@ -71,7 +73,7 @@ def _under_header(rows: Rows, shape: Shape, top: int) -> Sheet:
                 remarks[line] = "" if row == header else " ".join(row)
                 continue
             if "".join(row[width:]).strip() or (len(row) <= max(claimed) and not shape.kind):
-                hint = "; put cells that hold the delimiter in quotation marks" if len(row) > width else ""
+                hint = "; put cells that hold the delimiter in quotation marks" if len(row) > width else "; fill it"
                 faults[line] = f"the row has {len(row)} cells, but the header has {width}{hint}"
             row = (row + [""] * width)[:width]
             if has_kind:

@@ -44,14 +44,14 @@ class Source:
         return InputError(Problem(self.name, message, line))
 
     def too_many_rows(self) -> InputError:
-        return self.error(f"the file has more than the limit of {self.limit.rows:,} rows")
+        return self.error(f"the file has more than the limit of {self.limit.rows:,} rows; split it")
 
 
 def standard_input(limit: SizeLimit) -> Source:
     most = limit.megabytes * 1_000_000
     source = Source("stdin", sys.stdin.buffer.read(most + 1), limit)
     if len(source.data) > most:
-        raise source.error(f"the input is larger than the limit of {limit.megabytes} MB")
+        raise source.error(f"the input is larger than the limit of {limit.megabytes} MB; split it")
     return source
 
 
@@ -59,14 +59,14 @@ def load(path: Path, limit: SizeLimit, name: str | None = None) -> Source:
     name = name or str(path)
     try:
         if stat.S_ISDIR(path.stat().st_mode):
-            raise InputError(Problem(name, "this is a folder, not a file"))
+            raise InputError(Problem(name, "this is a folder, not a file; name a file in it"))
         most = limit.megabytes * 1_000_000
         with path.open("rb") as stream:
             data = b"" if path.stat().st_size > most else stream.read(most + 1)
         if max(len(data), path.stat().st_size) > most:
-            raise InputError(Problem(name, f"the file is larger than the limit of {limit.megabytes} MB"))
+            raise InputError(Problem(name, f"the file is larger than the limit of {limit.megabytes} MB; split it"))
     except FileNotFoundError:
-        raise InputError(Problem(name, "no such file")) from None
+        raise InputError(Problem(name, "no such file; check the path")) from None
     except (OSError, ValueError) as error:
         raise InputError(Problem(name, f"cannot be read: {getattr(error, 'strerror', error)}")) from None
     return Source(name, data, limit)
@@ -87,4 +87,4 @@ def decode(source: Source, encoding: str | None = None) -> tuple[str, str]:
         if "\x00" in text:
             raise source.error("this is not a text file; save it as CSV or xlsx")
         return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n"), attempt
-    raise source.error(f"the file is not valid {encoding} text")
+    raise source.error(f"the file is not valid {encoding} text; pass --encoding, or set the entry's encoding")

@@ -87,9 +87,9 @@ def parse_date(cell: str, dayfirst: bool | None) -> date | None:
     try:
         result = date(year + (0 if year > 99 else 2000 if year < 90 else 1900), month, day)
     except (ValueError, OverflowError):
-        raise CellError(f"{shown(cell)} is not a day of the calendar") from None
+        raise CellError(f"{shown(cell)} is not a day of the calendar; check its day and month") from None
     if not 1902 <= result.year <= 2198:
-        raise CellError(f"{shown(cell)} is outside the years 1902 to 2198")
+        raise CellError(f"{shown(cell)} is outside the years 1902 to 2198; check its year")
     return result
 
 
@@ -124,7 +124,7 @@ def parse_term(cell: str, mark: str | None, dayfirst: bool | None) -> Term:
     else:
         raise CellError(f"{shown(cell)} is not a number of years, a tenor such as 18M, or a date")
     if abs(years) > MOST_YEARS:
-        raise CellError(f"{shown(cell)} would be more than {MOST_YEARS} years")
+        raise CellError(f"{shown(cell)} would be more than {MOST_YEARS} years; write its unit, as in 120M")
     return years
 
 

@@ -34,7 +34,9 @@ def text_rows(source: Source, given: Storage, is_heading: IsHeading) -> Rows:
                 lines.append(line)
             line = reader.line_num + 1
     except csv.Error as error:
-        raise source.error(f"a quotation mark is not closed properly, or a cell is too long ({error})", line) from None
+        raise source.error(
+            f"a quotation mark is not closed properly, or a cell is too long ({error}); mend this line", line
+        ) from None
     return Rows(source.name, cells, lines, Storage(encoding, delimiter))
 
 

@@ -42,7 +42,7 @@ def workbook_rows(source: Source, wanted: str | None, is_heading: IsHeading, she
     try:
         archive, most = zipfile.ZipFile(io.BytesIO(source.data)), _UNPACKED_OVER_PACKED * source.limit.megabytes
         if sum(part.file_size for part in archive.infolist()) > most * 1_000_000:
-            raise source.error(f"the workbook unpacks to more than the limit of {most} MB")
+            raise source.error(f"the workbook unpacks to more than the limit of {most} MB; save the sheet as CSV")
         with _WARNING_FILTERS, warnings.catch_warnings():
             warnings.filterwarnings("ignore", module="openpyxl")
             book = openpyxl.load_workbook(io.BytesIO(source.data), read_only=True, data_only=True)
@@ -55,7 +55,7 @@ def workbook_rows(source: Source, wanted: str | None, is_heading: IsHeading, she
     except InputError:
         raise
     except Exception as error:  # openpyxl lets through whatever its XML and zip layers raise
-        raise source.error(f"this is not a readable xlsx workbook ({error})") from None
+        raise source.error(f"this is not a readable xlsx workbook ({error}); save it again as xlsx or CSV") from None
     lines, width = sorted(grid), max(map(len, grid.values()), default=0)
     cells = [grid[line] + [""] * (width - len(grid[line])) for line in lines]
     hidden = frozenset(int(line) for line in _HIDDEN_ROW.findall(xml))

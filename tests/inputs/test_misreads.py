@@ -12,6 +12,8 @@ from affinfl.inputs.credit import read_credits
 from affinfl.inputs.form import Form
 from affinfl.inputs.market import read_market
 from affinfl.inputs.scenarios import read_scenarios
+from affinfl.market.conventions import INDICES, RateConvention
+from affinfl.market.names import Underlyings
 from affinfl.tables.source import Source
 
 RATES = "\n1Y,1.9%\n5Y,2.1%\n10Y,2.2%\n"
@@ -51,10 +53,14 @@ def outcome(read):
         (book("Spread", "0.05"), "error", "would be 5%"),
         (book("Spread", "0.0025"), "silent", ""),
         (book("Gearing,Spread", "-1,0.05", strike="0.02"), "silent", ""),
+        (book("Spread (bp)", "0.0025"), "named", '"spread=Spread (percent)"'),
+        (book("Spread (bp)", "5"), "silent", ""),
+        (book("Cap (%)", "0.05"), "named", '"cap=Cap (decimal)"'),
         (book("Gearing", "150"), "error", '"gearing=Gearing (%)"'),
-        (book("Rate (%)", "0.021", strike=None), "stop", '"strike=Rate (decimal)"'),
-        (book("Strike (bp)", "2.1", strike=None), "stop", '"strike=Strike (percent)"'),
+        (book("Rate (%)", "0.021", strike=None), "named", '"strike=Rate (decimal)"'),
+        (book("Strike (bp)", "2.1", strike=None), "named", '"strike=Strike (percent)"'),
         (book("Book", "X", type="zc_floor", strike="100%"), "error", "at par has the strike 0%"),
+        (book("Book", "X", type="yoy_cap", strike="100%"), "named", "par is 0%"),
         (book("Cap", "100%"), "silent", ""),
         # Words in a heading
         (book("Notional (100k)", "5", notional=None), "stop", "'100k'"),
@@ -64,10 +70,16 @@ def outcome(read):
         (book("Tenor (remaining)", "5Y", maturity=None), "stop", "'remaining'"),
         # Sides
         (book("Counterparty Direction", "Pay"), "stop", '"side=Counterparty Direction (theirs)"'),
-        ("From the client's point of view\n" + book("Side", "Pay"), "stop", '"side=Side (ours)"'),
+        ("From the client's point of view\n" + book("Side", "Pay"), "named", '"side=Side (ours)"'),
         (book("Side", "Receive YoY"), "error", "unknown side"),
         (book("Side", "Do not pay"), "error", "unknown side"),
         (book("Buy/Sell,Leg 1 Way", "Buy,Receive"), "stop", '"side=Leg 1 Way"'),
+        (book("Client", "Receives"), "named", "column Client"),
+        (book("Client", "B"), "silent", ""),
+        (book("Side,Held", ",Sold"), "stop", "side=Side and pass --columns side=Held"),
+        (book("Way", "Pay") + "".join(f"B,yyiis,1,5Y,2%,{way}\n" for way in ("Rec", "Bot", "Sld")), "stop", "Sld="),
+        (book("Long/Short,Pay/Rec", "L,R"), "error", "--words L=none"),
+        (book("Quantity,Run", "5000000,4", notional=None), "stop", "notional=Quantity"),
         # Products
         (book("index", "EUR-HICPXT", type="cap"), "named", "priced on the interest rate"),
         (book("index", "EUR-HICPXT", type="Cap"), "error", "yoy_cap or zc_cap"),
@@ -77,7 +89,10 @@ def outcome(read):
         ("Inflation options\n" + book("Book", "X", type="Cap"), "named", "names inflation"),
         (book("Book", "X", type="IL-ZC"), "error", "no product"),
         # Dates and subtitles
-        (book("start,Trade Date", ",2022-03-15"), "error", '"start=Trade Date"'),
+        (book("start,Trade Date", ",2022-03-15"), "named", '"start=Trade Date"'),
+        (book("Trade Date", "2022-03-15"), "error", '"start=Trade Date"'),
+        (book("As Of Date", "2025-06-20"), "named", "valued on 2026-06-22"),
+        (book("As Of Date", "2026-06-19"), "silent", ""),
         (book("Trade Date,Booking Date", "2026-06-19,2026-06-22"), "silent", ""),
         (book("Valuta", "15.03.2024"), "stop", "start=Valuta"),
         (book("Book", "X") + "Cancelled trades\nB,zciis,1,5Y,2%,X\n", "stop", "remove the rows beneath it"),
@@ -114,8 +129,32 @@ def test_a_settled_book_has_the_plain_ones_price(desk, model, text, columns, mul
 
 
 def test_naming_the_other_partys_column_does_not_settle_whose_side_it_is(desk, model):
-    with pytest.raises(InputError, match="other party's side"):
-        affinfl.price(desk.write("b.csv", book("Client Way", "Pay")), model, columns={"side": "Client Way"})
+    with pytest.warns(affinfl.AffinflWarning, match="other party's side"):
+        prices = affinfl.price(desk.write("b.csv", book("Client Way", "Pay")), model, columns={"side": "Client Way"})
+    assert "(theirs)" in prices.message[0]
+
+
+def test_swaps_that_are_all_booked_as_long_beside_a_sold_option(desk, model):
+    file = desk.write("b.csv", book("LONG_SHORT_IND,PAY_REC_FIXED", "L,R") + "B,yoy_cap,1,5Y,2%,S,\n")
+    bought = values(model, ("yyiis", None, "5Y", 0.02), ("yoy_cap", None, "5Y", 0.02))
+    assert affinfl.price(file, model, words={"L": "none"}).pv.tolist() == pytest.approx([-pv for pv in bought])
+
+
+@pytest.mark.parametrize(
+    ("written", "plain"),
+    [
+        (book("Strike (%)", "0.05", type="floor", strike=None), book("Book", "X", type="floor", strike="0.0005")),
+        (book("Strike (bp)", "5", strike=None), book("Book", "X", strike="0.0005")),
+        (book("Strike (%),coupon", ",0.05", type="linker", strike=None), book("Book", "X", type="linker", strike="5%")),
+        (book("start,Trade Date", ",2026-06-01"), book("Book", "X")),
+        ("Client side trades\n" + book("Side", "Pay"), book("Book", "X")),
+    ],
+)
+def test_a_cell_that_may_mean_something_else_is_read_as_written_and_named(desk, model, written, plain):
+    with pytest.warns(affinfl.AffinflWarning, match="column") as warned:
+        prices = affinfl.price(desk.write("b.csv", written), model)
+    assert prices.pv[0] == pytest.approx(affinfl.price(desk.write("p.csv", plain), model).pv[0], rel=1e-12)
+    assert str(warned[0].message).partition(".csv: ")[2] in prices.message[0]
 
 
 def test_a_slip_in_a_users_word_is_pointed_out(desk, model):
@@ -138,8 +177,8 @@ def test_two_columns_named_for_one_field_must_agree(desk, model):
         ("curve", "Tenor,Zero Rate (real)" + RATES, "stop", "'real'"),
         ("curve", "Tenor,Zero Rate (fwd)" + RATES, "named", "'fwd'"),
         ("curve", "Zero rates, ACT/360\nTenor,Zero Rate" + RATES, "named", "ACT/360"),
-        ("curve", "Tenor,Zero Rate (%)\n1Y,0.021\n10Y,0.026\n", "stop", "(decimal)"),
-        ("curve", "Tenor,Zero Rate\n1Y,0.05\n5Y,0.24%\n10Y,0.6%\n", "stop", "would be 5%"),
+        ("curve", "Tenor,Zero Rate (%)\n1Y,0.021\n10Y,0.026\n", "named", "(decimal)"),
+        ("curve", "Tenor,Zero Rate\n1Y,0.05\n5Y,0.24%\n10Y,0.6%\n", "named", "as a decimal, on line 2"),
         ("zciis", "Tenor,Rate (cumulative)" + RATES, "stop", "'cumulative'"),
         ("zciis", "Tenor,Rate (continuous)" + RATES, "stop", "where annual is expected"),
         ("zciis", "Tenor,Rate\n12,1.9%\n24,2%\n60,2.1%\n", "named", "Tenor (months)"),
@@ -173,7 +212,14 @@ def test_naming_a_caplets_expiry_as_its_maturity_settles_it(desk, text):
 
 
 def credit(heading, cells):
-    return read_credits(Source("credit.csv", f"{heading},spread_bp\n{cells},100\n".encode()), (), SIDE_FILE)[()]
+    source = Source("credit.csv", f"{heading},spread_bp\n{cells},100\n".encode())
+    return read_credits(source, (), SIDE_FILE, Underlyings(INDICES["EUR-HICPXT"], RateConvention()))[()]
+
+
+def test_exposure_holds_a_threshold_to_its_models_currency(desk, model):
+    file = desk.write("credit.csv", "spread_bp,recovery,Threshold (USD)\n100,40%,5m\n")
+    with pytest.raises(InputError, match="the model is in EUR"):
+        affinfl.exposure(desk.write("b.csv", book("Book", "X")), model, credit=file)
 
 
 def test_credit_terms_under_other_names():
@@ -188,6 +234,11 @@ def test_credit_terms_under_other_names():
     [
         ("recovery,CSA Type,threshold", "40%,One-way,0", "stop", "only two-way"),
         ("recovery,CSA", "40%,Yes", "stop", "needs its threshold"),
+        ("recovery,Threshold (USD)", "40%,5m", "stop", "in USD, but the model is in EUR"),
+        ("recovery,threshold,mta", "40%,5m,GBP 1m", "stop", "in GBP"),
+        ("recovery,Threshold (EUR)", "40%,5m", "silent", ""),
+        ("Limits in USD\nrecovery,threshold", "40%,5m", "named", "another currency"),
+        ("Inputs for unilateral CVA\nrecovery", "40%", "named", "'unilateral'"),
         ("recovery,LGD", "40%,45%", "stop", "add up to 100%"),
         ("recovery,threshold,Initial Margin", "40%,0,5m", "named", "Initial Margin"),
         ("recovery,threshold,Collateral", "40%,0,0", "named", "Collateral"),
@@ -206,9 +257,11 @@ def test_a_credit_file(heading, cells, expected, cause):
     [
         ("Relative shocks\nscenario,curve,shift\na,rates,10%\n", "stop", "'relative'"),
         ("Stressed levels\nscenario,curve,2Y,10Y\na,rates,3%,4%\n", "stop", "'levels'"),
-        ("Shocks in %\nscenario,curve,shift\na,rates,1\n", "stop", "the shifts' unit"),
+        ("Shocks in %\nscenario,curve,shift\na,rates,1\n", "named", "the shifts' unit"),
         ("Shocks at 99% confidence\nscenario,curve,shift\na,rates,100\n", "silent", ""),
-        ("scenario,curve,shift\na,rates,0.01\n", "stop", "may not be in bp"),
+        ("scenario,curve,shift\na,rates,0.01\n", "named", "is read as bp"),
+        ("Three severity levels\nscenario,curve,shift\na,rates,1%\n", "named", "'levels'"),
+        ("Relative shocks\nscenario,curve,shift_bp\na,rates,10\n", "named", "'relative'"),
         ("scenario,curve,shift_bp\na,rates,0.01\n", "silent", ""),
         ("scenario,curve,shift (multiplier)\na,rates,1.1\n", "stop", "'multiplier'"),
         ("scenario,curve,shift\na,UKRPI,10\n", "error", "name only the curve, such as inflation"),

@@ -112,7 +112,12 @@ def test_the_options_on_the_command_line_and_in_a_saved_mapping(desk, run, plain
     given = (EXPORTS / "two_legs.csv", "--model", run.folder)
     desk.run("check", *given, *options, "--where", "Trade Status=VERIFIED", "--save", "map.yaml")
     assert table(desk.run("price", *given, "--mapping", "map.yaml").stdout).pv.tolist() == pytest.approx(plain[rows])
-    assert "keep one" in desk.run("price", *given, "--defaults", "side=pay", "--defaults", "side=rec", code=2).stderr
+
+
+def test_the_last_default_of_a_field_holds(desk, run, plain):
+    file = desk.write("b.csv", "id,type,notional,start,maturity,strike\nA,yyiis,5e6,2024-11-05,2029-11-05,1.95%\n")
+    result = desk.run("price", file, "--model", run.folder, "--defaults", "side=pay", "--defaults", "side=rec")
+    assert table(result.stdout).pv[0] == pytest.approx(plain[1])
 
 
 def test_the_leg_that_has_a_rate_is_the_fixed_one(desk, run, plain):

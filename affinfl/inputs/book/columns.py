@@ -10,13 +10,12 @@ from affinfl.inputs import amounts
 from affinfl.inputs.book import doubts, legs, sides, types
 from affinfl.inputs.book.status import ALARM_IN_PROSE, is_status_heading, status_meaning
 from affinfl.inputs.harmless import is_harmless
-from affinfl.inputs.mapping import IGNORED, UNKNOWN, UNSUPPORTED, FileMapping
+from affinfl.inputs.mapping import IGNORED, UNKNOWN, UNSUPPORTED
 from affinfl.inputs.recognition import Draft, FileKind, mostly
 from affinfl.inputs.statements import statements_of
 from affinfl.inputs.vocabulary import CONVENTION_HEADINGS, CONVENTION_WORDS, letters
 from affinfl.market.names import Underlyings, currency_named, listed_name
 from affinfl.pricing.products import PRODUCTS
-from affinfl.tables import cells
 from affinfl.tables.headings import heading_remark, heading_words
 from affinfl.tables.shape import Shape
 from affinfl.tables.sheet import Column
@@ -29,6 +28,7 @@ _IDS = (
 _OTHER_NOTIONALS = "notionaleur notionalgbp notionalusd notionalm notionalmm notionalk notionalmio notionalmn"
 _OTHER_CURRENCIES = "settlementcurrency settlementccy paymentcurrency paymentccy payccy localcurrency localccy"
 _TRADE_DATES = "tradedate dealdate executiondate bookingdate"
+_REPORT_DATES = "asof asofdate valuationdate valdate cob cobdate businessdate reportdate reportingdate positiondate"
 _OTHER_STARTS = "issuedate firstissuedate"
 _SYNONYMS = {
     "id": _IDS,
@@ -58,6 +58,7 @@ _SYNONYMS = {
     "payment_date": "paymentdate paydate nextpaymentdate nextpaydate finalpaymentdate",
     "settlement_date": "settlementdate settledate",
     "trade_date": _TRADE_DATES,
+    "as_of": _REPORT_DATES,
     "base_month": "basemonth basedate referencemonth baseindexmonth baseindexdate",
     "multiplier": "multiplier leverage participation factor quantity qty lots share scale",
     "base_index": "baseindexvalue baseindexlevel basecpivalue baselevel initialcpi initialindexlevel startindex",
@@ -112,7 +113,7 @@ def trade_kind(models: Sequence[Underlyings], is_in_our_words: bool = False) -> 
             *(detail.name for detail in _DETAILS if detail.kind.startswith("date")),
         },
         amounts={"notional"},
-        sizeable={"strike"},
+        sizeable={"strike", *(detail.name for detail in _DETAILS if detail.kind == "rate")},
         other_meanings=ALARM_IN_PROSE.pattern,
         levels={detail.name for detail in _DETAILS if detail.kind == "level"},
         vocabularies={
@@ -127,7 +128,7 @@ def trade_kind(models: Sequence[Underlyings], is_in_our_words: bool = False) -> 
     )
 
 
-def recognise_trades(draft: Draft, models: Sequence[Underlyings]) -> FileMapping:
+def recognise_trades(draft: Draft, models: Sequence[Underlyings]) -> None:
     for column in draft.columns("index"):
         if all(cell.strip().isdigit() for cell in column.cells):
             draft.fields[column] = IGNORED  # pandas calls its row numbers `index`.
@@ -145,7 +146,6 @@ def recognise_trades(draft: Draft, models: Sequence[Underlyings]) -> FileMapping
         if name in draft.kind.rates or name in draft.kind.amounts:
             _read_heading(draft, column, models[0])
     _read_titles(draft, models)
-    return draft.finish()
 
 
 def _claim(draft: Draft, field_of: Callable[[Draft, Column], str | None]) -> None:
@@ -162,7 +162,7 @@ def _field_by_heading(draft: Draft, column: Column) -> str | None:
         return "side"
     if is_status_heading(words):
         return "status"
-    if not draft.columns("id") and words[-1:] in (["id"], ["ref"], ["no"], ["number"]):
+    if not draft.columns("id") and words[-1:] in (["id"], ["key"], ["ref"], ["no"], ["number"]):
         is_unique = len(column.values) == len(column.cells)
         return "id" if is_unique and "id" not in draft.form.defaults else None
     if {"trade", "deal", "name"}.issuperset(words or [""]) or "description" in words:
@@ -170,7 +170,7 @@ def _field_by_heading(draft: Draft, column: Column) -> str | None:
     if "ticker" in words and any(draft.kind.vocabularies["index"](cell, "") for cell in column.values[:500]):
         return "index"
     if is_harmless(column):
-        return None
+        return UNKNOWN if mostly(column, sides.is_verb) else None
     if _UNSUPPORTED_HEADING.search(" ".join(words)):
         return UNSUPPORTED
     return "multiplier" if words[:1] == ["participation"] else None
@@ -214,20 +214,18 @@ def _read_titles(draft: Draft, models: Sequence[Underlyings]) -> None:
         if title in sheet.subtitles:
             draft.doubt_title(title, f"{cause}; remove the rows beneath it")
         else:
-            draft.warnings.append(f"its title {cells.shown(title)} {cause}")
+            draft.warn_of_title(title, cause)
     kinds = {types.type_meaning(cell) for column in draft.columns("type") for cell in column.values}
     remarks = [text for text in (*sheet.subtitles, *sheet.footers) if not re.search("[1-9]", text)]
     for title in draft.remarks(sheet.titles, remarks):
         if kinds & {"cap", "floor"} and "inflation" in types.families_in(title) and not draft.columns("index"):
-            draft.warnings.append(
-                f"its title {cells.shown(title)} names inflation, but a cap or a floor is on the rate"
-            )
+            draft.warn_of_title(title, "names inflation, but a cap or a floor is on the rate")
         if not draft.columns("side") and sides.side_in_prose(title) in ("receive", "sell"):
-            draft.warnings.append(f"its title {cells.shown(title)} names a side, but sides are read only from a column")
+            draft.warn_of_title(title, "names a side, but sides are read only from a column")
         for topic in ("index", "currency"):
             said = [statement for statement in statements_of(title, models[0]) if statement.topic == topic]
             if said and not draft.columns(topic) and not any(one.suits(model) for one in said for model in models):
                 if topic == "index":
                     draft.doubt_title(title, f"names {said[0].value}, which is not the model's index")
                 else:
-                    draft.warnings.append(f"its title says {said[0].value}, which is not the model's currency")
+                    draft.warn_of_title(title, f"says {said[0].value}, which is not the model's currency")

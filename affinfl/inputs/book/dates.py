@@ -57,7 +57,9 @@ def read_dates(table: Table, types: Sequence[str | None], today: date | None) ->
             end = add_months(start, round(12 * tenor)) if isinstance(start, date) else start + tenor
             maturities[row] = agreed(row, "tenor", maturities[row], end)
         if maturities[row] is None and row not in table.problems:
-            table.refuse(row, "tenor" if "tenor" in table else "maturity", "the maturity is missing")
+            table.refuse(
+                row, "tenor" if "tenor" in table else "maturity", "the maturity is missing; give it, or a tenor"
+            )
     return starts, maturities
 
 
@@ -85,16 +87,28 @@ def check_trade_dates(table: Table, starts: Terms, is_bond: Array, today: date |
 
     def is_past(cell: str) -> bool:
         days = terms.possible_dates(cell)
-        return bool(days) and all(
-            years_to(day, today) < -_ROLL_YEARS if today else "start" not in table for day in days
-        )
+        return bool(days) and all(not today or years_to(day, today) < -_ROLL_YEARS for day in days)
 
-    for column in table.columns("trade_date"):
+    for column in table.columns("trade_date") if today or "start" not in table else ():
         lacks_start = np.array([start is None for start in starts], dtype=bool) & ~is_bond
         fix = table.form.advice_to_map("start", column.heading)
         fix += f"; if not, {table.form.advice_to_ignore(column.heading)}"
         is_in_doubt = table.within("trade_date", lacks_start).where("trade_date", is_past)
-        table.refuse_rows(is_in_doubt, column, f"the trade has no start, and this could be it; if so, {fix}")
+        if today and "start" not in table:
+            table.refuse_rows(is_in_doubt, column, f"the trade has no start, and this could be it; if so, {fix}")
+        else:
+            table.caution(is_in_doubt, column.heading, f"an empty start is spot, but this could be it; if so, {fix}")
+
+
+def check_report_dates(table: Table, today: date | None) -> None:
+    """A book of another day may lack trades, and its tenors count from that day."""
+    for column in table.columns("as_of") if today else ():
+        for cell in column.values:
+            gaps = [abs(years_to(day, today)) for day in terms.possible_dates(cell)]
+            if min(gaps, default=0) > _LONGEST_HOLIDAY_YEARS:
+                fix = f"if that is intended, {table.form.advice_to_ignore(column.heading)}"
+                table.warnings.append(f"column {column.heading} says {cell}, and the book is valued on {today}; {fix}")
+                break
 
 
 def check_base_months(table: Table, starts: Terms, lags: Sequence[int | None], today: date | None) -> None:

@@ -44,7 +44,7 @@ def _listed(values: Array) -> list[float | None]:
 def _levels(table: Table, name: str) -> list[float | None]:
     """No index is at 0, so that is an export's empty cell."""
     values = table.numbers(name).values
-    table.refuse_rows(values < 0, name, "it must be above zero")
+    table.refuse_rows(values < 0, name, f"the {name} must be above zero; mend or empty the cell")
     return _listed(np.where(values > 0, values, np.nan))
 
 
@@ -201,4 +201,4 @@ def _convention(name: str, word: str, product: Product, clock: Clock) -> str | i
     usual = (0, getattr(IndexConvention(), name), getattr(clock.rates, name, None))
     if value in usual or (value, product.kind) == ("daily", "bond"):
         return None
-    raise CellError(f"{name} has no effect on a model without an index")
+    raise CellError(f"{name} has no effect on a model without an index; set index in the config")

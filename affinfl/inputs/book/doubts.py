@@ -66,7 +66,9 @@ def doubt_missing_fields(draft: Draft) -> None:
     missing = shape_under(draft.form, draft.kind.shape).missing(set(draft.fields.values()))
     missing += [] if "start" in draft.form.defaults else ["start"]
     for is_hint_needed, name in product((True, False), filter(missing.__contains__, _COULD_HOLD)):
-        found = [column for column in draft.unclaimed() if column.values and _COULD_HOLD[name](column)]
+        # Beside a notional, a `Quantity` multiplies it. Without one, it may be the notional.
+        spare = [*draft.columns("multiplier"), *draft.unclaimed()] if name == "notional" else draft.unclaimed()
+        found = [column for column in spare if column.values and _COULD_HOLD[name](column)]
         found = [column for column in found if name == "id" or not is_harmless(column)]
         if is_hint_needed:
             found = [column for column in found if _hints_at(draft, column, name)]
@@ -76,16 +78,17 @@ def doubt_missing_fields(draft: Draft) -> None:
 
 def doubt_other_strikes(draft: Draft) -> None:
     """An export may have its options' strikes in one column, and its swaps' rates in another."""
-    given = draft.columns("strike", "coupon", "cap", "floor")
-    if not given or "strike" in draft.form.defaults:
-        return
-    for column in draft.unclaimed():
+    for column in draft.unclaimed() if "strike" not in draft.form.defaults else ():
         if not is_harmless(column) and _hints_at(draft, column, "strike") and _holds_rates(column):
-            rows = zip(column.cells, *(other.cells for other in given), strict=True)
-            if any(has_value(cell) and not any(map(has_value, others)) for cell, *others in rows):
-                headings = [other.heading for other in (*draft.columns("strike"), column)]
-                fix = " and ".join(draft.form.advice_to_map("strike", heading) for heading in headings)
-                draft.doubt_column(column, f"this could be the strike where that is missing; if so, {fix}", "strike")
+            _offer_for_gaps(draft, "strike", column, draft.columns("strike", "coupon", "cap", "floor"))
+
+
+def _offer_for_gaps(draft: Draft, name: str, column: Column, given: Sequence[Column]) -> None:
+    """If the column is filled in a row that the given ones leave empty."""
+    rows = zip(column.cells, *(other.cells for other in given), strict=True)
+    if given and any(has_value(cell) and not any(map(has_value, others)) for cell, *others in rows):
+        fix = " and ".join(draft.form.advice_to_map(name, other.heading) for other in (*draft.columns(name), column))
+        draft.doubt_column(column, f"this could be the {name} where that is missing; if so, {fix}", name)
 
 
 def _hints_at(draft: Draft, column: Column, name: str) -> bool:
@@ -117,13 +120,15 @@ def _doubt_other_columns(draft: Draft) -> None:
         words = set(heading_words(column.heading))
         says_who_pays = words & _PARTY_WORDS or (words <= sides.HEADING_WORDS and words & sides.VERBS.keys())
         side_of = partial(sides.side_meaning, heading=column.heading if says_who_pays else "")
-        are_sides = mostly(column, side_of)
+        are_sides = mostly(column, side_of) or sum(map(sides.is_verb, column.values[:100])) > 1
         is_headed_so = words & {"side", "direction"} and len(column.values) <= len(set(sides.VERBS.values()))
         contradicts = written == {"buy"} and are_sides and "receive" in map(side_of, column.values)
         if contradicts or (not has_side and (are_sides or is_headed_so)):
             found.append(column)
         elif says_who_pays and not has_side:
             draft.fields[column] = "party"
+        elif are_sides:
+            _offer_for_gaps(draft, "side", column, draft.columns("side"))
     if found:
         draft.guessed.update(draft.columns("side"))
         draft.fields |= dict.fromkeys(draft.columns("side"), IGNORED)
@@ -134,13 +139,17 @@ def _doubt_other_columns(draft: Draft) -> None:
 
 
 def _doubt_whose_side(draft: Draft) -> None:
-    """A side is ours, unless its heading or a title speaks of the other party's."""
+    """A side is ours. A heading that speaks of the other party stops the run, unless the user has named it."""
     titles = [title for title in draft.remarks(draft.sheet.titles) if _OTHER_PARTYS_VIEW.search(title)]
     for column in draft.columns("side"):
         words = set(heading_words(draft.heading(column)))
         if words.isdisjoint(("ours", "theirs")) and (titles or words & sides.OTHER_PARTY):
             theirs, ours = (draft.form.advice_to_map("side", f"{column.heading} ({who})") for who in ("theirs", "ours"))
-            draft.doubt_column(column, f"this may be the other party's side; if so, {theirs}; if not, {ours}", "side")
+            message = f"this may be the other party's side; if so, {theirs}; if not, {ours}"
+            if words & sides.OTHER_PARTY and "side" not in draft.form.columns:
+                draft.doubt_column(column, message, "side")
+            else:
+                draft.cautions.append((column, message))
 
 
 def _doubt_leg_named_twice(draft: Draft) -> None:

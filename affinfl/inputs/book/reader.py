@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import gc
-import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -26,11 +25,10 @@ from affinfl.inputs.form import Form
 from affinfl.inputs.mapping import UNKNOWN
 from affinfl.inputs.ore_portfolio import is_portfolio, portfolio_records
 from affinfl.inputs.recognition import UNNAMED, Draft, open_sheet
-from affinfl.inputs.table import Table
+from affinfl.inputs.table import Ambiguity, Table
 from affinfl.market.clock import Clock
 from affinfl.market.names import Underlyings
 from affinfl.models.base import Model
-from affinfl.notes.reading import ReadingNote
 from affinfl.pricing.contracts import Book, Contract
 from affinfl.pricing.products import PRODUCTS
 from affinfl.tables.headings import positions_of
@@ -80,7 +78,7 @@ def read_trades(source: Source, form: Form, models: Sequence[Model]) -> Blotter:
             if "side" not in table:
                 fix += f"; if one is the side, {table.form.advice_to_map('side', 'HEADING')}"
             doubts.append(Problem(table.file, f"columns that are not known, and would not be used; {fix}"))
-        raise InputError(*doubts, *_first_of_each_cause(trial_refusals(table, doubts)))
+        raise InputError(*doubts, *_first_of_each_cause(table, trial_refusals(table, doubts)))
     return blotter
 
 
@@ -101,15 +99,13 @@ def recognise(source: Source, form: Form, models: Sequence[Model]) -> tuple[Tabl
     else:
         sheet = saved.find_sheet(source, form, kind) if saved else open_sheet(source, form, kind.shape)
     if not sheet.lines:
-        raise source.error("the file holds no trades")
+        raise source.error("the file holds no trades; give a row for each under the header")
     if saved:
         mapping, doubts = saved.applied_to(sheet, kind, form)
         return Table.of(sheet, mapping, form), doubts, []
     draft = Draft(sheet, kind, form, underlyings[0])
-    table = Table.of(sheet, recognise_trades(draft, underlyings), form)
-    table.warnings += draft.warnings
-    for column, words in draft.unread.items():
-        table.note_rows(table.filled(column), ReadingNote.UNKNOWN_REMARK.note(f"'{words}' in column {column.heading}"))
+    recognise_trades(draft, underlyings)
+    table = draft.trial_table()
     return table, list(dict.fromkeys(draft.doubts)), list(map(draft.sheet.columns.index, draft.guessed))
 
 
@@ -119,17 +115,20 @@ def _underlyings(models: Sequence[Model]) -> list[Underlyings]:
 
 def trial_refusals(table: Table, doubts: Sequence[Problem]) -> list[Problem]:
     """The rows' problems, without those that only repeat a doubt."""
-    options = [doubt.message.partition("; ")[2] for doubt in doubts]
+    is_in_doubt = any(isinstance(doubt, Ambiguity) for doubt in doubts)
     absent = {doubt.column for doubt in doubts} - set(table.sheet.headings)
     problems = (problem for row in sorted(table.problems) for problem in table.problems[row])
-    return [p for p in problems if p.column not in absent and p.message.partition("; ")[2] not in options]
+    return [p for p in problems if p.column not in absent and not (is_in_doubt and isinstance(p, Ambiguity))]
 
 
-def _first_of_each_cause(problems: Sequence[Problem]) -> list[Problem]:
-    """So that one run shows all that needs settling."""
+def _first_of_each_cause(table: Table, problems: Sequence[Problem]) -> list[Problem]:
+    """So that one run shows all that needs settling. In a column of words, each word is a cause of its own."""
+    of_words = {column.heading for column in table.mapping.columns if column.words}
     first: dict[tuple[str | None, ...], Problem] = {}
     for problem in problems:
-        first.setdefault((problem.column, gist(problem.message), *re.findall(r"--words.*", problem.message)), problem)
+        first.setdefault(
+            (problem.column, problem.message if problem.column in of_words else gist(problem.message)), problem
+        )
     return list(first.values())
 
 
@@ -157,6 +156,7 @@ def read_rows(table: Table, models: Sequence[Model]) -> Blotter:
             rate if name in bonds else None for name, rate in zip(types, strikes.tolist(), strict=True)
         ]
     dates.check_trade_dates(table, starts, rows_of(types, bonds), today)
+    dates.check_report_dates(table, today)
     dates.check_payment_dates(table, starts, maturities, today)
     if "base_month" in table:
         dates.check_base_months(table, starts, _lags(types, clocks, optional, overrides), today)

@@ -28,7 +28,7 @@ VERBS = {
 LEGS = dict.fromkeys(("fixed", "fix", "fxd"), "fixed") | dict.fromkeys(
     "inflation infl inf float floating flt index cpi rpi hicp".split(), "floating"
 )
-HEADING_WORDS = {*VERBS, *LEGS, *"leg our we is or rate type side direction flag indicator".split()}
+HEADING_WORDS = {*VERBS, *LEGS, *"leg our we is or rate type side direction flag indicator ind".split()}
 OTHER_PARTY = frozenset("counterparty counterpart cpty ctpy cpy cp client customer their theirs they".split())
 _AS_OBJECT = re.compile(rf"\b(to|from|vs|with) (the )?({'|'.join(sorted(OTHER_PARTY))})\b")
 _BESIDE_A_VERB = frozenset("we swap rate leg irs zciis zcis yyiis at".split())
@@ -40,8 +40,15 @@ _IN_PROSE = re.compile(
 )
 
 
+def is_verb(cell: str) -> bool:
+    """A single letter could stand for anything."""
+    return len(letters(cell)) > 1 and letters(cell) in VERBS
+
+
 def side_meaning(cell: str, heading: str, index_named: Callable[[str], object] = lambda cell: None) -> str | None:
     """Ours. The other party's is turned round, where the cell says so or the user has added `(theirs)`."""
+    if cell == "none":
+        return cell
     words = _AS_OBJECT.sub("", " ".join(heading_words(cell))).split()
     own_words = " ".join(word for word in words if word not in OTHER_PARTY)
     is_theirs = "theirs" in heading_words(heading)
@@ -95,7 +102,7 @@ def _of_fixed(verb: str, leg: str) -> str | None:
     return _OPPOSITE[verb] if leg == "floating" else verb
 
 
-def _sign(name: str | None, leg: str | None, written: Sequence[str]) -> int:
+def _sign(name: str | None, leg: str | None, written: Sequence[str], fix: str) -> int:
     """0 for a row that gives no side."""
     sides = set(written) & _SIGNS.keys()
     owning, paying = sides & {"buy", "sell"}, sides & {"pay", "receive"}
@@ -105,10 +112,10 @@ def _sign(name: str | None, leg: str | None, written: Sequence[str]) -> int:
             raise CellError(f"a {name} is bought or sold; write buy or sell")
         paying = set()
     elif leg and not paying:
-        raise CellError("the row names a leg, but not whether it is paid or received")
+        raise CellError("the row names a leg, but not whether it is paid or received; add a side column")
     signs = {_SIGNS[side] for side in owning} | {_SIGNS[side] * (-1 if leg == "floating" else 1) for side in paying}
     if len(signs) > 1:
-        raise CellError("the side columns disagree, since to buy a swap is to pay fixed; mend one, or ignore it")
+        raise CellError(f"the side columns disagree, since to buy a swap is to pay fixed; {fix}")
     return signs.pop() if signs else 0
 
 
@@ -116,12 +123,17 @@ def read_sizes(table: Table, types: Sequence[str | None], notionals: Array) -> A
     """The notionals, negative for a trade that is sold or that receives fixed."""
     legs = table.words("leg", ("fixed", "floating"))
     if any(len(column.values) > 1 for column in table.columns("leg")):
-        fix = f"to price each swap once, {table.form.advice_to_pick(table.heading('leg'), _fixed_leg_word(table))}"
+        fixed_leg = _word_for(table, "fixed") or "FIXED_LEG"
+        fix = f"to price each swap once, {table.form.advice_to_pick(table.heading('leg'), fixed_leg)}"
         table.refuse_rows(table.filled("leg"), "leg", f"the file has a row for each leg, and a row is a trade; {fix}")
     for column in table.columns("side"):
         _require_known_sides(table, column)
     keys = list(zip(types, legs, *(column.cells for column in table.columns("side")), strict=True))
-    signs = np.array([sign or 0 for sign in table.judged("side", keys, lambda key: _sign(key[0], key[1], key[2:]))])
+    fix = "mend one, or ignore it"
+    if bought := _word_for(table, "buy"):
+        fix += f"; if every swap is booked as bought, {table.form.advice_on_word(bought, 'none')}"
+    found = table.judged("side", keys, lambda key: _sign(key[0], key[1], key[2:], fix))
+    signs = np.array([sign or 0 for sign in found])
     unit = " ".join(["unsigned", *(column.unit for column in table.columns("notional")[:1])]).strip()
     unsigned = table.form.advice_on_unit("notional", table.heading("notional"), unit)
     fix = f"if the minus only repeats the side, {unsigned}"
@@ -143,9 +155,9 @@ def _require_known_sides(table: Table, column: Column) -> None:
     table.judged(column, column.cells, require)
 
 
-def _fixed_leg_word(table: Table) -> str:
+def _word_for(table: Table, wanted: str) -> str:
     words = (pair for column in table.mapping.columns for pair in column.words or ())
-    return next((word for word, meaning in words if meaning == "fixed"), "FIXED_LEG")
+    return next((word for word, meaning in words if meaning == wanted), "")
 
 
 def _check_text(table: Table, types: Sequence[str | None], sizes: Array, is_by_default: Array) -> None:

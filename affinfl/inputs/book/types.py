@@ -130,7 +130,7 @@ def _product(meanings: Sequence[str], assets: Sequence[str], sides: Sequence[str
         raise CellError(cells.why_broken(broken))
     meanings = [meaning for meaning in meanings if not cells.is_empty(meaning)]
     if not meanings:
-        raise CellError("the type is missing")
+        raise CellError("the type is missing; fill the cell")
     # What is known of a cell with an unknown word may contradict the other cells, but cannot name the product.
     whole = {trait for meaning in meanings if _is_understood(meaning) for trait in meaning.split()}
     traits = whole | {trait for meaning in meanings if UNKNOWN in meaning.split() for trait in meaning.split()}

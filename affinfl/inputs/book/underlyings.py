@@ -115,17 +115,17 @@ def _in_currency(models: list[Underlyings], cell: str) -> list[Underlyings]:
         raise CellError(f"unknown currency {cells.shown(cell)}; write a code such as EUR", "currency")
     if not (kept := [model for model in models if model.has_currency(code, sign_only=cell == "$")]):
         modelled = " or ".join(dict.fromkeys(model.currency for model in models))
-        raise CellError(f"the trade is in {code}, but the model is in {modelled}", "currency")
+        raise CellError(f"the trade is in {code}, but the model is in {modelled}; pass its model", "currency")
     return kept
 
 
 def _on_underlying(models: list[Underlyings], cell: str, is_on_index: bool) -> list[Underlyings]:
     names: list[tuple[Underlyings, Name]] = [(model, name) for model in models if (name := model.named(cell))]
     if not names:
-        raise CellError(f"none of the models that suit the trade's other columns has the index {cells.shown(cell)}")
+        raise CellError(f"no model that suits the trade's other columns has the index {cells.shown(cell)}; mend one")
     if is_on_index and names[0][1].kind == "rate":
-        raise CellError(f"the trade is on an inflation index, and {cell} is an interest rate")
+        raise CellError(f"the trade is on an inflation index, and {cell} is an interest rate; mend one")
     if not (kept := [model for model, name in names if model.has(name)]):
         modelled = (str(model.config_index if names[0][1].kind == "index" else model.config_rate) for model in models)
-        raise CellError(f"the trade is on {cell}, but the model is of {' or '.join(modelled)}")
+        raise CellError(f"the trade is on {cell}, but the model is of {' or '.join(modelled)}; pass its model")
     return kept

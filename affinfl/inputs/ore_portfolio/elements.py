@@ -13,6 +13,7 @@ HARMLESS = {
 }
 """By parent. Whatever these hold, the trade pays the same. A swaption's legs say whether it is a payer."""
 
+_FIX = "to price the trade without it, remove it"
 _EMPTY = frozenset({""})
 _OFF = _EMPTY | FALSE_WORDS
 _ZERO = _EMPTY | {"0", "0d"}
@@ -59,7 +60,7 @@ _ATTRIBUTES = {"Trade": {"id"}, "Fixing": {"fixingDate"}}
 def terms_left_unread(element: Element) -> Iterator[Refusal]:
     for name, value in element.attributes.items():
         if value and name not in _ATTRIBUTES.get(element.tag, ()) and not name.startswith(("xmlns", "xsi:")):
-            yield Refusal(element, f"affinfl does not price its attribute {name}")
+            yield Refusal(element, f"affinfl does not price its attribute {name}; {_FIX}")
     for child in element.children:
         may_be_harmless = element.tag == "Envelope" or not child.children
         if may_be_harmless and child.tag in HARMLESS.get(element.tag, ()):
@@ -68,6 +69,6 @@ def terms_left_unread(element: Element) -> Iterator[Refusal]:
         if child.was_read:
             yield from terms_left_unread(child)
         elif neutral_values is None:
-            yield Refusal(child, f"affinfl does not price this element of a <{element.tag}>")
+            yield Refusal(child, f"affinfl does not price this element of a <{element.tag}>; {_FIX}")
         elif child.children or child.text.lower() not in neutral_values:
-            yield Refusal(child, "affinfl does not price this term here")
+            yield Refusal(child, f"affinfl does not price this term here; {_FIX}")
