@@ -60,6 +60,7 @@ def at_same_vols(market: Market, before: Model) -> tuple[Market, list[Note]]:
     changed, quoting, notes = _Changes(), dict(market.quoting), []
     for family, used in _fitted_by_family(market).items():
         convention = quoting[family].vol
+        # Quoted vols stay as they are, unless they are lognormal and the forwards now fall too low for them.
         if convention == NORMAL:
             continue
         old = QuoteSet(used, quoting[family], before.clock, before.curves, Mode())

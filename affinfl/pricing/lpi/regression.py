@@ -152,7 +152,12 @@ class Leg:
         return self._blocks[number]
 
     def common_factor(self, shift: float) -> float:
-        """c. `shift` is the marks' factor on the whole period's forward over the product of those on the years'."""
+        """The c above, for which the product of the marked years has the whole period's marked forward as its mean.
+
+        `shift` is the marks' factor on the whole period's forward, over the product of their factors on the years'.
+        Each map keeps its own year's mean, but not the mean of the product, since years are correlated. `correction`
+        undoes that; it is estimated on the first block of paths. Each year takes an equal share of both.
+        """
         logs, weights = self.ratios.draw(0)
         correction = (np.exp(logs.sum(axis=0)) @ weights) / (self._block(0).marked.prod(axis=0) @ weights)
         return float((shift * correction) ** (1 / len(logs)))
@@ -161,7 +166,11 @@ class Leg:
         return self._converge(market)[0]
 
     def amounts_by_year(self, market: LegMarket) -> list[Amounts]:
-        """For each year but the last: what stands for it and the later ones, once the earlier ones have fixed."""
+        """For each year but the last: the flows that stand for it and the later years, once the earlier ones have
+        fixed.
+
+        Each is a regression of its own, on the paths that the whole leg needed.
+        """
         blocks, found = range(self._converge(market)[1]), []
         logs, weights = (np.hstack(parts) for parts in zip(*map(self.ratios.draw, blocks), strict=True))
         marked, roots = np.hstack([self._block(number).marked for number in blocks]), np.exp(YEAR_POWER * logs)
@@ -197,7 +206,11 @@ def _powers(roots: Array, logs: Array) -> Array:
 
 
 def _least_squares(payoff: Array, controls: Array, weights: Array) -> tuple[Array, float, float]:
-    """The slopes, the intercept and its standard error. `controls` has the axes control, path."""
+    """Weighted regression of the payoff on the controls: the slopes, the intercept and its standard error.
+
+    `controls` has the axes control, path, and the weights add up to 1. It is solved in correlations, so that the
+    controls' scales do not matter. All is NaN if a control is not finite.
+    """
     means = controls @ weights
     centred = controls - means[:, None]
     covariance = (centred * weights) @ centred.T
