@@ -166,8 +166,7 @@ class Leg:
         return self._converge(market)[0]
 
     def amounts_by_year(self, market: LegMarket) -> list[Amounts]:
-        """For each year but the last: the flows that stand for it and the later years, once the earlier ones have
-        fixed.
+        """For each year but the last: the flows that stand for it and the later ones, once the earlier have fixed.
 
         Each is a regression of its own, on the paths that the whole leg needed.
         """
