@@ -80,7 +80,13 @@ def outcome(read):
         (book("Way", "Pay") + "".join(f"B,yyiis,1,5Y,2%,{way}\n" for way in ("Rec", "Bot", "Sld")), "stop", "Sld="),
         (book("Long/Short,Pay/Rec", "L,R"), "error", "--words L=none"),
         (book("Quantity,Run", "5000000,4", notional=None), "stop", "notional=Quantity"),
+        (book("Swap Way,Held", "Pay,") + "B,yoy_cap,1,5Y,2%,,Sold\n", "stop", "and pass --columns side=Held"),
+        (book("Side,Held", ",Bought"), "named", "column Held"),
         # Products
+        (book("Trade,With", "ZC breakeven swap,Nordea", type=None), "stop", "type=Trade"),
+        (book("Book", "X", type="Fixed/Float"), "error", '--words "Fixed/Float=TYPE"'),
+        (book("Rate,STRK_RT", ",0.01", type="yoy_floor", strike=None), "stop", "strike=STRK_RT"),
+        (book("First Accrual,Last Accrual", "2024-03-15,2034-03-15", maturity=None), "stop", "maturity=Last Accrual"),
         (book("index", "EUR-HICPXT", type="cap"), "named", "priced on the interest rate"),
         (book("index", "EUR-HICPXT", type="Cap"), "error", "yoy_cap or zc_cap"),
         (book("index", "EUR-HICPXT", type="Floor"), "error", "yoy_floor or zc_floor"),
@@ -132,6 +138,12 @@ def test_naming_the_other_partys_column_does_not_settle_whose_side_it_is(desk, m
     with pytest.warns(affinfl.AffinflWarning, match="other party's side"):
         prices = affinfl.price(desk.write("b.csv", book("Client Way", "Pay")), model, columns={"side": "Client Way"})
     assert "(theirs)" in prices.message[0]
+
+
+def test_naming_one_side_column_does_not_hide_a_sale_in_another(desk, model):
+    file = desk.write("b.csv", book("Swap Way,Held", ",Sold", type="yoy_cap"))
+    with pytest.raises(InputError, match="side=Held"):
+        affinfl.price(file, model, columns={"side": "Swap Way"})
 
 
 def test_swaps_that_are_all_booked_as_long_beside_a_sold_option(desk, model):

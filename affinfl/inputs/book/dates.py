@@ -103,7 +103,7 @@ def check_trade_dates(table: Table, starts: Terms, is_bond: Array, today: date |
 def check_report_dates(table: Table, today: date | None) -> None:
     """A book of another day may lack trades, and its tenors count from that day."""
     for column in table.columns("as_of") if today else ():
-        for cell in column.values:
+        for cell in column.values[:100]:
             gaps = [abs(years_to(day, today)) for day in terms.possible_dates(cell)]
             if min(gaps, default=0) > _LONGEST_HOLIDAY_YEARS:
                 fix = f"if that is intended, {table.form.advice_to_ignore(column.heading)}"

@@ -38,6 +38,14 @@ def _holds_amounts(column: Column) -> bool:
     return mostly(column, re.compile(r"\W*([A-Z]{3} ?)?\d").match) and not (mostly(column, terms.looks_like_date))
 
 
+def _holds_sides(column: Column) -> bool:
+    return mostly(column, partial(sides.side_meaning, heading="")) or sum(map(sides.is_verb, column.values[:100])) > 1
+
+
+def _is_against_the_default(cell: str) -> bool:
+    return has_value(cell) and sides.side_meaning(cell, "") not in ("buy", "pay")
+
+
 _COULD_HOLD: dict[str, Callable[[Column], bool]] = {
     "maturity": _holds_terms,
     "type": lambda column: not mostly(column, terms.looks_like_term),
@@ -46,6 +54,8 @@ _COULD_HOLD: dict[str, Callable[[Column], bool]] = {
     "id": lambda column: len(column.values) == len(column.cells),
     "start": _holds_terms,
 }
+_STAND_INS = {"notional": ["multiplier"], "type": ["description"]}
+"""In a file that lacks a field, a column such as `Quantity` or `Trade` may hold it."""
 
 
 def _latest_day(column: Column) -> date:
@@ -66,12 +76,13 @@ def doubt_missing_fields(draft: Draft) -> None:
     missing = shape_under(draft.form, draft.kind.shape).missing(set(draft.fields.values()))
     missing += [] if "start" in draft.form.defaults else ["start"]
     for is_hint_needed, name in product((True, False), filter(missing.__contains__, _COULD_HOLD)):
-        # Beside a notional, a `Quantity` multiplies it. Without one, it may be the notional.
-        spare = [*draft.columns("multiplier"), *draft.unclaimed()] if name == "notional" else draft.unclaimed()
+        spare = [column for column in draft.unclaimed() if name == "id" or not is_harmless(column)]
+        spare = [*draft.columns(*_STAND_INS.get(name, ())), *spare]
         found = [column for column in spare if column.values and _COULD_HOLD[name](column)]
-        found = [column for column in found if name == "id" or not is_harmless(column)]
         if is_hint_needed:
-            found = [column for column in found if _hints_at(draft, column, name)]
+            # The maturity needs no hint, or the start might take the last date.
+            hinted = [column for column in found if _hints_at(draft, column, name)]
+            found = hinted or (found if name == "maturity" else [])
         if found and not draft.columns(name):
             _offer(draft, name, sorted(found, key=_MERIT[name], reverse=True) if name in _MERIT else found)
 
@@ -80,22 +91,28 @@ def doubt_other_strikes(draft: Draft) -> None:
     """An export may have its options' strikes in one column, and its swaps' rates in another."""
     for column in draft.unclaimed() if "strike" not in draft.form.defaults else ():
         if not is_harmless(column) and _hints_at(draft, column, "strike") and _holds_rates(column):
-            _offer_for_gaps(draft, "strike", column, draft.columns("strike", "coupon", "cap", "floor"))
+            _offer_for_gaps(draft, "strike", column, draft.columns("strike", "coupon", "cap", "floor"), has_value)
 
 
-def _offer_for_gaps(draft: Draft, name: str, column: Column, given: Sequence[Column]) -> None:
-    """If the column is filled in a row that the given ones leave empty."""
+def _offer_for_gaps(
+    draft: Draft, name: str, column: Column, given: Sequence[Column], matters: Callable[[str], bool]
+) -> None:
+    """If the column has a cell that matters in a row that the given ones leave empty."""
     rows = zip(column.cells, *(other.cells for other in given), strict=True)
-    if given and any(has_value(cell) and not any(map(has_value, others)) for cell, *others in rows):
+    if given and any(not any(map(has_value, others)) and matters(cell) for cell, *others in rows):
         fix = " and ".join(draft.form.advice_to_map(name, other.heading) for other in (*draft.columns(name), column))
         draft.doubt_column(column, f"this could be the {name} where that is missing; if so, {fix}", name)
 
 
 def _hints_at(draft: Draft, column: Column, name: str) -> bool:
-    """Whether a word of the heading is, or begins, one of the field's own headings; or the cells speak of products."""
+    """Whether a word of the heading is, or shortens, one of the field's headings; or the cells speak of products."""
     pairs = product(heading_words(column.heading), draft.kind.shape.synonyms[name].split())
-    is_hinted = any(key == word or (len(word) > 2 and word != "date" and key.startswith(word)) for word, key in pairs)
+    is_hinted = any(key == word or _shortens(word, key) for word, key in pairs)
     return is_hinted or (name == "type" and any(map(_PRODUCT_IN_TEXT.search, column.values)))
+
+
+def _shortens(word: str, key: str) -> bool:
+    return len(word) > 2 and word != "date" and (key.startswith(word) or word == re.sub(r"\B[aeiou]", "", key))
 
 
 def _offer(draft: Draft, name: str, columns: Sequence[Column]) -> None:
@@ -108,6 +125,10 @@ def _offer(draft: Draft, name: str, columns: Sequence[Column]) -> None:
 def doubt_sides(draft: Draft) -> None:
     if "side" not in (*draft.form.defaults, *draft.form.columns):
         _doubt_other_columns(draft)
+    # An export may have its swaps' sides in one column, and its options' in another.
+    for column in draft.unclaimed() if "side" not in draft.form.defaults else ():
+        if not is_harmless(column) and _holds_sides(column):
+            _offer_for_gaps(draft, "side", column, draft.columns("side"), _is_against_the_default)
     _doubt_whose_side(draft)
     _doubt_leg_named_twice(draft)
 
@@ -120,15 +141,13 @@ def _doubt_other_columns(draft: Draft) -> None:
         words = set(heading_words(column.heading))
         says_who_pays = words & _PARTY_WORDS or (words <= sides.HEADING_WORDS and words & sides.VERBS.keys())
         side_of = partial(sides.side_meaning, heading=column.heading if says_who_pays else "")
-        are_sides = mostly(column, side_of) or sum(map(sides.is_verb, column.values[:100])) > 1
+        are_sides = mostly(column, side_of) or _holds_sides(column)
         is_headed_so = words & {"side", "direction"} and len(column.values) <= len(set(sides.VERBS.values()))
         contradicts = written == {"buy"} and are_sides and "receive" in map(side_of, column.values)
         if contradicts or (not has_side and (are_sides or is_headed_so)):
             found.append(column)
         elif says_who_pays and not has_side:
             draft.fields[column] = "party"
-        elif are_sides:
-            _offer_for_gaps(draft, "side", column, draft.columns("side"))
     if found:
         draft.guessed.update(draft.columns("side"))
         draft.fields |= dict.fromkeys(draft.columns("side"), IGNORED)

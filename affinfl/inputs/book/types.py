@@ -130,7 +130,7 @@ def _product(meanings: Sequence[str], assets: Sequence[str], sides: Sequence[str
         raise CellError(cells.why_broken(broken))
     meanings = [meaning for meaning in meanings if not cells.is_empty(meaning)]
     if not meanings:
-        raise CellError("the type is missing; fill the cell")
+        raise CellError(f"the type is missing; {fix}")
     # What is known of a cell with an unknown word may contradict the other cells, but cannot name the product.
     whole = {trait for meaning in meanings if _is_understood(meaning) for trait in meaning.split()}
     traits = whole | {trait for meaning in meanings if UNKNOWN in meaning.split() for trait in meaning.split()}
@@ -178,8 +178,8 @@ def read_types(table: Table) -> list[str | None]:
         # The advice is on a word that is not understood, or else on the one in the column of the most words.
         filled = [place for place, word in enumerate(words) if cells.has_value(word)]
         place = max(filled, key=lambda i: (not _is_understood(meanings[i]), len(written[i].values)), default=None)
-        word = "" if place is None else words[place]
-        return _product(meanings, assets, sides, table.form.advice_on_word(word, "TYPE"))
+        fix = "fill the cell" if place is None else table.form.advice_on_word(words[place], "TYPE")
+        return _product(meanings, assets, sides, fix)
 
     types = table.judged("type", list(zip(*map(by_row, groups), by_row(written), strict=True)), product)
     _note_other_products(table, types)
