@@ -65,7 +65,7 @@ def _stressed(book: pd.DataFrame, model: affinfl.Model, shifts: list[tuple[str, 
     return affinfl.stress(book, scenarios, model).pv.to_numpy().reshape(len(shifts), -1)
 
 
-class QuotedMarket:
+class _Market:
     """A snapshot with its fitted options quoted as vols, so that an edited curve keeps them."""
 
     def __init__(self, name: str, marks: bool) -> None:
@@ -107,7 +107,7 @@ def _equal_payoffs(model: affinfl.Model) -> float:
     return float(abs(prices[::2] - prices[1::2]).max())
 
 
-def _risk_misses(market: QuotedMarket, book: pd.DataFrame) -> np.ndarray:
+def _risk_misses(market: _Market, book: pd.DataFrame) -> np.ndarray:
     """By trade: the worst measure."""
     risk = affinfl.risk(book, market.model).pivot_table("value", "id", "measure", "sum", 0.0)
     misses = []
@@ -119,7 +119,7 @@ def _risk_misses(market: QuotedMarket, book: pd.DataFrame) -> np.ndarray:
     return np.max(misses, axis=0)
 
 
-def _stress_miss(market: QuotedMarket, book: pd.DataFrame) -> float:
+def _stress_miss(market: _Market, book: pd.DataFrame) -> float:
     shifts = [(curve, size) for curve in ("rates", "inflation") for size in (-300, -100, 100, 300)]
     recalibrated = [_prices(book, market.recalibrated(*shift)) for shift in shifts]
     return float(abs(_stressed(book, market.model, shifts) - recalibrated).max())
@@ -158,7 +158,7 @@ def _rows() -> Iterator[tuple[object, ...]]:
     book = _book(_ROWS)
     for name in _CONFIGS:
         for marks in (False, True):
-            market = QuotedMarket(name, marks)
+            market = _Market(name, marks)
             model, misses = market.model, _risk_misses(market, book)
             at_start = affinfl.exposure(book, model, by="id", paths=2, steps_per_year=1).query("time == 0")["mean"]
             yield (

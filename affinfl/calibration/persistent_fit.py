@@ -58,11 +58,6 @@ _LOWERED_TREND = 0.85
 """A fitted trend below this share of the config's is remarked on."""
 
 
-def largest_trend_up_size(horizon: float) -> float:
-    """The bound on the mean size of the trend's upward jumps: 1.5%, and less for a long horizon."""
-    return min(0.015, _LARGEST_TREND_JUMP / horizon)
-
-
 @dataclass(frozen=True)
 class PersistentFit:
     settings: Settings
@@ -102,9 +97,7 @@ class PersistentFit:
             "trend_vol": _Belief(settings.trend_vol, _TREND_SPREAD, min(_LEAST_VOL, settings.trend_vol), 0.02),
             "trend_up_weight": _Belief(1.0, 1.5, _LEAST_WEIGHT, _MOST_WEIGHT),
             "trend_down_weight": _Belief(1.0, 1.5, _LEAST_WEIGHT, _MOST_WEIGHT),
-            "trend_up_size": _Belief(
-                settings.trend_up_size, settings.trend_up_size_spread, _LEAST_SIZE, largest_trend_up_size(self.horizon)
-            ),
+            "trend_up_size": _Belief(0.005, 1.0, _LEAST_SIZE, min(0.015, _LARGEST_TREND_JUMP / self.horizon)),
             "trend_down_size": _Belief(0.005, _TREND_FALL_SPREAD, _LEAST_SIZE, 0.05),
         }
         fixed = {
@@ -117,8 +110,7 @@ class PersistentFit:
         """The config's constants, and drivers at about the quoted vols. A model without an index curve has no trend."""
         settings, beliefs = self.settings, self._constant_beliefs(set())
         rates, inflation = (self._driver(stage, sets[stage]) for stage in ("nominal", "inflation"))
-        starts = [min(beliefs[name].centre, beliefs[name].highest) for name in TREND_PARAMETERS]
-        trend = Driver(np.array([self.horizon]), np.array([starts]))
+        trend = Driver(np.array([self.horizon]), np.array([[beliefs[name].centre for name in TREND_PARAMETERS]]))
         has_trend = settings.trend_vol > 0 and curves.index is not None
         return Persistent(
             settings.mean_reversion,

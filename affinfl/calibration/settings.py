@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 STRUCTURES = ("paper", "persistent")
-FIXABLE = ("mean_reversion", "gamma", "kappa", "trend_vol", "trend_up_size")
+FIXABLE = ("mean_reversion", "gamma", "kappa", "trend_vol")
 LONGEST_HORIZON = 50
 
 
@@ -30,10 +30,6 @@ class Settings:
     gamma: float = 0.6
     kappa: float = 0.3
     trend_vol: float = 0.003
-    trend_up_size: float = 0.01
-    """The mean size of the trend's upward jumps."""
-    trend_up_size_spread: float = 0.3
-    """Of its prior; no config key sets it. Under a looser one a fit has two minima, with small and with large jumps."""
     fixed: Sequence[str] = ()
     """Parameters that stay at the values above."""
 

@@ -13,7 +13,7 @@ from affinfl.market.conventions import IndexConvention, RateConvention
 
 MODEL_KEYS = {
     "paper": ("common", "nominal", "inflation", "inflation_loading", "lower_bound", "polish"),
-    "persistent": ("correlation", "mean_reversion", "gamma", "kappa", "trend_vol", "trend_up_size", "fixed"),
+    "persistent": ("correlation", "mean_reversion", "gamma", "kappa", "trend_vol", "fixed"),
 }
 
 

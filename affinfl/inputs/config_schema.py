@@ -216,7 +216,6 @@ class ModelSection(Section):
     gamma: Annotated[float, *between(0.01, 2)] | None = None
     kappa: Annotated[float, *between(0.05, 5)] | None = None
     trend_vol: Annotated[float, *between(0, 0.02)] | None = Field(None, description="Its prior's centre; 0 for none.")
-    trend_up_size: Annotated[float, *between(0.001, 0.015)] | None = Field(None, description="Its prior's centre.")
     fixed: Annotated[list[Annotated[str, *one_of(FIXABLE)]], BeforeValidator(listed)] | None = None
 
 

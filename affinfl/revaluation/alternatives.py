@@ -16,17 +16,18 @@ import numpy as np
 
 from affinfl.affine.levy import Driver
 from affinfl.calibration.marking import with_marks
-from affinfl.calibration.persistent_fit import PersistentFit, largest_trend_up_size
+from affinfl.calibration.persistent_fit import PersistentFit
 from affinfl.calibration.settings import FIXABLE, Settings
 from affinfl.calibration.stages import Calibrated, quote_sets
 from affinfl.errors import ContractError, InputError, ParameterError
 from affinfl.models.base import STAGES, Dynamics, Model
 from affinfl.models.paper import Paper
 from affinfl.models.persistent import Persistent
+from affinfl.notes import as_message
 from affinfl.revaluation.refit import refitted
 
 _SPEED_FACTOR = 2.0
-"""Speeds, loadings and the size of jumps are halved and doubled."""
+"""Speeds and loadings are halved and doubled."""
 _VOL_FACTOR = 1.5
 """For the usual `trend_vol` of 30 bp this gives 20 and 45 bp."""
 _LEAST_HIGH_TREND = 0.002
@@ -41,7 +42,7 @@ _WORSE_FIT_FACTOR, _WORSE_FIT_BP = 1.5, 0.25
 sharp enough to choose between such fits."""
 _MOST_FITS, _STEP_MARGIN = 3, 0.9
 """For one alternative. A shortened step aims a little inside the limit, so that one more fit is usually enough."""
-_INFLATION_SETTINGS = ("gamma", "kappa", "trend_vol", "trend_up_size", "correlation", "inflation_loading")
+_INFLATION_SETTINGS = ("gamma", "kappa", "trend_vol", "correlation", "inflation_loading")
 """These leave the fit to the rates options as it is."""
 
 
@@ -75,7 +76,7 @@ def trials_for(model: Model) -> list[Alternative]:
         Alternative(setting, present, value, Outcome.COUNTS)
         for setting, present, values in _settings_to_try(model)
         for value in values
-        if not np.isclose(value, present, atol=0)
+        if value != present
     ]
 
 
@@ -98,7 +99,9 @@ def _as_far_as_quotes_allow(trial: Alternative, calibrated: Calibrated) -> Alter
     limits = {family: _WORSE_FIT_FACTOR * error + _WORSE_FIT_BP for family, error in base_errors.items()}
     for _ in range(_MOST_FITS):
         start = _with_setting(replace(calibrated, model=calibrated.model.unmarked()), trial.setting, value)
-        fitted = refitted(start, start.market if keeps_rates else None).calibrated
+        fitted, notes = refitted(start, start.market if keeps_rates else None)
+        if notes:
+            raise ParameterError(as_message(notes))
         errors = _fit_errors(fitted, stages)
         if not np.isfinite(list(errors.values())).all():
             raise ParameterError("the refitted model has no price for some quotes")
@@ -137,10 +140,6 @@ def _settings_to_try(model: Model) -> Iterator[tuple[str, float, tuple[float, ..
             yield "kappa", dynamics.kappa, _either_side(dynamics.kappa, _SPEED_FACTOR)
             trend = float(dynamics.trend.vols[0]) if dynamics.trend else 0.0
             yield "trend_vol", trend, (trend / _VOL_FACTOR, max(trend * _VOL_FACTOR, _LEAST_HIGH_TREND))
-            if dynamics.trend:
-                size = float(dynamics.trend.coefficients.up_size[0])
-                smaller, larger = _either_side(size, _SPEED_FACTOR)
-                yield "trend_up_size", size, (smaller, min(larger, largest_trend_up_size(model.horizon)))
             correlation, largest = dynamics.correlation, max(_LARGEST_CORRELATION, abs(dynamics.correlation))
             low, high = max(correlation - _CORRELATION_STEP, -largest), min(correlation + _CORRELATION_STEP, largest)
             yield "correlation", correlation, (low, high)
@@ -172,8 +171,7 @@ def _with_setting(calibrated: Calibrated, setting: str, value: float) -> Calibra
         settings = replace(settings, fixed=fixed, **change)
         if setting == "trend_vol":
             change = {"trend": _trend_with_vol(model, model.dynamics.trend, settings)}
-        # The fit itself moves the size of the trend's jumps to where it is fixed.
-        dynamics = model.dynamics if setting == "trend_up_size" else replace(model.dynamics, **change)
+        dynamics = replace(model.dynamics, **change)
     # A warm start's pull has an entry for each fitted parameter, so it cannot serve where their number changes.
     anchors = {stage: pull for stage, pull in calibrated.anchors.items() if len(pull) == len(dynamics.vector(stage))}
     return replace(calibrated, settings=settings, anchors=anchors, model=replace(model, dynamics=dynamics))

@@ -12,8 +12,6 @@ from affinfl.calibration.stages import Calibrated
 from affinfl.market.quotes import PRODUCT_FAMILY
 from affinfl.models.paper_handover import Handover
 
-FORMAT_2_TREND_PRIOR: dict[str, Any] = {"trend_up_size": 0.005, "trend_up_size_spread": 1.0}
-
 
 def migrate(content: dict[str, Any]) -> None:
     if content["format_version"] == 1:
@@ -22,7 +20,6 @@ def migrate(content: dict[str, Any]) -> None:
         _conventions_from_format_2(content)
         _marks_from_format_2(content)
         _paper_from_format_2(content)
-        content["fit"]["settings"] |= FORMAT_2_TREND_PRIOR
 
 
 def migrate_model(calibrated: Calibrated, version: int) -> Calibrated:

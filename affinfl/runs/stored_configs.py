@@ -11,7 +11,6 @@ from typing import Any
 
 from affinfl.inputs.config import Config
 from affinfl.inputs.config_reader import read_config
-from affinfl.runs.migration import FORMAT_2_TREND_PRIOR
 
 
 def open_config(source: str | os.PathLike[str] | Mapping[str, Any]) -> Config:
@@ -30,11 +29,10 @@ def open_config(source: str | os.PathLike[str] | Mapping[str, Any]) -> Config:
 def _as_format_2(config: Config, model: dict[str, Any]) -> Config:
     """The config with the defaults of format 2.
 
-    Swaptions had an annual fixed leg, dates were real only with an index, and the trend's prior was looser. The paper
+    Swaptions had an annual fixed leg, and dates were real only with an index. The paper
     structure had no filled years, ties or monthly handover. Its fit had several minima, so it starts from the run's
     result.
     """
-    config = replace(config, settings=replace(config.settings, **FORMAT_2_TREND_PRIOR))
     if config.settings.structure == "paper":
         settings, start = replace(config.settings, ties_years=False), config.path.parent / "model.json"
         with suppress(ValueError, LookupError, TypeError):

@@ -35,7 +35,7 @@ def run(tmp_path_factory):
 def test_the_range_is_what_recalibrating_at_each_setting_gives(run, desk):
     ranged = affinfl.price(BOOK, run.model, range=True)
     tried = ranged.attrs["alternatives"]
-    settings = {"gamma", "kappa", "trend_vol", "trend_up_size", "correlation", "mean_reversion"}
+    settings = {"gamma", "kappa", "trend_vol", "correlation", "mean_reversion"}
     assert {each["setting"] for each in tried} == settings
     struck = BOOK.assign(strike=[0.01, 0.01, 0.01, 0.03, ranged.par_rate[4], 0.01])
     moves = {}

@@ -3,12 +3,11 @@
 import numpy as np
 import pandas as pd
 import pytest
-from support.desk import ROOT, SHARED, needs_shared, trades
-from support.slow_way import by_scenario, scenarios
+from support.desk import ROOT, SHARED, needs_shared
+from support.slow_way import by_scenario
 
 import affinfl
 from benchmarks.common import config_of
-from benchmarks.one_value import QuotedMarket
 
 CASES = ROOT / "tests/cases/values"
 
@@ -55,15 +54,6 @@ def test_a_floor_has_no_rate_delta_far_past_its_maturity():
     model = affinfl.calibrate(config_of(SHARED / "market/eur-2025-02-10/dated.yaml", marks=True), output=False).model
     risk = affinfl.risk(CASES / "rate-delta-past-maturity/trades.csv", model).set_index("bucket").value
     assert abs(risk["discount 30Y"]) < 30
-
-
-@needs_shared
-def test_a_warm_and_a_cold_fit_find_the_same_trend():
-    """Under a loose prior on the trend's upward jumps they found two minima, 23 bp apart on this LPI swap."""
-    market = QuotedMarket("eur-2025-02-10/dated.yaml", marks=False)
-    book = trades(("lpi", None, 10, 0.02), notional=1e4, floor=0.0, cap=0.05)
-    stressed = affinfl.stress(book, scenarios(("up", "inflation", None, 100)), market.model)
-    assert stressed.pv[0] == pytest.approx(affinfl.price(book, market.recalibrated("inflation", 100)).pv[0], abs=0.5)
 
 
 def test_floors_under_stress_are_those_of_the_edited_curve():

@@ -237,7 +237,6 @@ def test_premia_are_moved_to_the_swaps_forward_unless_it_is_theirs(desk):
         ({"gamma": 1.5}, ("zc_cap", None, 5, 0.03), 1),
         ({"kappa": 1}, ("zc_cap", None, 5, 0.03), -1),
         ({"trend_vol": 0.001}, ("zc_cap", None, 8, 0.03), -1),
-        ({"trend_up_size": 0.003}, ("zc_cap", None, 8, 0.07), -1),
         ({"correlation": -0.2}, ("zciis", 5, 6, 0.02), -1),
     ],
 )

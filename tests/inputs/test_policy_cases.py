@@ -136,7 +136,7 @@ def test_what_the_first_release_read_is_read(priced):
     assert prices.pv["RATE-CAP"] == pytest.approx(144_603.27, abs=0.01)
     assert prices.status["LPI-0-10"] == "ok"
     # No option is fitted, so the LPI swap rests on the defaults. Under each release's, only the paths differ.
-    for defaults, pv, error in (({"trend_vol": 0}, 57_636, 9), ({"trend_up_size": 0.005}, 59_422, 19)):
+    for defaults, pv, error in (({"trend_vol": 0}, 57_636, 9), ({}, 59_422, 19)):
         config = yaml.safe_load((CASES / case / "config.yaml").read_text())
         config["model"] |= defaults
         with contextlib.chdir(CASES / case):
