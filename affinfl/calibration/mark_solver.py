@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from affinfl.affine.arrays import Array
+from affinfl.errors import warn
 
 _TOLERANCE, _MOST_STEPS = 1e-8, 100
 """It stops when a step promises to lower the cost by less than the tolerance."""
@@ -49,7 +50,7 @@ def minimise_marks(evaluate: Callable[[Array], MarkPoint], point: MarkPoint, pen
         step, damping = _damped_step(hessian, gradient, damping, radius)
         promised, length = -(gradient @ step + step @ hessian @ step / 2), abs(step).max()
         if (promised < _TOLERANCE and length < radius / 2) or radius < _SMALLEST_RADIUS:
-            break
+            return point.x
         trial = evaluate(point.x + step)
         if point.cost - trial.cost < promised / 2 and np.isfinite(trial.cost):
             # The second-order correction: a step back against the part of the errors that the Jacobian did not foresee.
@@ -64,6 +65,7 @@ def minimise_marks(evaluate: Callable[[Array], MarkPoint], point: MarkPoint, pen
             radius = _SHRINK * length
         if gain > 0:
             point, hessian = trial, None
+    warn(f"the smile adjustment did not converge in {_MOST_STEPS} steps, so it may miss some quotes; see fit.csv")
     return point.x
 
 

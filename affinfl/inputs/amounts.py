@@ -45,7 +45,7 @@ def parse_amount(cell: str, mark: str | None, unit: str) -> tuple[float, str]:
     if not match:
         raise CellError(f"{cells.shown(cell)} is not an amount such as 10,000,000 or 10mm")
     if match["scale"] and SCALES[unit] != 1:
-        raise CellError(f"{cells.shown(cell)} has a scale, and so has its heading; keep one of them")
+        raise CellError(f"{cells.shown(cell)} has a scale such as k or m, and so has its heading; keep one of them")
     number = cells.parse_number(match["open"] + match["number"] + match["close"], mark)[0]
     currency = match["before"] or match["after"] or currency_in(match["scale"] or "")
     return float(number) * SCALES[_SCALE_WORDS.get(match["scale"], unit)], currency

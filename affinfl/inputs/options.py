@@ -204,7 +204,7 @@ def _types(table: Table, entry: Entry) -> list[str]:
     types = table.words("type", ("cap", "floor"))
     if entry.type and set(types) - {None, entry.type} and None not in types:
         fix = "remove it, or pick rows with where"
-        raise table.error(f"the config says type: {entry.type}, and the file others; {fix}")
+        raise table.error(f"the config says type: {entry.type}, but the file has other types; {fix}")
     table.require("type", not (_holds_vols(entry) or entry.type))
     return [given or entry.type or ("payer" if entry.key == "swaption_vols" else "cap") for given in types]
 

@@ -79,7 +79,9 @@ class Paper:
     def validate(self) -> None:
         for group in self.factors.values():
             if not np.isfinite(group.loadings).all():
-                raise ParameterError(f"the {group.name} parameters give no finite loadings")
+                raise ParameterError(
+                    f"the {group.name} parameters give no finite loadings; remove them from the config"
+                )
 
     @cached_property
     def _law_builder(self) -> LawBuilder:
@@ -209,7 +211,11 @@ class Paper:
         return is_low
 
     def rate_vol_is_low(self, start: Array, end: Array) -> Array:
-        """A nominal factor drives the rates up to the middle of the next year, and the next factor those after."""
+        """Which rate periods have too little variance, because they straddle the middle of a year.
+
+        One factor drives the rates up to a year's middle, and an independent one those after. A period with the shares
+        s and 1 - s on the two sides so has s^2 + (1 - s)^2 of the variance that either factor would give it alone.
+        """
         middles = np.append(self.grid.bonds[3::2], np.inf)
         next_middle = middles[np.searchsorted(middles, start)]
         first_share = np.minimum((next_middle - start) / np.where(end > start, end - start, 1), 1)

@@ -125,7 +125,10 @@ class LawBuilder:
     factors: Mapping[str, Factors]
 
     def laws(self, sums: Sums, first_columns: Mapping[str, int], column_count: int) -> Laws:
-        """`first_columns` says where the parameters of each kind of factor begin, if their derivatives are wanted."""
+        """The laws of these sums, with a part for the common factor and one for the yearly ones.
+
+        `first_columns` says where the parameters of each kind of factor begin, if their derivatives are wanted.
+        """
         yearly = "inflation" if isinstance(sums, IndexSums) else "nominal"
         parts: list[Part] = []
         for name in ("common", yearly):
@@ -135,7 +138,8 @@ class LawBuilder:
                 parts.append(_Differentiable(terms, first_columns[name] + factor[:, None] * count + np.arange(count)))
             else:
                 parts.append(sums.terms(self.factors[name]).part)
-        # A unit factor answers the common one with its theta, which moves no price.
+        # When eta moves, the yearly factors match the curves again. That moves prices, unless they are unit factors,
+        # which match them with a drift alone.
         if "common" in first_columns and not isinstance(self.factors[yearly], UnitFactors):
             terms, factor = sums.terms(self._following_eta[yearly])
             parts.append(_DerivativesOnly(terms, np.full((len(factor), 1), first_columns["common"])))

@@ -22,7 +22,7 @@ class ValuationNote(Kind):
         _UNFITTED + "the paper structure's forward rates are weakly correlated, which prices these low"
     )
     RATE_BETWEEN_FACTORS = (
-        "a period lies across two years' factors of the paper structure, which makes its vol too low, by up to 30%; "
+        "a rate period spans the middle of a year from spot, where the paper structure's vol is up to 30% too low; "
         "use structure: persistent"
     )
     INDEX_BETWEEN_FACTORS = (

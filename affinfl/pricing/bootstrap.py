@@ -17,7 +17,7 @@ from dataclasses import replace
 import numpy as np
 
 from affinfl.affine.arrays import Array
-from affinfl.errors import InputError, Problem
+from affinfl.errors import InputError, ParameterError, Problem
 from affinfl.market.clock import Clock
 from affinfl.market.curves import Curves, IndexCurve, LogCurve
 from affinfl.market.par_curves import QuotedCurve
@@ -40,6 +40,8 @@ _PATIENT_STEPS, _ACCEPTED_MISS = 30, 1e-12
 """Where rounding keeps the miss above `_EXACT_MISS`, this one is accepted after so many steps."""
 _MOST_CONVEXITY_ROUNDS, _NO_CONVEXITY = 30, 1e-14
 """A convexity, or a change in it, that is smaller than this is rounding."""
+_LARGEST_SWAP_MISS = 1e-7
+"""In a swap's rate. A calibration is rejected beyond it too."""
 
 
 class IndexBootstrap:
@@ -162,7 +164,10 @@ class CurveBuilder:
     def follow(self, market: Market, model: Model) -> tuple[Model, Array]:
         """The same parameters and marks on the curves through this market's quotes, and their convexity."""
         moved = on_curves(replace(model, clock=market.clock), self.build(market, far=True))
-        return self.settle(market, moved, np.zeros(self._swap_count), far=True)
+        settled, convexity = self.settle(market, moved, np.zeros(self._swap_count), far=True)
+        if convexity.any() and not abs(self.convexity(settled) - convexity).max() < _LARGEST_SWAP_MISS:
+            raise ParameterError("no index curve gives the inflation swaps back, with their convexity")
+        return settled, convexity
 
 
 def on_curves(model: Model, curves: Curves) -> Model:

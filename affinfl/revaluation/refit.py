@@ -92,6 +92,8 @@ def _fit(target: Calibrated, stages: tuple[str, ...], has_new_settings: bool) ->
         model, convexity = builder.settle(market, model, previous)
         if abs(convexity - previous).max(initial=0) < _SETTLED_CONVEXITY:
             break
+    else:
+        converged["inflation"] = False
     return model, tuple(ScenarioNote.NOT_CONVERGED.note(stage) for stage in converged if not converged[stage])
 
 

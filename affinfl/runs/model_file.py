@@ -124,9 +124,9 @@ def parse_model(source: Source) -> StoredModel:
             calibrated = migrate_model(_read_calibrated(content), version)
             return StoredModel(calibrated, content["accepted"], content["max_age_days"], edited)
     except KeyError as error:
-        raise source.error(f"the model file is corrupt: {error} is missing") from None
+        raise source.error(f"the model file is corrupt: {error} is missing; calibrate again") from None
     except (AffinflError, ArithmeticError, AttributeError, IndexError, TypeError, ValueError) as error:
-        raise source.error(f"the model file is corrupt: {error}") from None
+        raise source.error(f"the model file is corrupt: {error}; calibrate again") from None
 
 
 def _checksum(content: Json) -> str:

@@ -228,7 +228,7 @@ def test_a_caplet_whose_vol_dips_says_so(fitted, structure, dated):
     starts = 4 + np.arange(13) / 12
     rows = [("caplet", start, start + 0.5, 0.03) for start in starts]
     prices = affinfl.price(trades(*rows, ("cap", None, 10, 0.03)), fitted(structure, dated).model)
-    found, noted = prices.implied_vol.to_numpy(float)[:-1], prices.message.str.contains("two years' factors").tolist()
+    found, noted = prices.implied_vol.to_numpy(float)[:-1], prices.message.str.contains("middle of a year").tolist()
     is_low = found < 0.97 * np.interp(starts, starts[::6], found[::6])
     assert noted == [*is_low, False] and is_low.sum() == (5 if structure == "paper" else 0)
 

@@ -101,7 +101,7 @@ def _offer_for_gaps(
     rows = zip(column.cells, *(other.cells for other in given), strict=True)
     if given and any(not any(map(has_value, others)) and matters(cell) for cell, *others in rows):
         fix = " and ".join(draft.form.advice_to_map(name, other.heading) for other in (*draft.columns(name), column))
-        draft.doubt_column(column, f"this could be the {name} where that is missing; if so, {fix}", name)
+        draft.doubt_column(column, f"this column could give the {name} of the rows that lack one; if so, {fix}", name)
 
 
 def _hints_at(draft: Draft, column: Column, name: str) -> bool:

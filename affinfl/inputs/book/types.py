@@ -146,7 +146,8 @@ def _product(meanings: Sequence[str], assets: Sequence[str], sides: Sequence[str
         advice = f"; if it is {' or '.join(fitting)}, {fix}" if fitting else ""
         raise CellError(f"a {by_type[0]} is on {on}, and the trade's index is {named}{advice}")
     if not fitting:
-        raise CellError(f"there is no product for '{' '.join(meanings)}'; ignore a column of the type, or {fix}")
+        advice = f"if one of these words is not about the type, ignore its column, or {fix}"
+        raise CellError(f"there is no product for '{' '.join(meanings)}'; {advice}")
     if len(fitting) > 1:
         raise CellError(f"this may be {' or '.join(fitting)}; to say which, {fix}")
     if traits < {"payer", "receiver"} and not {"buy", "sell"} & set(sides):

@@ -105,8 +105,8 @@ class Exposure:
         mean = sums.value / paths
         error = np.sqrt(np.maximum(sums.square / paths - mean**2, 0) / max(paths - 1, 1))
         least_error = _LEAST_ERROR_SHARE * error.max(axis=0) + _RARE_PAYOFF * self.notional / paths + 1e-300
-        scores: Array = abs(mean - self.expected) / np.maximum(error, least_error)
-        return scores
+        # A mean that is no number fails the test.
+        return np.where(np.isfinite(mean), abs(mean - self.expected) / np.maximum(error, least_error), np.inf)
 
     def _cva(self, sums: Sums) -> tuple[Array, Array]:
         """By netting set: the CVA and its standard error; NaN for a set without a credit curve.
