@@ -18,6 +18,11 @@ from affinfl.cli.main import tune_memory  # noqa: E402
 
 
 def pytest_configure():
+    worker = os.environ.get("PYTEST_XDIST_WORKER")
+    if worker and hasattr(os, "sched_setaffinity"):
+        # The workers fill the cores, so a command's own threads and processes would only wait for one another.
+        cores = sorted(os.sched_getaffinity(0))
+        os.sched_setaffinity(0, {cores[int(worker.removeprefix("gw")) % len(cores)]})
     # An editable install has no bytecode, and where Python may write none each command would compile it all again.
     compileall.compile_dir(ROOT / "affinfl", quiet=2)
 

@@ -26,10 +26,25 @@ SET_UP = ("make ", "pip ", "python -m benchmarks")
 REWRITE = bool(os.environ.get("REWRITE_DOCS"))
 BLOCK = re.compile(r"```(\w+)\n(.*?)```(?:\n\n```text\n(.*?)```)?", re.DOTALL)
 NUMBER = re.compile(r"[-+]?\d[\d,]*(?:\.\d+)?(?:e[-+]\d+)?")
+FIRST_FIT = "affinfl calibrate configs/persistent.yaml --no-plots --quiet"
+
+
+@pytest.fixture(scope="module")
+def first_fit(tmp_path_factory):
+    """The output folder of the command that most pages begin with."""
+    folder = with_examples(tmp_path_factory.mktemp("first-fit"))
+    assert not run(["sh", "-ec", script(FIRST_FIT)], folder)
+    return folder / "out"
+
+
+def with_examples(folder):
+    for name in ("configs", "marketdata"):
+        shutil.copytree(ROOT / name, folder / name)
+    return folder
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_examples_run_and_links_lead_somewhere(page, tmp_path):
+def test_examples_run_and_links_lead_somewhere(page, tmp_path, first_fit):
     text = page.read_text(encoding="utf-8")
     for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text):
         linked = page.parent / target if target else page
@@ -37,8 +52,7 @@ def test_examples_run_and_links_lead_somewhere(page, tmp_path):
         if anchor:
             headings = re.findall(r"^#+ (.*)", linked.read_text(encoding="utf-8"), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
-    for folder in ("configs", "marketdata"):
-        shutil.copytree(ROOT / folder, tmp_path / folder)
+    with_examples(tmp_path)
     for language, code, printed in BLOCK.findall(text):
         if language == "yaml":
             config = tmp_path / (re.findall(r"\A# (\S+\.yaml)", code) or ["example.yaml"])[0]
@@ -52,20 +66,25 @@ def test_examples_run_and_links_lead_somewhere(page, tmp_path):
         elif language == "sh":
             run(["sh", "-ec", script(code)], tmp_path)
         elif language == "console":
-            text = text.replace(code, replayed(code, tmp_path))
+            text = text.replace(code, replayed(code, tmp_path, first_fit))
         elif language == "cron":
             command = code.split(None, 5)[5].replace("/opt/affinfl/bin/", "")
             assert not run(
-                ["sh", "-ec", script(command.replace("/srv/eur/config.yaml", "configs/paper.yaml"))], tmp_path
+                ["sh", "-ec", script(command.replace("/srv/eur/config.yaml", "configs/paper.yaml --no-plots"))],
+                tmp_path,
             )
     if REWRITE:
         page.write_text(text, encoding="utf-8")
 
 
-def replayed(session, folder):
+def replayed(session, folder, first_fit):
     """The session with today's output. Messages are shown after the result, and only if the page shows them."""
     lines = []
     for command, shown in re.findall(r"^\$ ((?:.*\\\n)*.*)\n((?:(?!\$ ).*\n)*)", session, re.MULTILINE):
+        if command == FIRST_FIT and not shown:
+            shutil.copytree(first_fit, folder / "out", symlinks=True)
+            lines.append(f"$ {command}\n")
+            continue
         result = on_terminal(["sh", "-ec", script(command)], folder, 80)
         exit_code = re.search(r"# exit (\d+)$", command)
         assert result.returncode == (int(exit_code[1]) if exit_code else 0), result.stderr

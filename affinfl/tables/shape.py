@@ -16,6 +16,8 @@ AS_OF_HEADINGS = frozenset(
     "closedate observationdate referencedate snapshotdate snapdate marketdate timestamp datetime datum day "
     "timeperiod lastupdate lastupdatedt".split()
 )
+_PLAIN_NUMBER = re.compile(r"-?\d+(\.\d+)?|")
+"""Or an empty cell. Most cells are such, and need no closer look."""
 SUMMARY = re.compile(
     r"(grand |sub-?)?(totals?|sum|summe|average|mean|count|source|notes?|end|generated|exported)\b"
     r"|\(?\d+ (rows|records)"
@@ -65,10 +67,12 @@ class Shape:
         return self._ranked.get(self._key(heading), (0, None))[1]
 
     def is_heading(self, cell: str) -> bool:
+        if any(cell.strip() in named for named in self.named.values()):
+            return True
+        if _PLAIN_NUMBER.fullmatch(cell):
+            return False
         is_label = not looks_like_number(cell) and any(axis(cell) for axis in self.axes.values())
-        return (
-            is_label or self.field_of(cell) is not None or any(cell.strip() in named for named in self.named.values())
-        )
+        return is_label or self.field_of(cell) is not None
 
     def match(self, header: Sequence[str]) -> dict[str, list[int]]:
         """The positions of each field's columns, best first. A field that the user has named has only those."""

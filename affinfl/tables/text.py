@@ -55,7 +55,9 @@ def _likeliest_delimiter(text: str, is_heading: IsHeading) -> str:
         share = sum(len(row) > 1 for row in rows) / max(len(rows), 1)
         return share > _LEAST_SPLIT_SHARE and delimiter != " ", most_headings(rows, is_heading), round(share * 2)
 
-    return max(DELIMITERS, key=merit)
+    # One that the text lacks splits nothing, and cannot beat the first.
+    first, *others = DELIMITERS
+    return max([first, *(other for other in others if any(other in line for line in head))], key=merit)
 
 
 def _reader(lines: Iterable[str], delimiter: str, strict: bool) -> Any:

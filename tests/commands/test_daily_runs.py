@@ -98,12 +98,12 @@ def test_results_do_not_depend_on_the_workers_or_on_an_interruption(desk):
             time.sleep(0.01)
         process.kill()
     desk.run(*RANGE, "--jobs", 1, "--output", "one")
-    desk.run(*RANGE, "--jobs", 3, "--output", "three")
+    desk.run(*RANGE, "--jobs", 2, "--output", "two")
     with distributed.LocalCluster(
-        n_workers=2, threads_per_worker=2, host="127.0.0.1", dashboard_address=None
+        n_workers=2, threads_per_worker=2, processes=False, protocol="tcp", host="127.0.0.1", dashboard_address=None
     ) as cluster:
         desk.run(*RANGE, "--scheduler", cluster.scheduler_address, "--output", "dask")
-    assert len(models(desk, "one")) == 4 and models(desk, "one") == models(desk, "three") == models(desk, "dask")
+    assert len(models(desk, "one")) == 4 and models(desk, "one") == models(desk, "two") == models(desk, "dask")
 
 
 def test_the_report_stands_alone_and_users_text_stays_text(desk):

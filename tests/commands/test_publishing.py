@@ -74,10 +74,11 @@ def test_a_fault_at_each_step_on_disk(desk, system, fault):
 def test_a_run_killed_at_any_time(desk):
     config = desk.example(horizon=5)
     before = values(desk.calibrate(config).model, ("zc_cap", None, 5, 0.02))
-    for seconds in (0.1, 0.3, 0.5, 0.8, 1.2, 1.8):
-        with desk.start("calibrate", config, "--cold") as process:
+    for seconds in (0.02, 0.1, 0.2, 0.35, 0.5, 0.9):
+        with desk.start("calibrate", config, "--cold", command=forked()) as process:
             time.sleep(seconds)
             process.kill()
+            process.communicate()
         assert values(affinfl.load_model(desk.path / "out"), ("zc_cap", None, 5, 0.02)) == before
     desk.run(*CALIBRATE)
 

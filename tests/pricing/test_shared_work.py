@@ -3,9 +3,10 @@
 import numpy as np
 import pandas as pd
 import pytest
-from support.desk import DATED, engine, trades, values
+from support.desk import DATED, ROOT, engine, trades, values
 
 import affinfl
+from affinfl.affine import threads
 from affinfl.affine.contour import EXACT
 from affinfl.affine.fourier import Inverter
 from affinfl.affine.spectrum import Spectra
@@ -86,3 +87,14 @@ def test_a_book_gets_the_prices_of_the_reference_route(fitted, monkeypatch, mark
         monkeypatch.setattr(module, name, np.inf)
     np.testing.assert_allclose(fast, values(model, *rows), 0, 1e-10)
     assert count < 0.1 * sum(left_to_reference)
+
+
+def test_threads_change_no_result(fitted, monkeypatch):
+    model = fitted("persistent", dated=True, marks=True).model
+    book = pd.read_csv(ROOT / "marketdata/book.csv")
+    results = []
+    for cores in (1, 3):
+        monkeypatch.setattr(threads, "usable_cores", lambda cores=cores: cores)
+        results.append((affinfl.price(book, model), affinfl.risk(book, model)))
+    for alone, together in zip(*results, strict=True):
+        pd.testing.assert_frame_equal(alone, together, check_exact=True)
