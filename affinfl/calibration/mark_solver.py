@@ -17,6 +17,8 @@ from affinfl.errors import warn
 
 _TOLERANCE, _MOST_STEPS = 1e-8, 100
 """It stops when a step promises to lower the cost by less than the tolerance."""
+_HARMLESS_GAIN = 1e-4
+"""In bp squared: a hundredth of a bp on one quote."""
 _SHRINK = 0.4
 """After a poor step, the radius is this share of its length."""
 _FIRST_RADIUS, _LARGEST_RADIUS, _SMALLEST_RADIUS = 0.7, 1.5, 1e-6
@@ -65,7 +67,8 @@ def minimise_marks(evaluate: Callable[[Array], MarkPoint], point: MarkPoint, pen
             radius = _SHRINK * length
         if gain > 0:
             point, hessian = trial, None
-    warn(f"the smile adjustment did not converge in {_MOST_STEPS} steps, so it may miss some quotes; see fit.csv")
+    if promised > _HARMLESS_GAIN:
+        warn(f"the smile adjustment did not converge in {_MOST_STEPS} steps, so it may miss some quotes")
     return point.x
 
 

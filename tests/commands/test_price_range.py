@@ -7,7 +7,7 @@ from support.desk import Desk, table, trades
 
 import affinfl
 from affinfl.errors import ParameterError
-from affinfl.revaluation import alternatives
+from affinfl.revaluation import alternatives, refit
 
 ONLY_ZERO_COUPON = {"yoy_capfloor": None, "caplet_vols": None}
 BOOK = trades(
@@ -124,3 +124,10 @@ def test_the_whole_book_is_summed_by_currency_without_such_a_column(run):
     total = affinfl.price(BOOK, run.model, by="currency")
     assert total.pv.tolist() == pytest.approx([affinfl.price(BOOK, run.model).pv.sum()])
     assert total[["trades", "failed"]].to_numpy().tolist() == [[6, 1]]
+
+
+def test_an_alternative_that_does_not_converge_is_left_out_aloud(run, monkeypatch):
+    monkeypatch.setattr(refit, "MOST_ITERATIONS", 0)
+    with pytest.warns(affinfl.AffinflWarning, match="the ranges leave out .* did not converge"):
+        ranged = affinfl.price(BOOK[:2], run.model, range=True)
+    assert {each["outcome"] for each in ranged.attrs["alternatives"]} == {"failed"}

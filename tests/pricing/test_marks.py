@@ -8,7 +8,8 @@ import pytest
 from support.desk import CURVES, ROOT, engine, rmse, trades, values
 
 import affinfl
-from affinfl.calibration.marking import MarkTargets
+from affinfl.calibration import mark_solver
+from affinfl.calibration.marking import MarkTargets, with_marks
 from affinfl.models.base import STAGES, Mode
 from affinfl.models.marks import Marks, span_weights
 from affinfl.pricing.analytics import swap_rate_moves
@@ -211,3 +212,10 @@ def test_swaps_that_move_under_stale_premia_move_a_floor_as_risk_says():
     )
     np.testing.assert_allclose(change, 2 * delta[price.id], 0.1)
     assert (change[price.type.str.endswith("floor")] < 0).all()
+
+
+def test_a_smile_adjustment_that_runs_out_of_steps_says_so(marked, monkeypatch):
+    calibrated = marked.model._stored.calibrated
+    monkeypatch.setattr(mark_solver, "_MOST_STEPS", 1)
+    with pytest.warns(affinfl.AffinflWarning, match="smile adjustment did not converge"):
+        with_marks(calibrated.market, calibrated.model.unmarked())
