@@ -50,7 +50,7 @@ def share_paths(dynamics: Dynamics, times: Sequence[tuple[float, ...]]) -> list[
     for longest in sorted(set(times), key=len, reverse=True):
         if longest not in by_times:
             paths = SharedPaths(dynamics, np.array(longest))
-            # These paths serve every beginning of `longest` that no longer swap's paths serve already.
+            # These paths serve every beginning of `longest` that a longer swap's paths do not serve already.
             by_times = {longest[:count]: paths for count in range(len(longest) + 1)} | by_times
     for swap_times in times:
         by_times[swap_times].ends.add(swap_times[-1])
