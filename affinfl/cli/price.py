@@ -15,7 +15,7 @@ from affinfl.cli.options import book_options, label_options, load_models, models
 _PRICES = ("id", "type", "currency", "pv", "pv_low", "pv_high", "rests_on", "par_rate", "implied_vol", "status")
 _FLOWS = ("flow", "payment", "naive_forward", "forward", "strike", "pv", "mark", "convexity", "start", "end")
 _MOST_ALTERNATIVES = 10
-"""A range tries up to six settings, each low and high, so it has no work for more processes."""
+"""A range tries up to five settings, each low and high, so it has no work for more processes."""
 
 
 @click.command(short_help="Price a book of trades.")
